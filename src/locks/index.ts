@@ -1,0 +1,1 @@
+export { type Lock, type SeizeOptions, seize } from "./seize.js";
