@@ -29,7 +29,9 @@ export function parseLine(line: string): PasswordLine | undefined {
 }
 
 export function* passwordLines(text: string, warn: Warn): Generator<PasswordLine & { line: number }> {
-  for (const [index, line] of text.split("\n").entries()) {
+  const lines = text.split("\n");
+  if (lines.every(isBlankOrComment)) warn("nobody can log in: the file has no users");
+  for (const [index, line] of lines.entries()) {
     const parsed = parseLine(line);
     if (parsed) yield { ...parsed, line: index + 1 };
     else if (!isBlankOrComment(line))
