@@ -1,5 +1,5 @@
 // Installs the dependencies and compiles, each only if it is out of date, so a fresh clone needs no other step.
-import { execFileSync } from "node:child_process";
+import { spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
@@ -7,7 +7,10 @@ import { fileURLToPath } from "node:url";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 
-const run = (program, ...args) => execFileSync(program, args, { stdio: ["ignore", 2, 2] });
+function run(program, ...args) {
+  const { status } = spawnSync(program, args, { stdio: ["ignore", 2, 2] });
+  if (status !== 0) process.exit(status ?? 1);
+}
 
 function unlessCurrent(stamp, inputs, work) {
   const hash = createHash("sha256");

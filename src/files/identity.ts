@@ -1,4 +1,4 @@
-import type { Stats } from "node:fs";
+import { type Stats, statSync } from "node:fs";
 
 /** Whether two looks at a path saw one file, unchanged. The change time catches a restored mtime. */
 export function isSameFile(a: Stats, b: Stats): boolean {
@@ -18,4 +18,14 @@ export function isSameFile(a: Stats, b: Stats): boolean {
 export function isSettled(stats: Stats): boolean {
   const tick = stats.ctimeMs % 1000 === 0 ? 2000 : 20;
   return Math.abs(Date.now() - stats.ctimeMs) > tick;
+}
+
+/** A text that changes whenever the file at `path` does, or comes or goes. */
+export function versionOf(path: string): string {
+  try {
+    const { ino, size, mtimeMs, ctimeMs } = statSync(path);
+    return `${ino}:${size}:${mtimeMs}:${ctimeMs}`;
+  } catch {
+    return "none";
+  }
 }

@@ -70,7 +70,9 @@ export class Reply {
     this.body = toBody(body);
     this.length = isStreamed(this.body) ? declaredLength(fields) : sizeOf(this.body);
     const framed = init?.headers && Object.keys(fields).some((name) => Object.hasOwn(TRANSPORT_FIELDS, name));
-    this.headers = framed ? mergeFields(fields, TRANSPORT_FIELDS) : fields;
+    this.headers = framed
+      ? mergeFields(fields, { ...TRANSPORT_FIELDS, upgrade: status === 426 ? fields.upgrade : undefined })
+      : fields;
     this.trailers = init?.trailers;
   }
 

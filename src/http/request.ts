@@ -60,6 +60,8 @@ export interface HttpRequest extends RequestHead {
   /** Gives the handler this long, from now, to return its reply; after that the visitor gets a 504. */
   setTimeout(milliseconds: number): void;
   clearTimeout(): void;
+  /** Runs `cleanUp` once the reply has been sent or abandoned. */
+  defer(cleanUp: () => unknown): void;
 }
 
 /** False if a browser says that another site made it send this request. Other clients say nothing, and pass. */

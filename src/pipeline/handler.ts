@@ -25,8 +25,8 @@ export interface MountContext {
   resolve(path: string): string;
   /** Looks for a file along `handlerPath`. */
   locate(name: string): string | undefined;
-  /** Keeps a file or folder from ever being served, listed or searched. */
-  hide(path: string): void;
+  /** Keeps a file or folder from ever being served, listed or searched, but for the files that pass `except`. */
+  hide(path: string, except?: (realFile: string) => boolean): void;
   /** Whether a file at this place on disk would be served with no guard. It need not exist yet. */
   isPublic(path: string): boolean;
   /** Asks the handler only about the paths that pass `test`, so the other files there can be listed and searched. */

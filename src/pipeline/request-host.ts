@@ -1,6 +1,7 @@
 import type { HttpRequest } from "../http/request.js";
 import type { Runtime } from "./runtime.js";
+import { served } from "./server-request.js";
 
 export function requestHost(request: HttpRequest): Runtime {
-  return (request as unknown as { app: { runtime: Runtime } }).app.runtime;
+  return served(request).app.runtime;
 }

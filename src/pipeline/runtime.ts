@@ -1,4 +1,5 @@
 import type { Maybe } from "../http/maybe.js";
+import type { RequestHead } from "../http/request.js";
 import type { Logger } from "../log/logger.js";
 import type { Totals } from "./totals.js";
 
@@ -19,6 +20,8 @@ export interface Runtime {
   stopping: boolean;
   /** Takes whole lines of the access log. */
   writeAccess(lines: string): void;
+  /** Takes whole lines of the error log. */
+  writeErrors(lines: string): void;
   /** Told of each request before code that could spin gets it. */
-  noteRequest?(description: string): void;
+  noteRequest?(request: RequestHead): void;
 }

@@ -30,6 +30,18 @@ export function startsAsUtf8(sample: Uint8Array): boolean {
   }
 }
 
+/** A stray byte does not make a UTF-8 file something else. Legacy text all but never forms valid sequences. */
+function isMostlyUtf8(bytes: Uint8Array): boolean {
+  if (isUtf8(bytes)) return true;
+  const text = new TextDecoder().decode(bytes);
+  let balance = 0;
+  for (let at = 0; at < text.length; at++) {
+    const code = text.charCodeAt(at);
+    if (code > 0x7f) balance += code === 0xfffd ? -1 : 1;
+  }
+  return balance >= 0;
+}
+
 /** The encoding that a file announces: by its byte-order mark, or in markup by a declaration near its start. */
 export function announcedEncoding(bytes: Uint8Array, markup: boolean): string | undefined {
   if (bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf) return "utf-8";
@@ -65,7 +77,7 @@ export function isText(bytes: Uint8Array, { markup = false }: { markup?: boolean
  * The byte-order mark is dropped and every line ends in `\n`. With `markup`, `<meta charset>` counts.
  */
 export function decodeText(bytes: Uint8Array, { markup = false }: { markup?: boolean } = {}): string {
-  const encoding = announcedEncoding(bytes, markup) ?? (isUtf8(bytes) ? "utf-8" : "windows-1252");
+  const encoding = announcedEncoding(bytes, markup) ?? (isMostlyUtf8(bytes) ? "utf-8" : "windows-1252");
   const decoder = new TextDecoder(encoding);
   // Only its streaming mode keeps Node 20 from reading Windows-1252 as Latin-1.
   const text =

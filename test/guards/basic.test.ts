@@ -152,5 +152,8 @@ test("whatever else a file holds, a good line counts and no user is invented", (
 
 test("a file without users is reported, and lets nobody in", async () => {
   const { ask, warnings } = guard("# staff\n");
-  expect([await ask(basic("ann")), warnings]).toEqual([401, ["users: nobody can log in: the file has no users"]]);
+  expect([await ask(basic("ann")), warnings]).toEqual([
+    401,
+    ["users: nobody can log in: the file has no users"],
+  ]);
 });

@@ -1,0 +1,24 @@
+import { defineHandler, Reply } from "plexus-server";
+import { z } from "zod";
+import { count, flag } from "./common/options.js";
+
+export default defineHandler({
+  options: z.strictObject({
+    to: z.string().min(1).describe("The URL or path to send visitors to."),
+    status: count
+      .pipe(z.literal([301, 302, 303, 307, 308]))
+      .default(302)
+      .describe("301, 302, 303, 307 or 308."),
+    keepPath: flag.default(true).describe("Add the rest of the request's path, and its query, to `to`."),
+  }),
+  create({ to, status, keepPath }) {
+    const [, path = "", query = "", fragment = ""] = /^([^?#]*)\??([^#]*)(.*)$/s.exec(to) ?? [];
+    const fixed = Reply.redirect(to, status);
+    return ({ encodedRest, queryString }) => {
+      if (!keepPath) return fixed;
+      const joined = encodedRest === "" ? path : path.replace(/\/$/, "") + encodedRest;
+      const queries = [query, queryString].filter(Boolean).join("&");
+      return Reply.redirect(`${joined}${queries && `?${queries}`}${fragment}`, status);
+    };
+  },
+});

@@ -1,0 +1,33 @@
+import { type Flags, loadConfig, type Subject } from "../config/load.js";
+import { joinHostPort } from "../http/target.js";
+import { Ledger } from "../pipeline/tally.js";
+import { describeMap } from "../site/describe.js";
+import type { Endpoint } from "../sockets/bind.js";
+import { readCertificates } from "../tls/certificates.js";
+import { Server } from "../worker/server.js";
+import { explainRequest } from "./explain.js";
+
+function placeOf({ unix, address = "localhost", port = 0 }: Omit<Endpoint, "protocol">): string {
+  return unix ? `unix:${unix}` : joinHostPort(address, port);
+}
+
+/** Prepares the server as a worker would, but binds nothing. Throws every mistake at once. */
+export async function check(subject: Subject, flags: Flags, target: string | undefined): Promise<void> {
+  const { config, problems, describe } = loadConfig(subject, flags);
+  await readCertificates(config, problems, problems);
+  const server = new Server(config, {
+    writeErrors: (lines) => process.stderr.write(lines),
+    secret: Buffer.alloc(32),
+    shared: { claimNonce: () => false, totals: async () => new Ledger().totals([]) },
+    writeAccess() {},
+    bind: async () => [],
+  });
+  problems.push(...(await server.prepare()));
+  if (problems.length > 0) throw new Error(describe(problems));
+  if (target !== undefined) return console.log(explainRequest(server.app, target));
+  for (const listen of config.listen)
+    console.log(`listen ${placeOf(listen)}${listen.tls ? " with TLS" : ""}`);
+  for (const service of config.services)
+    console.log(`service ${service.protocol} ${placeOf(service)}  ${service.handler}`);
+  console.log(describeMap(server.app));
+}

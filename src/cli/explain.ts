@@ -1,0 +1,58 @@
+import { arrive } from "../files/arrivals.js";
+import type { Miss } from "../files/lookup.js";
+import { hasEncodedSlash } from "../http/path.js";
+import { locateRequest } from "../pipeline/process-request.js";
+import { ServerRequest } from "../pipeline/server-request.js";
+import { type Resource, resourceAt } from "../retrieve/retrieve.js";
+import { guardsAt } from "../site/admission.js";
+import type { App } from "../site/model.js";
+import { guardsFor, treeAt } from "../site/visibility.js";
+
+const KINDS: Record<Resource["kind"], string> = {
+  file: "",
+  packed: " (sent gzipped, or unpacked)",
+  fallback: " (the fallback page)",
+  folder: " (listed)",
+  slash: " (a folder: 301 to the path with a slash)",
+};
+
+const MISSES: Record<Miss, string> = {
+  missing: "none that may be served: 404",
+  denied: "the server may not read it: 403",
+  outside: 'a link that leaves the root: 404, unless "symlinks: follow" is set',
+};
+
+/** What a browser's GET of `target` would meet. No guard or handler is run. */
+export function explainRequest(app: App, target: string): string {
+  if (!/^(?:\/|https?:\/\/)/i.test(target))
+    throw new Error(`expected a path or a URL. Did you mean "/${target}", or "-c ${target}"?`);
+  const endpoints = { remoteAddress: "127.0.0.1", remotePort: 0, localAddress: "127.0.0.1", localPort: 0 };
+  const link = { endpoints, remoteAddress: endpoints.remoteAddress, tls: undefined, httpsPort: undefined };
+  const headers = { accept: "text/html" };
+  const head = {
+    method: "GET",
+    target: Buffer.from(target).toString("latin1"),
+    httpVersion: "1.0",
+    headers,
+  } as const;
+  const request = new ServerRequest(app, link, head, arrive());
+  locateRequest(request);
+  const { site, path } = request;
+
+  const mounts = site.routes.longest(path)?.mounts ?? [];
+  const takers = mounts.filter((mount) => mount.servesFiles || (mount.takes?.(path) ?? true));
+  const asked = takers.slice(0, takers.findIndex((mount) => mount.servesFiles) + 1 || undefined);
+  const servesFile = treeAt(site, path) !== undefined;
+  const resource =
+    servesFile && !hasEncodedSlash(request.encodedPath) ? resourceAt(request, path) : "missing";
+  const ofFile = typeof resource === "string" ? [] : guardsFor(site, resource.path, resource.found);
+  const guards = [...new Set([...guardsAt(site, path), ...ofFile])].map(({ name }) => name);
+  const file = typeof resource === "string" ? MISSES[resource] : resource.found.real + KINDS[resource.kind];
+  return [
+    `host    ${site.name || "(the default)"}`,
+    `path    ${path}`,
+    `guards  ${guards.join(", then ") || "none"}`,
+    `mount   ${asked.map(({ prefix, name }) => `${prefix} (${name})`).join(", and if it declines ") || "none: 404"}`,
+    ...(servesFile ? [`file    ${file}`] : []),
+  ].join("\n");
+}

@@ -1,0 +1,28 @@
+import { setTimeout as delay } from "node:timers/promises";
+import { loadConfig, type Subject } from "../config/load.js";
+import { type Command, giveOrder } from "../listener/control.js";
+import { livePid } from "../listener/pid-file.js";
+
+const SIGNALS: Record<Command, NodeJS.Signals> = { reload: "SIGHUP", upgrade: "SIGUSR2", stop: "SIGTERM" };
+
+/** Another user's server cannot be asked, but root can signal the process that holds its pid file. */
+async function signalInstead(command: Command, subject: Subject): Promise<void> {
+  const { pidFile } = loadConfig(subject, {}).config;
+  const pid = pidFile && livePid(pidFile);
+  if (!pid) throw new Error(`no server is running for ${subject.path}`);
+  process.kill(pid, SIGNALS[command]);
+  while (command === "stop" && livePid(pidFile) === pid) await delay(50);
+  console.log(
+    command === "stop"
+      ? "stopped"
+      : `sent ${SIGNALS[command]} to process ${pid}; its error log has the result`,
+  );
+}
+
+export async function order(command: Command, subject: Subject): Promise<void> {
+  const outcomes = await giveOrder({ command, subject: subject.path });
+  if (outcomes.length === 0) return signalInstead(command, subject);
+  for (const { ok, message } of outcomes) if (ok) console.log(message);
+  const failures = outcomes.filter(({ ok }) => !ok).map(({ message }) => message);
+  if (failures.length > 0) throw new Error(failures.join("\n"));
+}

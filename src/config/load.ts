@@ -1,0 +1,97 @@
+import { existsSync } from "node:fs";
+import { dirname, resolve } from "node:path";
+import { accountOf } from "../process/privileges.js";
+import type { Place } from "../sockets/bind.js";
+import { messageOf } from "../text/errors.js";
+import { SELF_SIGNED } from "./listen.js";
+import type { Problem } from "./problems.js";
+import { resolveConfig } from "./resolve.js";
+import type { Config } from "./schema.js";
+import { ConfigSource } from "./source.js";
+import { isRecord } from "./validate.js";
+
+/** What the command line says. It overrides the file. */
+export interface Flags {
+  readonly config?: string;
+  readonly port?: string;
+  readonly address?: string;
+  readonly moduleDir?: readonly string[];
+  readonly followSymlinks?: boolean;
+  readonly tls?: boolean;
+  readonly debug?: boolean;
+}
+
+/** What is served: a config file, or a folder with none. */
+export type Subject = { readonly kind: "file" | "folder"; readonly path: string };
+
+export interface Loaded {
+  readonly config: Config;
+  /** The mistakes that can be found without loading any handler. */
+  readonly problems: Problem[];
+  /** One line for each, with its file and line. */
+  describe(problems: readonly Problem[]): string;
+}
+
+const USUAL_FILES = ["conf/local.yaml", "local.yaml"];
+
+export function subjectOf(folder: string | undefined, { config }: Flags): Subject {
+  if (folder !== undefined && config !== undefined)
+    throw new Error("give either a folder or --config, not both");
+  if (folder !== undefined) return { kind: "folder", path: resolve(folder) };
+  const file = config ?? USUAL_FILES.find((name) => existsSync(name));
+  return file === undefined ? { kind: "folder", path: resolve() } : { kind: "file", path: resolve(file) };
+}
+
+function folderValues(root: string): Record<string, unknown> {
+  return { root, map: { "/": { searchBox: "/.search" }, "/.search": "grep" } };
+}
+
+function followingSymlinks(map: unknown): unknown {
+  if (!isRecord(map)) return map ?? { "/": { symlinks: "follow" } };
+  const key = "__default__" in map ? "__default__" : "/";
+  const entry = typeof map[key] === "string" ? { handler: map[key] } : (map[key] ?? {});
+  if (!isRecord(entry) || (entry.handler ?? "retrieve") !== "retrieve") return map;
+  return { ...map, [key]: { ...entry, symlinks: "follow" } };
+}
+
+/** `--port`, `--address` and `--tls` change the first listener. */
+function applyListenFlags(config: Config, { port, address, tls }: Flags, problems: Problem[]): void {
+  if (port === undefined && address === undefined && !tls) return;
+  const [first] = config.listen;
+  const found: Problem[] = [];
+  const given = { port: port ?? first?.port ?? 8080, address: address ?? first?.address };
+  const [changed] = resolveConfig({ listen: given }, config, found).listen;
+  problems.push(...found.map(({ at, message }) => ({ at: [], message: `--${at.at(-1)}: ${message}` })));
+  const place =
+    port === undefined && address === undefined
+      ? {}
+      : { unix: undefined, port: changed?.port, address: changed?.address };
+  config.listen[0] = { ...(first ?? changed), ...place, tls: first?.tls ?? (tls ? SELF_SIGNED : undefined) };
+}
+
+/** Reads and checks a config. Without `listen`, the sockets of socket activation are what it listens on. */
+export function loadConfig({ kind, path }: Subject, flags: Flags, activated: readonly Place[] = []): Loaded {
+  const source = kind === "file" ? new ConfigSource(path) : undefined;
+  const problems = [...(source?.problems ?? [])];
+  const values = { ...(source ? source.values : folderValues(path)) };
+  if (flags.followSymlinks) values.map = followingSymlinks(values.map);
+  const streams = activated.filter(({ protocol }) => protocol === "tcp");
+  if (streams.length > 0)
+    values.listen ??= [...new Set(streams.map(({ address, port }) => port ?? `unix:${address}`))];
+
+  const origin = source ? { base: dirname(path), file: path } : { base: resolve(), file: undefined };
+  const config = resolveConfig(values, origin, problems);
+  applyListenFlags(config, flags, problems);
+  config.handlerPath.unshift(
+    ...resolveConfig({ handlerPath: flags.moduleDir }, { ...origin, base: resolve() }, problems).handlerPath,
+  );
+  config.debug = flags.debug ?? false;
+  try {
+    if (config.user !== undefined) accountOf(config.user);
+  } catch (error) {
+    problems.push({ at: ["user"], message: messageOf(error) });
+  }
+  const plainly = (found: readonly Problem[]): string =>
+    [...new Set(found.map(({ message }) => message))].join("\n");
+  return { config, problems, describe: (found) => source?.describe(found) ?? plainly(found) };
+}

@@ -1,0 +1,96 @@
+import { statSync } from "node:fs";
+import { homedir } from "node:os";
+import { resolve } from "node:path";
+import { reasonOf } from "../text/errors.js";
+import type { Listen } from "./listen.js";
+import type { ConfigPath, Problem } from "./problems.js";
+import { type Config, configSchema, type SiteConfig } from "./schema.js";
+import { isRecord, validate } from "./validate.js";
+
+/** Makes a path from the config absolute. A leading `~` is the home folder. */
+export function resolvePath(base: string, path: string): string {
+  return resolve(base, path.replace(/^~(?=\/|$)/, homedir));
+}
+
+/** Notes a problem unless there is a folder, or a file, at `path`. */
+export function expectOnDisk(
+  kind: "folder" | "file",
+  path: string,
+  at: ConfigPath,
+  problems: Problem[],
+): void {
+  try {
+    const stats = statSync(path);
+    if (kind === "folder" ? !stats.isDirectory() : !stats.isFile())
+      problems.push({ at, message: `${path} is not a ${kind}` });
+  } catch (error) {
+    problems.push({ at, message: `the ${kind} ${path} cannot be used: ${reasonOf(error)}` });
+  }
+}
+
+/** A key with nothing after it is a section whose lines are all commented out. Guards never count as absent. */
+function dropEmptySections(values: Record<string, unknown>): Record<string, unknown> {
+  const kept = Object.entries(values).filter(
+    ([key, value]) =>
+      value !== null ||
+      !/^(map|hosts|services|workers|log|limits|types|encodings|translators|errorPages|handlerPath)$/.test(
+        key,
+      ),
+  );
+  // Top-level keys that start with x- are a place to keep YAML anchors.
+  return Object.fromEntries(kept.filter(([key]) => !key.startsWith("x-")));
+}
+
+/** Checks everything but the mounts, and makes every path absolute. */
+export function resolveConfig(
+  values: unknown,
+  origin: Pick<Config, "base" | "file">,
+  problems: Problem[],
+): Config {
+  const settings = validate(
+    configSchema,
+    isRecord(values) ? dropEmptySections(values) : values,
+    [],
+    problems,
+  );
+  const config: Config = { ...settings, base: origin.base, file: origin.file, debug: false };
+  const absolute = (path: string): string => resolvePath(origin.base, path);
+  const existing = (kind: "folder" | "file", path: string, ...at: ConfigPath): string => {
+    expectOnDisk(kind, absolute(path), at, problems);
+    return absolute(path);
+  };
+  const resolveTls = ({ tls }: Pick<Listen, "tls">): void => {
+    if (typeof tls !== "object") return;
+    tls.cert = absolute(tls.cert);
+    tls.key = absolute(tls.key);
+    tls.clientCa &&= absolute(tls.clientCa);
+  };
+  const resolveSite = (site: SiteConfig, ...at: ConfigPath): void => {
+    site.root &&= existing("folder", site.root, ...at, "root");
+    for (const [status, file] of Object.entries(site.errorPages)) {
+      site.errorPages[status] = existing("file", file, ...at, "errorPages", status);
+    }
+    resolveTls(site);
+  };
+
+  resolveSite(config);
+  for (const [name, site] of Object.entries(config.hosts)) resolveSite(site, "hosts", name);
+  for (const [index, listen] of config.listen.entries()) {
+    listen.unix &&= absolute(listen.unix);
+    resolveTls(listen);
+    if (listen.redirect && listen.tls) {
+      problems.push({
+        at: ["listen", index, "redirect"],
+        message: "this listener has tls, so it would redirect to itself",
+      });
+    }
+  }
+  config.handlerPath = config.handlerPath.map((folder, index) =>
+    existing("folder", folder, "handlerPath", index),
+  );
+  config.pidFile &&= absolute(config.pidFile);
+  config.log.error &&= absolute(config.log.error);
+  if (typeof config.log.access === "string") config.log.access = absolute(config.log.access);
+  config.log.format ??= config.log.access === true && process.stdout.isTTY ? "pretty" : "combined";
+  return config;
+}

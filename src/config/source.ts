@@ -1,0 +1,140 @@
+import { isAbsolute, relative } from "node:path";
+import {
+  type Document,
+  isAlias,
+  isMap,
+  isScalar,
+  isSeq,
+  LineCounter,
+  parseDocument,
+  visit,
+  type YAMLError,
+} from "yaml";
+import { readWhole } from "../files/file-cache.js";
+import { decodeText } from "../text/decode.js";
+import { messageOf, reasonOf } from "../text/errors.js";
+import { printable } from "../text/printable.js";
+import { type ConfigPath, describeProblem, type Problem } from "./problems.js";
+import { isRecord } from "./validate.js";
+
+const LARGEST_CONFIG = 4 * 2 ** 20;
+
+function syntaxMessage(error: YAMLError, line: string): string {
+  if (/^ *\t/.test(line)) return "this line is indented with a tab. YAML takes only spaces";
+  if (error.code === "MULTIPLE_DOCS") return "a second YAML document starts here. Remove the ---";
+  if (/[{[,]\s*[^"']*\$\{/.test(line)) return `${error.message}. Inside { } or [ ], put a variable in quotes`;
+  return error.message;
+}
+
+/** Expands the variables in one value. A default may follow `:-`, and a doubled dollar sign is a plain one. */
+function expand(text: string, missing: (name: string) => void): string {
+  return text.replace(/\$(\$?)\{([A-Za-z_]\w{0,127})(?::-([^{}]*))?\}/g, (whole, escaped, name, fallback) => {
+    if (escaped) return whole.slice(1);
+    const value = fallback === undefined ? process.env[name] : process.env[name] || fallback;
+    if (value === undefined) missing(name);
+    return value ?? "";
+  });
+}
+
+/** A config file as it was written: its values, and the line of each. */
+export class ConfigSource {
+  readonly file: string;
+  readonly problems: Problem[] = [];
+  /** Absent if the text could not be read as YAML at all. */
+  readonly values: Record<string, unknown> | undefined;
+  readonly #lines = new LineCounter();
+  #document: Document | undefined;
+
+  constructor(file: string) {
+    this.file = file;
+    try {
+      this.values = this.#parse(decodeText(readWhole(file, LARGEST_CONFIG).bytes));
+    } catch (error) {
+      this.problems.push({ at: [], message: `cannot be read: ${reasonOf(error)}` });
+    }
+  }
+
+  #note(offset: number | undefined, message: string): void {
+    this.problems.push({ at: [], line: this.#lines.linePos(offset ?? 0).line, message });
+  }
+
+  #parse(text: string): Record<string, unknown> | undefined {
+    // The library's own search for duplicate keys takes quadratic time.
+    const options = { lineCounter: this.#lines, merge: true, prettyErrors: false, uniqueKeys: false };
+    const document = parseDocument(text, options);
+    this.#document = document;
+    const lines = text.split("\n");
+    for (const error of [...document.errors, ...document.warnings]) {
+      const { line } = this.#lines.linePos(error.pos[0]);
+      if (this.problems.some((problem) => problem.line === line)) continue;
+      this.#note(error.pos[0], syntaxMessage(error, lines[line - 1] ?? ""));
+    }
+    if (document.errors.length > 0) return undefined;
+    this.#inspect(document);
+    try {
+      const values: unknown = document.toJS({ maxAliasCount: 10_000 }) ?? {};
+      if (isRecord(values)) return values;
+      this.#note(0, "expected keys and values, such as `root: htdocs`");
+    } catch (error) {
+      if (this.problems.length === 0) this.#note(0, messageOf(error));
+    }
+    return undefined;
+  }
+
+  #inspect(document: Document): void {
+    visit(document, {
+      Map: (_, map) => {
+        const seen = new Set<string>();
+        for (const { key } of map.items) {
+          if (!isScalar(key) || typeof key.value === "symbol") continue;
+          const name = String(key.value);
+          if (seen.has(name)) this.#note(key.range?.[0], `duplicate key "${name}": it is given twice here`);
+          seen.add(name);
+        }
+      },
+      Alias: (_, alias, path) => {
+        const target = alias.resolve(document);
+        if (!target)
+          this.#note(alias.range?.[0], `no anchor named "${alias.source}". If it is text, put it in quotes`);
+        else if (path.includes(target)) throw new Error(`the anchor "${alias.source}" contains itself`);
+      },
+      Scalar: (_, node) => {
+        if (typeof node.value !== "string") return;
+        node.value = expand(node.value, (name) =>
+          this.#note(node.range?.[0], `the environment has no ${name}`),
+        );
+      },
+    });
+  }
+
+  /** The line of the value at `path`, or of the nearest thing around it that was written. */
+  #lineOf(path: ConfigPath): number | undefined {
+    let node: unknown = this.#document?.contents;
+    let offset: number | undefined;
+    for (const step of path) {
+      if (isAlias(node) && this.#document) node = node.resolve(this.#document);
+      const pair = isMap(node)
+        ? node.items.findLast(({ key }) => isScalar(key) && String(key.value) === String(step))
+        : undefined;
+      const item = isSeq(node) ? node.items[Number(step)] : undefined;
+      // A list of one can be written as its only member.
+      if (!pair && !item && step === 0) continue;
+      const written = (pair?.key ?? item) as { range?: number[] } | undefined;
+      if (!written) break;
+      offset = written.range?.[0];
+      node = pair ? pair.value : item;
+    }
+    return offset === undefined ? undefined : this.#lines.linePos(offset).line;
+  }
+
+  /** One line for each problem, in the order of the file. */
+  describe(problems: readonly Problem[]): string {
+    const near = relative(process.cwd(), this.file);
+    const name = near.startsWith("..") || isAbsolute(near) ? this.file : near;
+    const lines = problems
+      .map((problem) => ({ problem, line: problem.line ?? this.#lineOf(problem.at) }))
+      .sort((a, b) => (a.line ?? 0) - (b.line ?? 0))
+      .map(({ problem, line }) => printable(`${name}${line ? `:${line}` : ""}: ${describeProblem(problem)}`));
+    return [...new Set(lines)].join("\n");
+  }
+}

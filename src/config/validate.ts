@@ -1,0 +1,127 @@
+import { z } from "zod";
+import { suggest } from "../text/nearest.js";
+import type { ConfigPath, Problem } from "./problems.js";
+
+type Issue = z.core.$ZodIssue;
+type JsonSchema = z.core.JSONSchema.JSONSchema;
+
+const KINDS: Record<string, string> = {
+  object: "keys and values",
+  record: "keys and values",
+  array: "a list",
+  string: "text",
+  number: "a number",
+  boolean: "true or false",
+  null: "null",
+};
+
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return typeof value === "object" && value !== null && !Array.isArray(value);
+}
+
+export function valueAt(value: unknown, path: ConfigPath): unknown {
+  return path.reduce((inner, key) => (inner as Record<string | number, unknown> | undefined)?.[key], value);
+}
+
+export function jsonSchemaOf(schema: z.ZodType): JsonSchema {
+  return z.toJSONSchema(schema, { io: "input", unrepresentable: "any", target: "draft-7" });
+}
+
+/** The keys that are valid in the object at `path`. */
+function keysAt(schema: unknown, path: ConfigPath): string[] {
+  if (!isRecord(schema)) return [];
+  const { anyOf, properties, items, additionalProperties } = schema as JsonSchema;
+  if (anyOf) return anyOf.flatMap((branch) => keysAt(branch, path));
+  const [key, ...rest] = path;
+  if (key === undefined) return Object.keys(properties ?? {});
+  return keysAt(typeof key === "number" ? items : (properties?.[key] ?? additionalProperties), rest);
+}
+
+export function unknownKey(at: ConfigPath, key: string, valid: readonly string[]): Problem {
+  return { at: [...at, key], message: `unknown key "${key}". ${suggest(key, valid)}`.trim() };
+}
+
+/** The kinds of value that would have done, if the only fault is the value's kind. */
+function kindsWanted(issues: readonly Issue[]): string[] | undefined {
+  const [issue] = issues;
+  if (!issue || issue.path.length > 0) return undefined;
+  if (issue.code === "invalid_type") return [KINDS[issue.expected] ?? issue.expected];
+  if (issue.code !== "invalid_union") return undefined;
+  const kinds = issue.errors.map(kindsWanted);
+  return kinds.every((kind) => kind !== undefined) ? kinds.flat() : undefined;
+}
+
+function show(value: unknown): string {
+  if (value === null) return "nothing";
+  if (typeof value === "object") return Array.isArray(value) ? "a list" : "keys and values";
+  return JSON.stringify(value) ?? String(value);
+}
+
+/** Turns zod's issues into problems in the config's own terms. */
+export function explain(
+  schema: z.ZodType,
+  input: unknown,
+  issues: readonly Issue[],
+  base: ConfigPath = [],
+): Problem[] {
+  return issues.flatMap((issue): Problem[] => {
+    const at = [...base, ...(issue.path as ConfigPath)];
+    const value = valueAt(input, at);
+    const kinds = kindsWanted([{ ...issue, path: [] }]);
+    if (value === undefined && at.length > 0) return [{ at, message: "is required" }];
+    if (kinds) return [{ at, message: `expected ${[...new Set(kinds)].join(" or ")}, not ${show(value)}` }];
+    switch (issue.code) {
+      case "unrecognized_keys":
+        return issue.keys.map((key) => unknownKey(at, key, keysAt(jsonSchemaOf(schema), at)));
+      case "invalid_value":
+        return [
+          {
+            at,
+            message: `${show(value)} is not valid here. ${suggest(String(value), issue.values.map(String))}`,
+          },
+        ];
+      case "invalid_key":
+        return [{ at, message: issue.issues[0]?.message ?? issue.message }];
+      case "invalid_union": {
+        // The branch that the author meant is the one that got furthest.
+        const fitting = issue.errors.filter((branch) => !kindsWanted(branch));
+        const meant = isRecord(value)
+          ? fitting.findLast(([first]) => first?.code !== "invalid_value")
+          : undefined;
+        return explain(schema, input, meant ?? fitting[0] ?? [], at);
+      }
+      default:
+        return [{ at, message: issue.message }];
+    }
+  });
+}
+
+/** A copy of `value` without what `path` leads to, or without its parent if that is absent already. */
+function without(value: unknown, [key, ...rest]: ConfigPath): unknown {
+  if (key === undefined || valueAt(value, [key]) === undefined) return undefined;
+  const inner = without(valueAt(value, [key]), rest);
+  if (Array.isArray(value)) return inner === undefined ? undefined : value.with(Number(key), inner);
+  const { [key]: _, ...others } = value as Record<string, unknown>;
+  return inner === undefined ? others : { ...others, [key]: inner };
+}
+
+/**
+ * Checks an object whose keys are all optional, and adds each mistake to `problems`. The result leaves out
+ * what was wrong, so that later steps can find their mistakes in the same run. It is not fit to serve from.
+ */
+export function validate<T extends z.ZodType>(
+  schema: T,
+  input: unknown,
+  at: ConfigPath,
+  problems: Problem[],
+): z.output<T> {
+  let usable = input;
+  for (let round = 0; round < 1000; round++) {
+    const result = schema.safeParse(usable);
+    if (result.success) return result.data;
+    const found = explain(schema, usable, result.error.issues);
+    if (round === 0) problems.push(...found.map((problem) => ({ ...problem, at: [...at, ...problem.at] })));
+    usable = without(usable, found[0]?.at ?? []) ?? {};
+  }
+  return schema.parse({});
+}

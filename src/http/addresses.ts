@@ -1,0 +1,55 @@
+import { isIP } from "node:net";
+import ipaddr from "ipaddr.js";
+
+/** The address of a peer on a Unix socket, and its name in an address list. */
+export const UNIX = "unix";
+
+export type AddressTest = (address: string) => boolean;
+
+type Network = [ipaddr.IPv4 | ipaddr.IPv6, number];
+
+/** An IPv4 client of an IPv6 socket gets its plain IPv4 address. */
+export function plainAddress(address: string): string {
+  return address.startsWith("::ffff:") && address.includes(".") ? address.slice(7) : address;
+}
+
+function parseNetwork(entry: string): Network | undefined {
+  const [, text = "", prefix] = /^([^/]+)(?:\/(\d{1,3}))?$/.exec(entry) ?? [];
+  const family = isIP(text);
+  if (family === 0 || !ipaddr.isValid(text)) return undefined;
+  const width = family === 4 ? 32 : 128;
+  const bits = prefix === undefined ? width : Number(prefix);
+  if (bits > width) return undefined;
+  const address = ipaddr.parse(text);
+  const mapped = address instanceof ipaddr.IPv6 && address.isIPv4MappedAddress() && bits >= 96;
+  return mapped ? [address.toIPv4Address(), bits - 96] : [address, bits];
+}
+
+export function isListEntry(entry: string): boolean {
+  return entry === "all" || entry === UNIX || parseNetwork(entry) !== undefined;
+}
+
+/** Tests for membership of a list of addresses, CIDR ranges, `unix` and `all`. */
+export function addressList(entries: readonly string[]): AddressTest {
+  if (entries.includes("all")) return () => true;
+  const networks = entries.map(parseNetwork).filter((network) => network !== undefined);
+  return (text) => {
+    if (text === UNIX) return entries.includes(UNIX);
+    const [address] = parseNetwork(text.replace(/%.*/, "")) ?? [];
+    return networks.some(([base, bits]) => address?.kind() === base.kind() && address.match(base, bits));
+  };
+}
+
+export interface AccessLists {
+  readonly allow?: readonly string[] | undefined;
+  readonly deny?: readonly string[] | undefined;
+}
+
+/** Passes an address that is in `allow`, if there is one, and not in `deny`. No lists give no test. */
+export function accessTest({ allow, deny }: AccessLists): AddressTest | undefined {
+  if (!allow && !deny) return undefined;
+  const allowed = addressList(allow ?? ["all"]);
+  // Beside `allow`, `deny: all` is how nginx and Apache say "and nobody else".
+  const denied = addressList(deny?.filter((entry) => !allow || entry !== "all") ?? []);
+  return (address) => allowed(address) && !denied(address);
+}

@@ -1,0 +1,10 @@
+// The refusals that more than one transport gives.
+import { HttpError } from "./error.js";
+
+export const headTooSlow = (): HttpError => new HttpError(408, "The request's head took too long.");
+
+export const targetTooLong = (limit: number): HttpError =>
+  new HttpError(414, `The request's target is longer than the limit of ${limit} bytes.`);
+
+export const headTooLarge = (limit: number): HttpError =>
+  new HttpError(431, `The request's head is larger than the limit of ${limit} bytes.`);

@@ -1,0 +1,45 @@
+import { randomBytes } from "node:crypto";
+import { setTimeout as delay } from "node:timers/promises";
+import { NonceLedger } from "../guards/nonce-ledger.js";
+import { Logs } from "../log/logs.js";
+import { streamOutput } from "../log/output.js";
+import { Ledger } from "../pipeline/tally.js";
+import type { Totals } from "../pipeline/totals.js";
+import { SocketTable } from "../sockets/socket-table.js";
+import type { Report } from "../worker/protocol.js";
+import type { WorkerProcess } from "./worker-process.js";
+
+/** A worker that is too busy to report within this time is shown as it last was. */
+const REPORT_WAIT_MS = 250;
+
+/** What the listener keeps for all its workers, across reloads. */
+export class Commons {
+  readonly secret = randomBytes(32);
+  readonly nonces = new NonceLedger();
+  readonly ledger = new Ledger();
+  readonly sockets = new SocketTable();
+  readonly workers = new Set<WorkerProcess>();
+  readonly stdout = streamOutput(process.stdout);
+  logs = new Logs({ access: false });
+  /** Where workers keep compiled handlers. */
+  cacheFolder: string | undefined;
+
+  count(worker: WorkerProcess, { counted, connections, memory }: Report): void {
+    this.ledger.add(counted);
+    Object.assign(worker, { connections, memory });
+  }
+
+  async totals(): Promise<Totals> {
+    const serving = (): WorkerProcess[] => [...this.workers].filter(({ state }) => state !== "starting");
+    const reports = serving().map(async (worker) => {
+      const report = await worker.calls.call("report");
+      if (report) this.count(worker, report);
+    });
+    await Promise.race([Promise.allSettled(reports), delay(REPORT_WAIT_MS)]);
+    return this.ledger.totals(
+      serving().map(({ pid, started, state, role, connections, memory }) => {
+        return { pid, started, draining: state === "leaving" && role === "pool", connections, memory };
+      }),
+    );
+  }
+}

@@ -1,0 +1,243 @@
+import { mkdtempSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { setTimeout as delay } from "node:timers/promises";
+import type { Loaded } from "../config/load.js";
+import { ConfigError, describeProblem, type Problem } from "../config/problems.js";
+import type { Config } from "../config/schema.js";
+import { Logs } from "../log/logs.js";
+import { isRoot } from "../process/privileges.js";
+import type { Place } from "../sockets/bind.js";
+import { inheritSockets } from "../sockets/inherit.js";
+import { urlsOf } from "../sockets/socket-table.js";
+import { messageOf } from "../text/errors.js";
+import { type Pems, provideSelfSigned, readCertificates, watchCertificates } from "../tls/certificates.js";
+import { Commons } from "./commons.js";
+import { runtimeFolder, takeOrders } from "./control.js";
+import { Generation } from "./generation.js";
+import { PidFile } from "./pid-file.js";
+import { type Inheritance, startSuccessor } from "./succession.js";
+import { Watcher } from "./watch.js";
+
+export interface ListenerOptions {
+  /** Reads the config anew. */
+  readonly load: (activated: readonly Place[]) => Loaded;
+  /** The config file or folder by which `plexus reload` names this server. */
+  readonly subject: string;
+  /** Set to reload when these files, or those of the handlers, are saved. */
+  readonly watch: readonly string[] | undefined;
+  readonly inheritance: Inheritance | undefined;
+}
+
+/** The parent process. It binds the sockets and keeps the workers, and reads no request. */
+export class Listener {
+  /** Resolves when the last worker has gone and the logs are flushed. */
+  readonly finished: Promise<void>;
+  readonly #options: ListenerOptions;
+  readonly #commons = new Commons();
+  readonly #watcher: Watcher | undefined;
+  #finish = (): void => {};
+  #generation: Generation | undefined;
+  #starting: Generation | undefined;
+  #urls: string[] = [];
+  #pidFile: PidFile | undefined;
+  #turn: Promise<unknown> = Promise.resolve();
+  #nextReload: Promise<string> | undefined;
+  #succeeded = false;
+  #stopping: Promise<string> | undefined;
+  #stopOrders = (): void => {};
+  #stopCertificates = (): void => {};
+
+  constructor(options: ListenerOptions) {
+    this.#options = options;
+    this.#watcher = options.watch && new Watcher(options.watch, () => void this.reload().catch(() => {}));
+    this.finished = new Promise((resolve) => {
+      this.#finish = resolve;
+    });
+  }
+
+  get isStopping(): boolean {
+    return this.#stopping !== undefined;
+  }
+
+  /** The map and the workers, for people. */
+  async describe(): Promise<string> {
+    return `${await this.#generation?.describe()}\nworkers ${[...this.#commons.workers].map(({ pid }) => pid).join(" ")}`;
+  }
+
+  /** Resolves to the URLs once workers accept. Throws what is wrong, ready to print. */
+  start(): Promise<string[]> {
+    return this.#inTurn(async () => {
+      const commons = this.#commons;
+      await inheritSockets(commons.sockets, this.#options.inheritance?.sockets);
+      const trouble = await this.#openControl().catch(messageOf);
+      const { user } = await this.#apply();
+      const log = commons.logs.logger;
+      if (trouble)
+        log.warn(`plexus reload and stop will not reach this server, though signals will: ${trouble}`);
+      if (isRoot() && user === undefined)
+        log.warn('running as root. Set "user:" in the config to have workers drop it');
+      return this.#urls;
+    });
+  }
+
+  /** Reloads run one after another. Those that are asked for meanwhile are one, which reads the latest config. */
+  reload(): Promise<string> {
+    this.#nextReload ??= this.#inTurn(async () => {
+      this.#nextReload = undefined;
+      await this.#reporting("the reload failed, so the old config goes on serving", this.#apply());
+      this.#commons.ledger.reloads++;
+      const message = `reloaded: serving ${this.#urls.join(" ")}`;
+      this.#commons.logs.logger.info(message);
+      return message;
+    });
+    return this.#nextReload;
+  }
+
+  upgrade(): Promise<string> {
+    return this.#inTurn(async () => {
+      const successor = startSuccessor(this.#commons.sockets, this.#pidFile);
+      const message = await this.#reporting("the upgrade failed, so this server goes on", successor);
+      this.#commons.logs.logger.info("a new listener has taken over; this one finishes its requests");
+      this.#succeeded = true;
+      this.#stopOrders();
+      this.#releasePidFile();
+      void this.#leave(this.#generation?.config.workers.reloadGrace ?? 0);
+      return message;
+    });
+  }
+
+  /** Resolves when the workers have drained. */
+  stop(): Promise<string> {
+    this.#stopping ??= (async () => {
+      void this.#starting?.retire(0);
+      await Promise.race([this.#turn, delay(5000)]);
+      const { grace = 0, stopDelay = 0 } = this.#generation?.config.workers ?? {};
+      if (!this.#succeeded) {
+        for (const worker of this.#commons.workers) void worker.calls.tell("markStopping");
+        await delay(stopDelay);
+      }
+      for (const worker of this.#commons.workers) void worker.calls.tell("markStopping");
+      await this.#leave(grace);
+      return "stopped";
+    })();
+    return this.#stopping;
+  }
+
+  /** Ends the workers without waiting for their requests. */
+  abort(): void {
+    this.#releasePidFile();
+    // A worker exits, with the process groups that it started, as soon as this process does.
+    process.exit(1);
+  }
+
+  reopenLogs(): void {
+    this.#commons.logs.reopen();
+  }
+
+  #inTurn<T>(work: () => Promise<T>): Promise<T> {
+    const result = this.#turn.then(() => {
+      if (this.#stopping || this.#succeeded) throw new Error("the server is stopping");
+      return work();
+    });
+    this.#turn = result.catch(() => {});
+    return result;
+  }
+
+  async #reporting<T>(headline: string, work: Promise<T>): Promise<T> {
+    try {
+      return await work;
+    } catch (error) {
+      const lines = this.#stopping ? [] : [headline, ...messageOf(error).split("\n")];
+      for (const line of lines) this.#commons.logs.logger.error(line);
+      throw error;
+    }
+  }
+
+  async #openControl(): Promise<undefined> {
+    const cacheFolder = mkdtempSync(join(runtimeFolder(), `${process.pid}.`));
+    this.#commons.cacheFolder = cacheFolder;
+    process.once("exit", () => rmSync(cacheFolder, { recursive: true, force: true, maxRetries: 3 }));
+    this.#stopOrders = await takeOrders(this.#options.subject, (command) => this[command]());
+  }
+
+  /** Reads the config and puts it in force. If that fails, all stays as it was. */
+  async #apply(): Promise<Config> {
+    const commons = this.#commons;
+    const old = this.#generation;
+    const { config, problems, describe } = this.#options.load(commons.sockets.activated);
+    // Whichever of the old and the new is left in these two is closed at the end.
+    let logs: Logs | undefined;
+    let pidFile: PidFile | undefined;
+    try {
+      const expired: Problem[] = [];
+      if (problems.length === 0) await provideSelfSigned(config, problems);
+      const pems = await readCertificates(config, problems, expired);
+      if (problems.length > 0)
+        throw new ConfigError([...problems, ...(await new Generation(commons, config, [], pems).examine())]);
+      pidFile = this.#pidFileFor(config);
+      const bindings = await commons.sockets.bindAll(config, problems);
+      if (problems.length > 0) throw new ConfigError(problems);
+      logs = new Logs(config.log);
+      if (this.#stopping) throw new Error("the server is stopping");
+      const generation = new Generation(commons, config, bindings, pems);
+      this.#starting = generation;
+      await generation.start().finally(() => this.#watcher?.add(generation.watched));
+
+      this.#starting = undefined;
+      this.#generation = generation;
+      [commons.logs, logs] = [logs, commons.logs];
+      [this.#pidFile, pidFile] = [pidFile, this.#pidFile];
+      this.#pidFile?.write();
+      this.#urls = urlsOf(config, bindings);
+      this.#watchCertificates(generation, pems, expired);
+      // An old worker that is stuck cannot answer, and must not hold up the reload.
+      await Promise.race([old?.retire(config.workers.reloadGrace), delay(2000)]);
+      return config;
+    } catch (error) {
+      throw error instanceof ConfigError ? new Error(describe(error.problems)) : error;
+    } finally {
+      this.#starting = undefined;
+      if (pidFile !== this.#pidFile) pidFile?.release();
+      await logs?.close();
+      const succeeded = !this.#generation && this.#options.inheritance?.sockets !== undefined;
+      await commons.sockets.keepOnly(this.#generation?.keys ?? new Set(), { succeeded });
+    }
+  }
+
+  #pidFileFor({ pidFile }: Config): PidFile | undefined {
+    if (pidFile === undefined || pidFile === this.#pidFile?.path) return pidFile ? this.#pidFile : undefined;
+    const inherited = this.#generation ? undefined : this.#options.inheritance?.pidFile;
+    return new PidFile(pidFile, inherited?.path === pidFile ? inherited.fd : undefined);
+  }
+
+  #releasePidFile(): void {
+    this.#pidFile?.release({ succeeded: this.#succeeded });
+    this.#pidFile = undefined;
+  }
+
+  #watchCertificates(generation: Generation, pems: Pems, expired: Problem[]): void {
+    const warn = (problem: Problem): void => this.#commons.logs.logger.warn(describeProblem(problem));
+    const renew = (renewed: Pems): void => {
+      generation.renew(renewed);
+      this.#commons.logs.logger.info("the renewed certificates are in use");
+    };
+    expired.forEach(warn);
+    this.#stopCertificates();
+    this.#stopCertificates = watchCertificates(generation.config, pems, renew, warn);
+  }
+
+  async #leave(grace: number): Promise<void> {
+    const commons = this.#commons;
+    this.#watcher?.stop();
+    this.#stopCertificates();
+    void this.#generation?.retire(grace);
+    // Workers of earlier configs may still be draining, with a longer grace.
+    for (const worker of commons.workers) void worker.drain(grace);
+    await commons.sockets.keepOnly(new Set(), { succeeded: this.#succeeded });
+    await Promise.all([...commons.workers].map(({ ended }) => ended));
+    this.#releasePidFile();
+    await Promise.all([commons.logs.close(), commons.stdout.close()]);
+    // After the answer to whoever gave the order.
+    setImmediate(this.#finish);
+  }
+}

@@ -1,0 +1,73 @@
+// Starting this program again and waiting until it serves: for an upgrade, and for --daemon.
+import { spawn } from "node:child_process";
+import { type Bequest, socketsToBequeath } from "../sockets/inherit.js";
+import type { SocketTable } from "../sockets/socket-table.js";
+import type { Outcome } from "./control.js";
+import type { PidFile } from "./pid-file.js";
+
+const VARIABLE = "PLEXUS_INHERITANCE";
+const FIRST_FD = 4;
+
+/** This passes from one release to the next, so members are only ever added. */
+export interface Inheritance {
+  readonly sockets?: readonly Bequest[];
+  readonly pidFile?: { readonly path: string; readonly fd: number } | undefined;
+}
+
+/** What this process was left by the one that waits for it, if one does. */
+export function takeInheritance(): Inheritance | undefined {
+  const given = process.env[VARIABLE];
+  delete process.env[VARIABLE];
+  return given === undefined ? undefined : JSON.parse(given);
+}
+
+export function tellPredecessor(outcome: Outcome): Promise<void> {
+  return new Promise((resolve) => (process.connected ? process.send?.(outcome, () => resolve()) : resolve()));
+}
+
+/** Runs the program that is now installed, with the same arguments. Resolves to its words once it serves. */
+function startAgain(
+  inheritance: Inheritance,
+  descriptors: readonly number[],
+  daemon: boolean,
+): Promise<string> {
+  const output = daemon ? "ignore" : "inherit";
+  const child = spawn(process.execPath, [...process.execArgv, ...process.argv.slice(1)], {
+    stdio: ["ignore", output, output, "ipc", ...descriptors],
+    env: { ...process.env, [VARIABLE]: JSON.stringify(inheritance) },
+    detached: daemon,
+  });
+  return new Promise((resolve, reject) => {
+    child.on("error", reject);
+    child.on("close", (code, signal) =>
+      reject(new Error(`the new process ended (${signal ?? `code ${code}`}) before it was ready`)),
+    );
+    child.once("message", ({ ok, message }: Outcome) => {
+      if (ok && child.connected) child.disconnect();
+      if (ok) resolve(message);
+      else reject(new Error(message));
+    });
+  });
+}
+
+export function startDaemon(): Promise<string> {
+  return startAgain({}, [], true);
+}
+
+export async function startSuccessor(table: SocketTable, pidFile: PidFile | undefined): Promise<string> {
+  if (process.pid === 1) throw new Error("process 1 cannot be upgraded: its container would end with it");
+  const sockets = await socketsToBequeath(table);
+  const inheritance: Inheritance = {
+    sockets: sockets.map(({ socket, key }, index) => ({
+      fd: FIRST_FD + index,
+      address: socket.address,
+      key,
+    })),
+    pidFile: pidFile && { path: pidFile.path, fd: FIRST_FD + sockets.length },
+  };
+  return startAgain(
+    inheritance,
+    [...sockets.map(({ socket }) => socket.handle.fd), ...(pidFile ? [pidFile.fd] : [])],
+    false,
+  );
+}

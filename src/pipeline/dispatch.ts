@@ -1,0 +1,103 @@
+import { discard } from "../http/body.js";
+import { HttpError } from "../http/error.js";
+import { andThen, type Maybe } from "../http/maybe.js";
+import type { Reply } from "../http/reply.js";
+import type { HttpRequest } from "../http/request.js";
+import { selectReply } from "../http/select.js";
+import { parseTarget } from "../http/target.js";
+import { debug, debugging } from "../log/debug.js";
+import { retrieve } from "../retrieve/retrieve.js";
+import { demand, guardsAt } from "../site/admission.js";
+import type { Mount } from "../site/model.js";
+import { withCompression, withRouteFields } from "./dress.js";
+import { tooLarge } from "./request-body.js";
+import { toReply } from "./results.js";
+import { type ServerRequest, served } from "./server-request.js";
+
+const MOST_INTERNAL_REQUESTS = 10;
+
+function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as PromiseLike<unknown> | undefined)?.then === "function";
+}
+
+/** Asks one mount. `undefined` means that it declined. */
+export function ask(request: ServerRequest, mount: Mount): Maybe<Reply | undefined> {
+  request.current = mount;
+  if (mount.takes && !mount.takes(request.path)) return mount.tree && retrieve(request);
+  if (request.hasBody && Number(request.headers["content-length"]) > mount.bodySize)
+    throw tooLarge(mount.bodySize);
+  if (mount.timeout) request.setTimeout(mount.timeout);
+  if (!mount.servesFiles) request.app.runtime.noteRequest?.(request);
+  if (debugging.enabled) debug(`${request.method} ${request.target} goes to ${mount.prefix} (${mount.name})`);
+  const result = mount.handler(request);
+  if (!isThenable(result)) return result === undefined ? undefined : toReply(result);
+  return Promise.resolve(result).then((value) => (value === undefined ? undefined : toReply(value)));
+}
+
+/** Asks each mount of the route in turn, longest prefix first. */
+function consultMap(request: ServerRequest, index = 0): Maybe<Reply> {
+  const mount = request.route?.mounts[index];
+  if (!mount) throw new HttpError(404, "There is nothing at this address.");
+  const reply = ask(request, mount);
+  if (reply instanceof Promise) return reply.then((given) => settle(request, given, index));
+  return settle(request, reply, index);
+}
+
+function settle(request: ServerRequest, reply: Reply | undefined, index: number): Maybe<Reply> {
+  request.clearTimeout();
+  if (!reply) return consultMap(request, index + 1);
+  // Whatever becomes of the request from here on, its stream is let go of.
+  if (typeof reply.body === "object" && Symbol.asyncIterator in reply.body)
+    request.defer(() => discard(reply.body));
+  return reply;
+}
+
+/** Passes the guards, then the map. */
+function guardedReply(request: ServerRequest): Maybe<Reply> {
+  request.route = request.site.routes.longest(request.path);
+  const guards = guardsAt(request.site, request.path);
+  if (guards.length === 0) return consultMap(request);
+  request.current = request.route?.mounts[0];
+  return andThen(demand(request, guards), () => consultMap(request));
+}
+
+function dress(request: ServerRequest, reply: Reply): Maybe<Reply> {
+  return withCompression(request, withRouteFields(request, reply));
+}
+
+function dressAndSelect(request: ServerRequest, reply: Reply): Maybe<Reply> {
+  const dressed = dress(request, reply);
+  return dressed instanceof Promise
+    ? dressed.then((whole) => selectReply(request, whole))
+    : selectReply(request, dressed);
+}
+
+/** GET and HEAD: the map, then preconditions and ranges. */
+export function answerGet(request: ServerRequest): Maybe<Reply> {
+  const reply = guardedReply(request);
+  return reply instanceof Promise
+    ? reply.then((given) => dressAndSelect(request, given))
+    : dressAndSelect(request, reply);
+}
+
+/** The other methods: the same map. Their preconditions are the handler's, which must test them before it acts. */
+export function doAction(request: ServerRequest): Maybe<Reply> {
+  return andThen(guardedReply(request), (reply) => dress(request, reply));
+}
+
+/** The reply that this visitor would get for a GET of another target on this site, guards included. */
+export async function doGet(visitor: HttpRequest, target: string): Promise<Reply> {
+  const parent = served(visitor);
+  let depth = 0;
+  for (let above = parent.parent; above; above = above.parent) depth++;
+  if (depth >= MOST_INTERNAL_REQUESTS)
+    throw new Error(`internal requests go round in a loop, through ${target}`);
+  if (!target.startsWith("/"))
+    throw new TypeError(`doGet takes a path that starts with a slash, not "${target}"`);
+  const request = parent.derive(target);
+  const { path, encodedPath, queryString } = parseTarget(Buffer.from(target).toString("latin1"));
+  Object.assign(request, { path, encodedPath, queryString });
+  const reply = withRouteFields(request, await guardedReply(request));
+  parent.guarded ||= request.guarded;
+  return reply;
+}

@@ -1,0 +1,66 @@
+// What the map adds to a handler's reply: its headers, privacy and compression.
+import { pipeline, Readable } from "node:stream";
+import { type Chunks, discard, isStreamed, partsOf, toBuffer } from "../http/body.js";
+import { compressBytes, compressor, SMALLEST_COMPRESSED } from "../http/compression.js";
+import { type FieldsInit, fieldValue, varyWith } from "../http/fields.js";
+import type { Maybe } from "../http/maybe.js";
+import { acceptedCodings, type Coding, isCompressible } from "../http/negotiation.js";
+import { Reply } from "../http/reply.js";
+import type { ServerRequest } from "./server-request.js";
+
+/** Keeps shared caches off a reply, whatever else its `Cache-Control` says. */
+function markPrivate(reply: Reply): Reply {
+  const kept = (fieldValue(reply.headers, "cache-control")?.match(/(?:[^,"]|"[^"]*")+/g) ?? [])
+    .map((directive) => directive.trim())
+    .filter((directive) => !/^(?:public|private|s-maxage)\b|^$/i.test(directive));
+  return reply.with({ headers: { "cache-control": ["private", ...kept].join(", ") } });
+}
+
+/** An error is not the content that a mount's fields describe, and must not be cached as if it were. */
+function fitForErrors(headers: FieldsInit): FieldsInit {
+  const describesContent = /^(?:cache-control|expires|etag|last-modified|content-(?!security))/;
+  return Object.fromEntries(Object.entries(headers).filter(([name]) => !describesContent.test(name)));
+}
+
+export function withRouteFields({ route, guarded }: ServerRequest, reply: Reply): Reply {
+  if (!route || (!route.headers && !guarded)) return reply;
+  const known = guarded ? route.dressed.guarded : route.dressed.open;
+  let dressed = known.get(reply);
+  if (!dressed) {
+    const headers = route.headers && reply.status >= 400 ? fitForErrors(route.headers) : route.headers;
+    dressed = headers ? reply.with({ headers }) : reply;
+    if (guarded) dressed = markPrivate(dressed);
+    if (Buffer.isBuffer(reply.body)) known.set(reply, dressed);
+  }
+  return dressed;
+}
+
+function compressedStream(source: Chunks, coding: Coding): Readable {
+  const input = source instanceof Readable ? source : Readable.from(source);
+  const output = pipeline(input, compressor(coding), () => {});
+  return output.once("close", () => discard(source));
+}
+
+/** Compresses a handler's text. A reply that varies by encoding already, as a file's does, is left as it is. */
+export function withCompression(request: ServerRequest, reply: Reply): Maybe<Reply> {
+  const { route, guarded } = request;
+  const { body, headers, length = SMALLEST_COMPRESSED, status, trailers } = reply;
+  if (length < SMALLEST_COMPRESSED || !(guarded ? route?.compressGuarded : route?.compress)) return reply;
+  if (/accept-encoding/i.test(fieldValue(headers, "vary") ?? "") || headers["content-encoding"]) return reply;
+  if (!isCompressible(fieldValue(headers, "content-type") ?? "") || status === 206 || status === 304)
+    return reply;
+  if (/no-transform/i.test(fieldValue(headers, "cache-control") ?? "")) return reply;
+  if (Array.isArray(body) && !body.every(Buffer.isBuffer)) return reply;
+
+  const vary = varyWith(headers, "Accept-Encoding");
+  const [coding] = request.headers.range ? [] : acceptedCodings(request.headers["accept-encoding"]);
+  if (!coding) return reply.with({ headers: { vary } });
+  const etag = fieldValue(headers, "etag")?.replace(/^"/, 'W/"');
+  const fields = { ...headers, vary, etag, "content-encoding": coding, "accept-ranges": undefined };
+  const init = { status, trailers, headers: fields };
+  if (isStreamed(body)) return new Reply(compressedStream(body, coding), init);
+  const bytes = Array.isArray(body)
+    ? Buffer.concat(partsOf(body) as Buffer[])
+    : toBuffer(body as string | Buffer);
+  return compressBytes(bytes, coding, false).then((packed) => new Reply(packed, init));
+}

@@ -1,0 +1,98 @@
+import { UNIX } from "../http/addresses.js";
+import { HttpError } from "../http/error.js";
+import { forwardedAddress, forwardedScheme } from "../http/forwarded.js";
+import { attempt, type Maybe } from "../http/maybe.js";
+import { targetTooLong } from "../http/refusals.js";
+import { Reply } from "../http/reply.js";
+import { byHostName, hostName, isValidHost, joinHostPort, parseTarget } from "../http/target.js";
+import type { Ending } from "../log/access.js";
+import { answerGet, doAction } from "./dispatch.js";
+import { errorReply } from "./error-reply.js";
+import type { ServerRequest } from "./server-request.js";
+import { countRequest } from "./tally.js";
+
+const SERVER_OPTIONS = new Reply(null, { status: 204, headers: { allow: "GET, HEAD, OPTIONS" } });
+
+function callHook(request: ServerRequest, name: string, call: () => unknown): void {
+  attempt(call, (error) => request.app.runtime.log.error(`the hook ${name} failed`, error));
+}
+
+function believeProxy(request: ServerRequest): void {
+  const { trustsProxy } = request.app;
+  if (!trustsProxy?.(request.address)) return;
+  request.scheme = forwardedScheme(request.headers) ?? request.scheme;
+  request.address = forwardedAddress(request.headers, request.address, trustsProxy);
+}
+
+/** RFC 9112 §3.2: only HTTP/1.0 may leave the host out. */
+function hostOf(request: ServerRequest, authority: string | undefined): string {
+  const { host } = request.headers;
+  if (host === undefined && request.httpVersion !== "1.0")
+    throw new HttpError(400, "The request names no Host.");
+  if ((host && !isValidHost(host)) || (authority && !isValidHost(authority))) {
+    throw new HttpError(400, "The request's Host is not one valid host name.");
+  }
+  if (authority || host) return authority ?? host ?? "";
+  const { localAddress, localPort } = request.connection;
+  return localAddress === UNIX ? "localhost" : joinHostPort(localAddress.replace(/%.*/, ""), localPort);
+}
+
+/** Works out the path, the host and the site from the request's head. */
+export function locateRequest(request: ServerRequest): void {
+  const { app } = request;
+  const { targetLength } = app.config.limits;
+  if (request.target.length > targetLength) throw targetTooLong(targetLength);
+  const { path, encodedPath, queryString, authority } = parseTarget(request.target);
+  request.path = path;
+  request.encodedPath = encodedPath;
+  request.queryString = queryString;
+  request.host = hostOf(request, authority);
+  if (app.hosts.size > 0) request.site = byHostName(app.hosts, hostName(request.host)) ?? app.defaultSite;
+}
+
+function httpsRedirect(request: ServerRequest, port: number): Reply {
+  const { url, method } = request;
+  const target = `https://${url.hostname}${port === 443 ? "" : `:${port}`}${url.pathname}${url.search}`;
+  return Reply.redirect(target, method === "GET" || method === "HEAD" ? 301 : 308);
+}
+
+function answer(request: ServerRequest): Maybe<Reply> {
+  const { method, link } = request;
+  const { onRequest } = request.app.hooks;
+  if (onRequest) callHook(request, "onRequest", () => onRequest(request));
+  believeProxy(request);
+  if (request.refusal) throw request.refusal;
+  if (method === "CONNECT") throw new HttpError(501, "This server is not a forward proxy.");
+  if (method === "OPTIONS" && request.target === "*") return SERVER_OPTIONS;
+  locateRequest(request);
+  // Certificate authorities fetch their challenges over plain HTTP.
+  if (
+    link.httpsPort &&
+    request.scheme === "http" &&
+    !request.path.startsWith("/.well-known/acme-challenge/")
+  ) {
+    return httpsRedirect(request, link.httpsPort);
+  }
+  return method === "GET" || method === "HEAD" ? answerGet(request) : doAction(request);
+}
+
+/** From a request to its reply, on every transport. It never throws, and is synchronous while the handler is. */
+export function processRequest(request: ServerRequest): Maybe<Reply> {
+  try {
+    const reply = answer(request);
+    if (!(reply instanceof Promise)) return reply;
+    return request.unlessAborted(reply).catch((error) => errorReply(request, error));
+  } catch (error) {
+    return errorReply(request, error);
+  }
+}
+
+/** Called once for each request, when its reply has been sent or given up. */
+export function endRequest(request: ServerRequest, ending: Ending): void {
+  const { access, hooks } = request.app;
+  request.release();
+  countRequest(request.current?.totals ?? request.site.totals, ending);
+  access?.record(request, ending, Date.now());
+  const { onEnd } = hooks;
+  if (onEnd) callHook(request, "onEnd", () => onEnd(request, ending));
+}

@@ -1,0 +1,26 @@
+const MOST_GROUPS = 4096;
+
+/** The process groups that must not outlive this process. It is shared memory, so the watchdog can end them. */
+export const groups = new Int32Array(new SharedArrayBuffer(MOST_GROUPS * 4));
+
+export function killGroups(table: Int32Array): void {
+  for (const pid of table) {
+    try {
+      if (pid > 1) process.kill(-pid, "SIGKILL");
+    } catch {
+      // It has ended by itself.
+    }
+  }
+}
+
+const killOwn = (): void => killGroups(groups);
+
+/** Ties the group that `pid` leads to this process's life, until the result is called. */
+export function adoptGroup(pid: number): () => void {
+  process.off("exit", killOwn).on("exit", killOwn);
+  const slot = groups.indexOf(0);
+  if (slot >= 0) groups[slot] = pid;
+  return () => {
+    if (groups[slot] === pid) groups[slot] = 0;
+  };
+}

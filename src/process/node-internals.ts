@@ -1,0 +1,79 @@
+// Every use of what Node does not document. test/process/node-internals.test.ts holds each to its behaviour.
+import type { Socket as DatagramSocket } from "node:dgram";
+import net from "node:net";
+import type { TLSSocket } from "node:tls";
+import { getSystemErrorName } from "node:util";
+
+/** libuv's handle for a socket. */
+export interface Handle {
+  readonly fd: number;
+  close(): void;
+  getsockname?(out: object): number;
+}
+
+type CreateHandle = (
+  address: string | null,
+  port: number | null,
+  family: number | null,
+  fd?: number,
+) => Handle | number;
+
+const createHandle = (net as unknown as { _createServerHandle: CreateHandle })._createServerHandle;
+
+function orThrow<T>(result: T | number): T {
+  if (typeof result !== "number") return result;
+  const code = getSystemErrorName(result);
+  throw Object.assign(new Error(code), { code, errno: result });
+}
+
+/** Where a handle is bound. libuv keeps a failure to bind until this is asked. */
+export function addressOf(handle: Handle): { address: string; port: number } | undefined {
+  if (!handle.getsockname) return undefined;
+  const out = { address: "", port: 0 };
+  const failure = handle.getsockname(out);
+  if (failure === 0) return out;
+  handle.close();
+  return orThrow<never>(failure);
+}
+
+/** Binds a TCP port, or with no port a Unix socket's path, without listening or accepting. */
+export function bindOnly(address: string, port?: number): Handle {
+  if (port === undefined) return orThrow(createHandle(address, -1, -1));
+  return orThrow(createHandle(address, port, net.isIPv6(address) ? 6 : 4));
+}
+
+/** A handle for a stream socket that this process inherited, if the descriptor is one. */
+export function adoptDescriptor(fd: number): Handle | undefined {
+  const handle = createHandle(null, null, null, fd);
+  return typeof handle === "number" ? undefined : handle;
+}
+
+/** Keeps a bound UDP socket from reading, so that its datagrams wait for a worker. */
+export function holdDatagrams(socket: DatagramSocket): Handle {
+  const state = Object.getOwnPropertySymbols(socket).find(
+    ({ description }) => description === "state symbol",
+  );
+  const { handle } = Reflect.get(socket, state ?? "") as { handle: Handle & { recvStop(): void } };
+  handle.recvStop();
+  return handle;
+}
+
+export function socketBeneath(socket: TLSSocket): net.Socket {
+  return (socket as unknown as { _parent: net.Socket })._parent;
+}
+
+/** Bytes that the kernel has taken. Unlike `bytesWritten`, it moves while one large write is under way. */
+export function bytesFlushed(socket: net.Socket): number {
+  const { _handle: handle } = socket as unknown as {
+    _handle: { bytesWritten: number; writeQueueSize: number } | null;
+  };
+  return handle ? handle.bytesWritten - handle.writeQueueSize : 0;
+}
+
+/** Makes node:http stop reading a socket until the socket emits `drain`. It undoes a plain `pause` by itself. */
+export function holdParser(socket: net.Socket): void {
+  Object.assign(socket, { _paused: true }).pause();
+}
+
+/** Without this, node:http drops the reply to a client that has closed only its own side. */
+export const HALF_OPEN = { httpAllowHalfOpen: true };

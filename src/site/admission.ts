@@ -1,0 +1,75 @@
+import { posix } from "node:path";
+import { andThen, attempt, type Maybe } from "../http/maybe.js";
+import { foldName } from "../http/path.js";
+import type { ServerRequest } from "../pipeline/server-request.js";
+import type { Guard, Identity, Site } from "./model.js";
+
+/** What one guard said of one request. */
+export type Verdict = { readonly identity: Identity | undefined } | { readonly refusal: unknown };
+
+const NO_GUARDS: readonly Guard[] = [];
+
+/** The ways in which some upstream could read a folded path: `%2F` and `\` as slashes, and `;x` as a parameter. */
+function readings(path: string): string[] {
+  if (!/%2F|[\\;]/.test(path)) return [path];
+  const slashed = [path, path.replaceAll("%2F", "/"), path.replace(/%2F|\\/g, "/")];
+  return slashed
+    .flatMap((reading) => [reading, reading.replace(/;[^/]*/g, "")])
+    .flatMap((reading) => [reading.replace(/\/+/g, "/"), posix.normalize(reading)]);
+}
+
+/** The guards of every prefix that matches, outermost first. */
+export function guardsAt(site: Site, path: string): readonly Guard[] {
+  if (site.guards.isEmpty) return NO_GUARDS;
+  const lists: (readonly Guard[])[] = [];
+  for (const reading of readings(foldName(path))) site.guards.longest(reading, lists);
+  return lists.length > 1 ? [...new Set(lists.flat())] : (lists[0] ?? NO_GUARDS);
+}
+
+/** Asks a guard once for each request, however many files the request touches. */
+function verdictOf(
+  request: ServerRequest,
+  guard: Guard,
+  known: Identity | undefined,
+  path: string,
+): Maybe<Verdict> {
+  const ask = (subject: ServerRequest): Maybe<Verdict> =>
+    attempt<Verdict>(
+      () => andThen(guard.check(subject, known), (identity) => ({ identity })),
+      (refusal) => ({ refusal }),
+    );
+  if (guard.perPath && path !== request.path) return ask(request.about(path));
+  request.verdicts ??= new Map();
+  const verdict = request.verdicts.get(guard) ?? ask(request);
+  request.verdicts.set(guard, verdict);
+  return verdict;
+}
+
+function judge(
+  request: ServerRequest,
+  guards: readonly Guard[],
+  path: string,
+  index = 0,
+  known?: Identity,
+): Maybe<Verdict> {
+  const guard = guards[index];
+  if (!guard) {
+    request.guarded ||= index > 0;
+    return { identity: known };
+  }
+  return andThen(verdictOf(request, guard, known, path), (verdict) =>
+    "refusal" in verdict ? verdict : judge(request, guards, path, index + 1, verdict.identity ?? known),
+  );
+}
+
+/** Throws the first refusal among `guards`, and otherwise notes who the visitor is. */
+export function demand(request: ServerRequest, guards: readonly Guard[], path = request.path): Maybe<void> {
+  return andThen(judge(request, guards, path), (verdict) => {
+    if ("refusal" in verdict) throw verdict.refusal;
+    request.identity ??= verdict.identity;
+  });
+}
+
+export function passes(request: ServerRequest, guards: readonly Guard[], path: string): Maybe<boolean> {
+  return guards.length === 0 || andThen(judge(request, guards, path), (verdict) => !("refusal" in verdict));
+}

@@ -1,0 +1,200 @@
+import type { Stats } from "node:fs";
+import { basename, dirname, join } from "node:path";
+import { LRUCache } from "lru-cache";
+import { latestArrival } from "../files/arrivals.js";
+import { isSameFile, isSettled } from "../files/identity.js";
+import {
+  below,
+  escapeFrom,
+  hasDotName,
+  type Miss,
+  missOf,
+  realPath,
+  spellings,
+  statOrMiss,
+} from "../files/lookup.js";
+import { isWithin, onDisk } from "../http/path.js";
+import type { Guard, Site } from "./model.js";
+import { LINK_TRUST_MS, type Places } from "./places.js";
+
+/** How a tree is served: the options of `retrieve`. */
+export interface TreeOptions {
+  readonly index: readonly string[];
+  readonly listing: boolean;
+  readonly pageSize: number;
+  readonly searchBox?: string | undefined;
+  readonly cleanUrls: boolean;
+  readonly fallback?: string | undefined;
+  readonly symlinks: "inside" | "follow";
+  readonly labelEncodings: boolean;
+  /** Tests one path below the root. */
+  readonly excluded?: ((name: string) => boolean) | undefined;
+}
+
+export const PLAIN_TREE: TreeOptions = {
+  index: ["index.html"],
+  listing: true,
+  pageSize: 500,
+  cleanUrls: false,
+  symlinks: "inside",
+  labelEncodings: false,
+};
+
+/** What has been made from one version of a file, and the memory that it takes. */
+interface Made {
+  readonly values: Map<string, unknown>;
+  weight: number;
+}
+
+/** A file or folder that a tree may serve to whoever passes `guards`. */
+export interface Found {
+  readonly tree: FileTree;
+  /** The path below the root, as it is spelled on disk. */
+  readonly name: string;
+  readonly real: string;
+  readonly realRoot: string;
+  readonly stats: Stats;
+  /** The guards on the file itself. Those of the URL come on top. */
+  readonly guards: readonly Guard[];
+  readonly key: string;
+  readonly disk: string | Buffer;
+  readonly made: Made;
+  readonly expires: number;
+  /** The latest request for which `stats` is known to be fresh. */
+  checked: number;
+  /** `retrieve`'s notes on the file and its siblings, which expire with this record. */
+  offer: unknown;
+}
+
+export type FoundCache = LRUCache<string, Found>;
+
+export function createFoundCache(bytes: number): FoundCache {
+  return new LRUCache({
+    maxSize: Math.max(bytes, 1),
+    sizeCalculation: (found) => found.made.weight + found.real.length * 4 + 1024,
+  });
+}
+
+const SIBLING_SUFFIX = /\.(?:gz|br)$/i;
+let trees = 0;
+
+/** The files below one root. */
+export class FileTree {
+  readonly root: string;
+  /** The URL prefix that stands for the root: "" unless the mount has a root of its own. */
+  readonly base: string;
+  readonly options: TreeOptions;
+  readonly #cache: FoundCache;
+  readonly #rules: { site: Site; places: Places } | undefined;
+  readonly #id = `${trees++}`;
+
+  /** A tree without `rules` finds anything, and is for paths that no visitor chose. */
+  constructor(
+    root: string,
+    base: string,
+    options: TreeOptions,
+    cache: FoundCache,
+    rules?: { site: Site; places: Places },
+  ) {
+    this.root = root;
+    this.base = base;
+    this.options = options;
+    this.#cache = cache;
+    this.#rules = rules;
+  }
+
+  /** Looks up a normalised path below the root, as it was when request number `arrival` came, or later. */
+  find(name: string, arrival: number): Found | Miss {
+    const key = this.#id + name;
+    const known = this.#cache.get(key);
+    if (known) {
+      if (known.checked >= arrival) return known;
+      const stats = statOrMiss(known.disk);
+      if (typeof stats !== "string" && isSameFile(stats, known.stats) && Date.now() < known.expires) {
+        known.checked = latestArrival();
+        return known;
+      }
+      this.#cache.delete(key);
+    }
+    if (this.#rules && hasDotName(name)) return "missing";
+    const found = this.inspect(name, known);
+    if (typeof found !== "string" && isSettled(found.stats)) this.#cache.set(key, found);
+    return found;
+  }
+
+  /** Like `find`, but past the cache, and the path's last name may start with a dot. */
+  inspect(name: string, known?: Found): Found | Miss {
+    try {
+      for (const spelling of spellings(name)) {
+        const stats = statOrMiss(onDisk(this.root + spelling));
+        if (stats === "missing") continue;
+        return typeof stats === "string" ? stats : this.#admit(name, spelling, stats, known);
+      }
+      return "missing";
+    } catch (error) {
+      return missOf(error);
+    }
+  }
+
+  /** Whether `exclude` names this path below the root, or the file that it is a compressed copy of. */
+  excludes(name: string): boolean {
+    const { excluded } = this.options;
+    if (!excluded) return false;
+    for (let path = name; path.length > 1; path = dirname(path)) if (excluded(path)) return true;
+    return SIBLING_SUFFIX.test(name) && excluded(name.replace(SIBLING_SUFFIX, ""));
+  }
+
+  /** Keeps something made from this version of the file, within the cache's bound. */
+  keep(found: Found, label: string, value: unknown, bytes: number): void {
+    found.made.values.set(label, value);
+    found.made.weight += bytes;
+    const current = this.#cache.peek(found.key);
+    if (current?.made !== found.made) return;
+    this.#cache.delete(found.key);
+    this.#cache.set(found.key, current);
+  }
+
+  #admit(asked: string, name: string, stats: Stats, known: Found | undefined): Found | Miss {
+    const path = this.root + name;
+    const realRoot = realPath(this.root || "/");
+    const real = realPath(path);
+    const guards = this.#guardsOn(name, real, realRoot);
+    if (typeof guards === "string") return guards;
+    const made = known && isSameFile(known.stats, stats) ? known.made : { values: new Map(), weight: 0 };
+    return {
+      tree: this,
+      name,
+      real,
+      realRoot,
+      stats,
+      guards,
+      key: this.#id + asked,
+      disk: onDisk(path),
+      made,
+      expires: Date.now() + LINK_TRUST_MS,
+      checked: latestArrival(),
+      offer: undefined,
+    };
+  }
+
+  #guardsOn(name: string, real: string, realRoot: string): Guard[] | Miss {
+    if (!this.#rules) return [];
+    if (this.excludes(name)) return "missing";
+    const paths = [real];
+    const direct = join(realRoot, name).replace(/(.)\/$/, "$1");
+    if (real !== direct) {
+      const miss = escapeFrom(realRoot, real);
+      if (miss === "missing" || (miss && this.options.symlinks === "inside")) return miss;
+      if (isWithin(realRoot, real) && this.excludes(below(realRoot, real))) return "missing";
+      // A link is also guarded by the folders that the way to it leads through.
+      for (let way = direct; way.length > realRoot.length; way = dirname(way)) {
+        paths.push(join(realPath(dirname(way)), basename(way)));
+      }
+    }
+    const { site, places } = this.#rules;
+    places.refresh(this.root, realRoot);
+    const originals = paths.map((path) => path.replace(SIBLING_SUFFIX, ""));
+    const clean = this.options.cleanUrls ? originals.map((path) => path.replace(/\.html$/i, "")) : [];
+    return places.guardsOn([...new Set([...paths, ...originals, ...clean])], site, realRoot) ?? "missing";
+  }
+}

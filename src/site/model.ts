@@ -1,0 +1,102 @@
+// What a config becomes once it is prepared. The request path only looks things up in these.
+import type { Config } from "../config/schema.js";
+import type { ContentTypes } from "../files/content-type.js";
+import type { Translator } from "../files/translator.js";
+import type { AddressTest } from "../http/addresses.js";
+import type { FieldsInit } from "../http/fields.js";
+import type { Maybe } from "../http/maybe.js";
+import type { Reply } from "../http/reply.js";
+import type { AuthType, HttpRequest } from "../http/request.js";
+import type { AccessLog, Ending } from "../log/access.js";
+import type { Handler } from "../pipeline/handler.js";
+import type { Runtime } from "../pipeline/runtime.js";
+import type { ServerRequest } from "../pipeline/server-request.js";
+import type { Tally } from "../pipeline/tally.js";
+import type { MountTotals } from "../pipeline/totals.js";
+import type { FileTree, FoundCache } from "./file-tree.js";
+import type { Places } from "./places.js";
+import type { PrefixMap } from "./prefix-map.js";
+
+export interface Identity {
+  readonly user: string;
+  readonly type: AuthType;
+}
+
+export interface Guard {
+  /** What it is and where it stands, for `check`. */
+  readonly name: string;
+  /** Whether it may judge two paths differently for one visitor. */
+  readonly perPath?: boolean;
+  /** Throws an `HttpError` to refuse. `known` is who the guards before it found the visitor to be. */
+  check(request: ServerRequest, known: Identity | undefined): Maybe<Identity | undefined>;
+}
+
+export interface Mount {
+  readonly prefix: string;
+  /** The handler as the config names it. */
+  readonly name: string;
+  /** The mount's own root. */
+  readonly root: string | undefined;
+  readonly timeout: number | undefined;
+  readonly bodySize: number;
+  readonly isolated: boolean;
+  readonly totals: MountTotals;
+  handler: Handler;
+  /** Whether it is `retrieve`, and so answers with nothing but the files of `tree`. */
+  servesFiles: boolean;
+  tree: FileTree | undefined;
+  takes: ((path: string) => boolean) | undefined;
+}
+
+/** All that applies to the paths whose longest prefix in the map is the same. */
+export interface Route {
+  /** Longest prefix first. */
+  readonly mounts: readonly Mount[];
+  readonly headers: FieldsInit | undefined;
+  readonly compress: boolean;
+  readonly compressGuarded: boolean;
+  /** Reusable replies with `headers` laid over them, as sent with and without a guard. */
+  readonly dressed: { readonly open: WeakMap<Reply, Reply>; readonly guarded: WeakMap<Reply, Reply> };
+}
+
+export interface Site {
+  /** The key in `hosts`, or "" for the default site. */
+  readonly name: string;
+  readonly root: string | undefined;
+  readonly routes: PrefixMap<Route>;
+  /** By folded prefix. */
+  readonly guards: PrefixMap<readonly Guard[]>;
+  readonly prefixes: string[];
+  readonly mounts: Mount[];
+  readonly errorPages: Readonly<Record<string, string>>;
+  /** Counts the requests that reached no mount. */
+  readonly totals: MountTotals;
+}
+
+export interface Hooks {
+  /** Called before anything else. Only the members that describe the wire, such as `target`, are set yet. */
+  onRequest?(request: HttpRequest): unknown;
+  onEnd?(request: HttpRequest, ending: Ending): unknown;
+}
+
+export interface TranslatorEntry {
+  readonly load: () => Promise<Translator>;
+  readonly options: Readonly<Record<string, unknown>>;
+}
+
+export interface App {
+  readonly config: Config;
+  readonly runtime: Runtime;
+  readonly defaultSite: Site;
+  readonly hosts: ReadonlyMap<string, Site>;
+  readonly places: Places;
+  readonly cache: FoundCache;
+  readonly types: ContentTypes;
+  readonly translators: ReadonlyMap<string, TranslatorEntry>;
+  readonly trustsProxy: AddressTest | undefined;
+  readonly hooks: Hooks;
+  readonly access: AccessLog | undefined;
+  readonly tally: Tally;
+  /** Runs the handlers' clean-up and flushes the access log. */
+  close(): Promise<void>;
+}

@@ -1,0 +1,90 @@
+import { basename } from "node:path";
+import { stemOf } from "../files/folder.js";
+import { eventualPath } from "../files/lookup.js";
+import { foldName, isWithin } from "../http/path.js";
+import type { Guard, Site } from "./model.js";
+import { PrefixMap } from "./prefix-map.js";
+
+/** Where a guarded prefix lies on disk. */
+export interface GuardedPlace {
+  readonly site: Site;
+  /** The root that the prefix is looked up under, and the path below it. */
+  readonly root: string;
+  readonly name: string;
+  readonly guards: readonly Guard[];
+}
+
+type Exception = (real: string) => boolean;
+
+type Mark = { readonly except: Exception | undefined } | (GuardedPlace & { readonly realRoot: string });
+
+/** How long links are trusted to point where they did. A file's content is checked for every request. */
+export const LINK_TRUST_MS = 1000;
+
+/** The places on disk that are guarded or secret, so that no other way to a file escapes its rules. */
+export class Places {
+  readonly #hidden = new Map<string, Exception | undefined>();
+  readonly #guarded: GuardedPlace[] = [];
+  readonly #mountStems = new Set<string>();
+  readonly #realRoots = new Map<string, string>();
+  #marks = new PrefixMap<readonly Mark[]>();
+  #stems = new Set<string>();
+  #expires = 0;
+
+  get hidden(): string[] {
+    return [...this.#hidden.keys()];
+  }
+
+  hide(path: string, except?: Exception): void {
+    this.#hidden.set(path, this.#hidden.has(path) && !this.#hidden.get(path) ? undefined : except);
+    this.#expires = 0;
+  }
+
+  guard(place: GuardedPlace): void {
+    this.#guarded.push(place);
+    this.#expires = 0;
+  }
+
+  notePrefix(prefix: string): void {
+    this.#mountStems.add(stemOf(basename(prefix)));
+    this.#expires = 0;
+  }
+
+  /** False if no entry with this stem has other rules than the folder that it is in. */
+  singlesOut(stem: string): boolean {
+    return this.#stems.has(stem);
+  }
+
+  /** Follows the links again if that is due, or if a deploy has pointed `root` at another tree. */
+  refresh(root: string, realRoot: string): void {
+    if (Date.now() < this.#expires && (this.#realRoots.get(root) ?? "") === realRoot) return;
+    this.#realRoots.set(root, realRoot);
+    this.#marks = new PrefixMap();
+    this.#stems = new Set(this.#mountStems);
+    const mark = (path: string, value: Mark): void => {
+      const real = eventualPath(path);
+      this.#marks.update(foldName(real), (marks = []) => [...marks, value]);
+      this.#stems.add(stemOf(basename(real)));
+    };
+    for (const [path, except] of this.#hidden) mark(path, { except });
+    for (const place of this.#guarded)
+      mark(place.root + place.name, { ...place, realRoot: eventualPath(place.root) });
+    this.#expires = Date.now() + LINK_TRUST_MS;
+  }
+
+  /** The guards on a file by any of its `paths` (the real one first), reached through a root of `site`; `undefined` if one is secret. */
+  guardsOn(paths: readonly string[], site: Site, realRoot: string): Guard[] | undefined {
+    const guards = new Set<Guard>();
+    for (const mark of paths.flatMap((path) => this.#marks.matching(foldName(path)).flat())) {
+      if ("except" in mark) {
+        if (mark.except?.(paths[0] ?? "")) continue;
+        return undefined;
+      }
+      // A guarded view of a whole root, or another host's view of it, does not close the views beside it.
+      const isOtherView = mark.name === "" || mark.site !== site;
+      if (isOtherView && isWithin(mark.realRoot, realRoot)) continue;
+      for (const guard of mark.guards) guards.add(guard);
+    }
+    return [...guards];
+  }
+}

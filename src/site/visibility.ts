@@ -1,0 +1,96 @@
+// The one answer to "could this visitor fetch this path as a file?", for listings, search, indexes and fallbacks.
+import { type FolderEntry, readFolder } from "../files/folder.js";
+import { below, type Miss } from "../files/lookup.js";
+import { andThen, type Maybe } from "../http/maybe.js";
+import { isWithin } from "../http/path.js";
+import type { ServerRequest } from "../pipeline/server-request.js";
+import { guardsAt, passes } from "./admission.js";
+import type { FileTree, Found } from "./file-tree.js";
+import type { Guard, Mount, Site } from "./model.js";
+
+/** The tree that answers for a path, unless a handler would take it first. `asking` is a handler that defers to files. */
+export function treeAt(site: Site, path: string, asking?: Mount): FileTree | undefined {
+  for (const mount of site.routes.longest(path)?.mounts ?? []) {
+    if (!mount.servesFiles && mount !== asking && (mount.takes?.(path) ?? true)) return undefined;
+    if (mount.tree) return mount.tree;
+  }
+  return undefined;
+}
+
+/** What a URL path names on disk, before any guard is asked. */
+export function locate(request: ServerRequest, path: string, asking?: Mount): Found | Miss {
+  const tree = treeAt(request.site, path, asking);
+  return tree
+    ? tree.find(tree.base === "" ? path : path.slice(tree.base.length), request.arrival)
+    : "missing";
+}
+
+/** The guards of a URL, and those of the file that it names. */
+export function guardsFor(site: Site, path: string, found: Found): readonly Guard[] {
+  const guards = guardsAt(site, path);
+  return found.guards.length === 0 ? guards : [...guards, ...found.guards];
+}
+
+export function visible(request: ServerRequest, path: string, asking?: Mount): Maybe<Found | undefined> {
+  const found = locate(request, path, asking);
+  if (typeof found === "string") return undefined;
+  return andThen(passes(request, guardsFor(request.site, path, found), path), (ok) =>
+    ok ? found : undefined,
+  );
+}
+
+export interface VisibleEntry {
+  readonly name: string;
+  readonly kind: FolderEntry["kind"];
+  /** Set where the entry took a closer look; any other lies directly in the folder. */
+  readonly found?: Found;
+}
+
+async function entriesOf(folder: Found): Promise<readonly FolderEntry[]> {
+  let entries = folder.made.values.get("entries") as FolderEntry[] | undefined;
+  if (!entries) {
+    entries = await readFolder(folder.real);
+    const weight = entries.reduce((sum, entry) => sum + 160 + entry.name.length * 3, 0);
+    if (!folder.made.values.has("entries")) folder.tree.keep(folder, "entries", entries, weight);
+  }
+  return entries;
+}
+
+/**
+ * The entries that this visitor could fetch, of a folder that they can, in natural order. `path` ends in a slash.
+ * Most entries share their folder's rules, and cost no system call.
+ */
+export async function visibleEntries(
+  request: ServerRequest,
+  path: string,
+  folder: Found,
+  asking?: Mount,
+): Promise<VisibleEntry[]> {
+  const { site, app } = request;
+  const { tree, real, realRoot } = folder;
+  const entries = await entriesOf(folder);
+  app.places.refresh(tree.root, realRoot);
+  const eachDiffers = guardsFor(site, path, folder).some((guard) => guard.perPath);
+  const mayBeTaken = !site.routes.longest(path)?.mounts[0]?.servesFiles;
+  const aliases = [folder.name, ...(isWithin(realRoot, real) ? [below(realRoot, real)] : [])];
+  const homes = tree.options.excluded ? [...new Set(aliases.map((name) => name.replace(/\/?$/, "/")))] : [];
+
+  const shown: VisibleEntry[] = [];
+  for (const entry of entries) {
+    const { name } = entry;
+    if (
+      entry.kind === "other" ||
+      eachDiffers ||
+      app.places.singlesOut(entry.stem) ||
+      /%2f|[\\;]/i.test(name)
+    ) {
+      const found = await visible(request, path + name, asking);
+      if (found) shown.push({ name, kind: found.stats.isFile() ? "file" : "folder", found });
+    } else if (mayBeTaken && treeAt(site, path + name, asking) !== tree) {
+      // A handler takes it.
+    } else if (homes.length === 0 || !homes.some((home) => tree.excludes(home + name))) {
+      shown.push(entry);
+    }
+  }
+  return shown;
+}

@@ -1,0 +1,191 @@
+import type { Socket } from "node:net";
+import { plainAddress, UNIX } from "../http/addresses.js";
+import type { Endpoints } from "../http/request.js";
+import type { Link, TlsLink } from "../pipeline/server-request.js";
+import { bytesFlushed } from "../process/node-internals.js";
+import type { App } from "../site/model.js";
+import type { Exchange } from "./exchange.js";
+import { lastWords } from "./http1-head.js";
+
+/** How often deadlines are looked at. */
+export const SWEEP_MS = 250;
+/** How long a closing connection goes on reading, so that unread input does not reset the reply (RFC 9112 §9.6). */
+const CLOSING_MS = 5000;
+/** A client that has closed its side has left, unless its reply keeps coming at least this often. */
+const HALF_CLOSED_MS = 250;
+
+/** What a worker's connections have in common. */
+export interface ConnectionGroup {
+  readonly app: App;
+  /** The time of the last sweep. */
+  readonly now: number;
+  readonly keepAlive: boolean;
+  /** Set while draining: when that began, and how long an idle connection may linger. */
+  readonly drain: { readonly since: number; readonly linger: number } | undefined;
+  forget(connection: Connection): void;
+}
+
+/** A protocol that runs several requests at once, and so has its own ways to wait and to close. */
+export interface Multiplexer {
+  check(now: number): void;
+  close(): void;
+}
+
+export function endpointsOf(socket: Socket): Endpoints {
+  return {
+    remoteAddress: plainAddress(socket.remoteAddress ?? UNIX),
+    remotePort: socket.remotePort ?? 0,
+    localAddress: plainAddress(socket.localAddress ?? UNIX),
+    localPort: socket.localPort ?? 0,
+  };
+}
+
+/** One client's connection, and its deadlines, whichever protocol it speaks. */
+export class Connection implements Link {
+  readonly group: ConnectionGroup;
+  readonly raw: Socket;
+  readonly remoteAddress: string;
+  /** The socket that carries HTTP: `raw`, or the TLS socket over it. */
+  socket: Socket;
+  tls: TlsLink | undefined = undefined;
+  httpsPort: number | undefined = undefined;
+  /** The HTTP/1 exchange that is under way. */
+  current: Exchange | undefined = undefined;
+  multiplexer: Multiplexer | undefined = undefined;
+  /** Set once HTTP/1 is spoken: answers a head that took too long. */
+  onSlowHead: (() => void) | undefined = undefined;
+  /** More bytes read than this mean that a head is under way. */
+  readMark = Number.POSITIVE_INFINITY;
+
+  #endpoints: Endpoints | undefined;
+  #active = 0;
+  #served = false;
+  #idleSince = Date.now();
+  #closeBy = 0;
+  #flushed = -1;
+  #flushedAt = 0;
+  #released = false;
+
+  constructor(group: ConnectionGroup, socket: Socket, remoteAddress: string) {
+    this.group = group;
+    this.raw = socket;
+    this.socket = socket;
+    this.remoteAddress = remoteAddress;
+    socket.on("close", () => {
+      if (!this.#released) this.current?.abandon();
+      group.forget(this);
+    });
+  }
+
+  get endpoints(): Endpoints {
+    this.#endpoints ??= { ...endpointsOf(this.raw), remoteAddress: this.remoteAddress };
+    return this.#endpoints;
+  }
+
+  /** Whether another request may follow the current one. */
+  get reusable(): boolean {
+    return this.group.keepAlive && !this.group.drain;
+  }
+
+  get closing(): boolean {
+    return this.#closeBy > 0 || this.socket.destroyed;
+  }
+
+  requestBegan(): void {
+    this.#active++;
+    this.#served = true;
+  }
+
+  requestEnded(): void {
+    this.#active--;
+    this.#idleSince = this.group.now + SWEEP_MS;
+  }
+
+  /** Gives the socket to code that speaks another protocol. Only a stalled write still times out. */
+  release(): Socket {
+    this.#released = true;
+    return this.socket;
+  }
+
+  /** An HTTP/1 client has closed its side. It may be waiting for its reply, as `nc` does, or have left. */
+  peerEnded(): void {
+    if (this.#released) return;
+    if (this.#active === 0) {
+      this.close();
+      return;
+    }
+    let written = this.socket.bytesWritten;
+    const timer = setInterval(() => {
+      const before = written;
+      written = this.socket.bytesWritten;
+      if (this.closing || this.#released) clearInterval(timer);
+      else if (written === before && this.socket.writableLength === 0) this.destroy();
+    }, HALF_CLOSED_MS).unref();
+  }
+
+  /** Closes in order: what is written is sent first, with TLS's close_notify after it. */
+  close(): void {
+    if (this.closing) return;
+    this.#closeBy = Date.now() + Math.min(CLOSING_MS, this.group.drain?.linger ?? CLOSING_MS);
+    if (this.multiplexer) this.multiplexer.close();
+    else this.socket.end().resume();
+  }
+
+  refuse(status: number, message: string): void {
+    if (!this.closing) this.socket.write(lastWords(status, message));
+    this.close();
+  }
+
+  destroy(reset = false): void {
+    const canReset =
+      !this.tls && this.remoteAddress !== UNIX && !this.socket.destroyed && !this.socket.writableEnded;
+    if (reset && canReset) this.socket.resetAndDestroy();
+    else this.socket.destroy();
+  }
+
+  /** Applies the deadlines. */
+  check(now: number): void {
+    if (this.#closeBy > 0) {
+      if (now > this.#closeBy) this.destroy();
+      return;
+    }
+    this.multiplexer?.check(now);
+    if (this.#active > 0) this.#checkWriting(now);
+    else this.#checkWaiting(now);
+  }
+
+  #checkWaiting(now: number): void {
+    const { drain, app } = this.group;
+    const { headerTimeout, keepAliveTimeout } = app.config.limits;
+    const waited = now - this.#idleSince;
+    const inHead = this.socket.bytesRead > this.readMark;
+    if (!this.#served && waited > headerTimeout) {
+      if (this.onSlowHead) this.onSlowHead();
+      else if (this.multiplexer) this.close();
+      else this.destroy();
+    } else if (this.#served && waited > keepAliveTimeout + (inHead ? headerTimeout : 0)) {
+      this.close();
+    } else if (
+      drain &&
+      (!inHead || app.runtime.stopping) &&
+      Math.min(waited, now - drain.since) > drain.linger
+    ) {
+      this.close();
+    }
+  }
+
+  #checkWriting(now: number): void {
+    if (this.multiplexer || this.socket.writableLength === 0) {
+      this.#flushed = -1;
+      return;
+    }
+    const flushed = bytesFlushed(this.raw);
+    if (flushed !== this.#flushed) {
+      this.#flushed = flushed;
+      this.#flushedAt = now;
+    } else if (now - this.#flushedAt > this.group.app.config.limits.idleTimeout) {
+      this.current?.abandon("timedOut");
+      this.destroy(true);
+    }
+  }
+}

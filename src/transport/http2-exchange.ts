@@ -1,0 +1,108 @@
+import type { OutgoingHttpHeaders, ServerHttp2Stream } from "node:http2";
+import type { Fields } from "../http/fields.js";
+import type { Reply } from "../http/reply.js";
+import { ClientGone, type ServerRequest } from "../pipeline/server-request.js";
+import { Exchange, hasNoContent } from "./exchange.js";
+
+function headersOf({ status, headers, length }: Reply): OutgoingHttpHeaders {
+  const outgoing = { ":status": status, ...headers } as OutgoingHttpHeaders;
+  if (length !== undefined && !hasNoContent(status)) outgoing["content-length"] = length;
+  if (status === 426) delete outgoing.upgrade;
+  return outgoing;
+}
+
+/** The writer of HTTP/2 replies. */
+export class Http2Exchange extends Exchange {
+  readonly #stream: ServerHttp2Stream;
+  #waiting: ((whole: boolean) => void) | undefined;
+  /** Set by the session's sweep while the stream waits for the client, and cleared by each write that is through. */
+  #blockedSince = 0;
+  #finished = false;
+
+  constructor(request: ServerRequest, stream: ServerHttp2Stream) {
+    super(request);
+    this.#stream = stream;
+  }
+
+  protected get chunkSize(): number {
+    return 64 * 1024;
+  }
+
+  /** Node does not call back a write that was waiting for the client's window when the stream closed. */
+  streamClosed(cleanly: boolean): void {
+    if (!cleanly) this.abandon();
+    this.#settle(cleanly);
+  }
+
+  checkProgress(now: number, idleTimeout: number): void {
+    if (!this.#waiting && !this.#finished) return;
+    this.#blockedSince ||= now;
+    if (now - this.#blockedSince <= idleTimeout) return;
+    this.abandon("timedOut");
+    this.cut();
+  }
+
+  #settle(whole: boolean): void {
+    const waiting = this.#waiting;
+    this.#waiting = undefined;
+    this.#blockedSince = 0;
+    waiting?.(whole);
+  }
+
+  readonly #written = (error?: Error | null): void =>
+    this.#settle(!error && this.request.outcome !== "aborted");
+
+  get #isOpen(): boolean {
+    return !this.#stream.closed && !this.#stream.destroyed;
+  }
+
+  #wait(start: () => void): Promise<void> {
+    return new Promise((resolve, reject) => {
+      if (!this.#isOpen) throw new ClientGone();
+      this.#waiting = (whole) => (whole ? resolve() : reject(new ClientGone()));
+      start();
+    });
+  }
+
+  protected sendWhole(reply: Reply, body: string | Buffer | undefined): void {
+    const stream = this.#stream;
+    const open = this.#isOpen;
+    const endStream = body === undefined || body.length === 0;
+    if (open) stream.respond(headersOf(reply), { endStream });
+    if (open && !endStream && stream.writable) {
+      this.#waiting = (whole) => this.sent(whole);
+      stream.write(body, this.#written);
+      stream.end();
+    } else this.sent(open);
+  }
+
+  protected sendHead(reply: Reply): void {
+    if (!this.#isOpen) throw new ClientGone();
+    // Waiting for trailers also keeps a stream that is cut from ever being marked as ended.
+    this.#stream.respond(headersOf(reply), { waitForTrailers: true });
+  }
+
+  protected sendChunk(chunk: Buffer): Promise<void> {
+    return this.#wait(() => this.#stream.write(chunk, this.#written));
+  }
+
+  protected async sendEnd(trailers: Fields | undefined): Promise<void> {
+    await this.#wait(() => this.#stream.once("wantTrailers", this.#written).end());
+    if (!this.#isOpen) throw new ClientGone();
+    this.#stream.sendTrailers({ ...trailers } as OutgoingHttpHeaders);
+  }
+
+  protected cut(): void {
+    this.#stream.destroy(new Error("the reply was cut short"));
+  }
+
+  protected handOver(): undefined {
+    return undefined;
+  }
+
+  protected finished(): void {
+    this.#finished = true;
+    // The rest of an unread body is dropped, so that the stream can close.
+    if (this.request.hasBody) this.#stream.resume();
+  }
+}

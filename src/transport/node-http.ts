@@ -1,0 +1,185 @@
+// HTTP/1 as node:http parses it. Requests are taken one at a time, and Http1Exchange writes their replies.
+import { createServer, type IncomingMessage, type Server, type ServerResponse } from "node:http";
+import type { Socket } from "node:net";
+import type { Limits } from "../config/schema.js";
+import { arrive } from "../files/arrivals.js";
+import { HttpError } from "../http/error.js";
+import { headTooSlow } from "../http/refusals.js";
+import { ServerRequest } from "../pipeline/server-request.js";
+import { HALF_OPEN, holdParser } from "../process/node-internals.js";
+import { schedule } from "./batch.js";
+import { type Connection, SWEEP_MS } from "./connection.js";
+import { Http1Exchange, type Http1Reader } from "./http1-exchange.js";
+import { faultOf, hasBody, headOf, isIgnoredUpgrade, refusalOf, withoutUpgrade } from "./node-messages.js";
+
+/** Reading pauses while this many pipelined requests wait. A client that gets far past that is cut off. */
+const PIPELINE_PAUSE = 32;
+const PIPELINE_LIMIT = 20_000;
+
+interface Pending {
+  readonly message?: IncomingMessage;
+  readonly response?: ServerResponse;
+  readonly upgradeBytes?: Buffer;
+  readonly arrival: number;
+  refusal?: HttpError | undefined;
+}
+
+class Reader implements Http1Reader {
+  readonly #connection: Connection;
+  readonly #server: Server;
+  readonly #queue: Pending[] = [];
+  #exchange: Http1Exchange | undefined;
+  #failed = false;
+  #held = false;
+
+  constructor(connection: Connection, server: Server) {
+    this.#connection = connection;
+    this.#server = server;
+  }
+
+  get requestIsRead(): boolean {
+    return this.#queue[0]?.message?.complete ?? false;
+  }
+
+  get upgradeBytes(): Buffer | undefined {
+    return this.#queue[0]?.upgradeBytes;
+  }
+
+  add(pending: Omit<Pending, "arrival">): void {
+    const connection = this.#connection;
+    if (connection.closing) {
+      pending.message?.resume();
+      return;
+    }
+    const waiting = this.#queue.push({ ...pending, arrival: arrive() });
+    if (waiting === 1) this.#start();
+    else if (waiting > PIPELINE_LIMIT) connection.destroy();
+    else if (waiting > PIPELINE_PAUSE && pending.response) {
+      this.#held = true;
+      holdParser(connection.socket);
+    }
+  }
+
+  /** The parser can go no further. Requests before the fault are still answered. */
+  fail(refusal: HttpError): void {
+    if (this.#failed) return;
+    this.#failed = true;
+    const last = this.#queue.at(-1);
+    if (!last?.message || last.message.complete) this.add({ refusal });
+    else if (last === this.#queue[0] && this.#exchange) {
+      this.#exchange.request.refusal = refusal;
+      this.#exchange.request.abort(refusal, "completed");
+    } else last.refusal = refusal;
+  }
+
+  proceed(keepAlive: boolean): void {
+    const { socket } = this.#connection;
+    const done = this.#queue.shift();
+    this.#exchange = undefined;
+    this.#connection.readMark = socket.bytesRead;
+    done?.message?.resume();
+    if (!keepAlive) this.#queue.length = 0;
+    if (this.#held && this.#queue.length < PIPELINE_PAUSE / 2) {
+      this.#held = false;
+      // Later, since the parser may deliver the next request at once.
+      process.nextTick(() => socket.emit("drain"));
+    }
+    if (!keepAlive) return;
+    // This is how node:http learns that a reply is over, and lets go of its request.
+    done?.response?.emit("finish");
+    if (this.#queue.length > 0) this.#start();
+    else if (socket.readableEnded) this.#connection.close();
+  }
+
+  /** node:http lets go of a connection at any `Upgrade`, so it is given the request again without one. */
+  #reparse(message: IncomingMessage, rest: Buffer): void {
+    const { socket } = this.#connection;
+    const later: Buffer = (socket.pause().readableLength > 0 && socket.read()) || Buffer.alloc(0);
+    socket.unshift(Buffer.concat([withoutUpgrade(message), rest, later]));
+    this.#server.emit("connection", socket);
+    socket.resume();
+  }
+
+  #start(): void {
+    const connection = this.#connection;
+    const { message, response, upgradeBytes, arrival, refusal } = this.#queue[0] as Pending;
+    if (message && upgradeBytes && isIgnoredUpgrade(message)) {
+      this.#queue.shift();
+      process.nextTick(() => this.#reparse(message, upgradeBytes));
+      return;
+    }
+    const open = (body: IncomingMessage): IncomingMessage => {
+      const waits = body.httpVersion === "1.1" && /100-continue/i.test(body.headers.expect ?? "");
+      if (waits && !exchange.replying) connection.socket.write("HTTP/1.1 100 Continue\r\n\r\n");
+      return body;
+    };
+    const source = message && hasBody(message) ? () => open(message) : undefined;
+    const request = new ServerRequest(connection.group.app, connection, headOf(message), arrival, source);
+    request.refusal = refusal ?? (message && faultOf(message));
+    if (refusal?.status === 408) request.outcome = "timedOut";
+    const exchange = new Http1Exchange(
+      request,
+      connection,
+      this,
+      !request.refusal && Boolean(response?.shouldKeepAlive),
+    );
+    this.#exchange = connection.current = exchange;
+    connection.requestBegan();
+    schedule(exchange);
+  }
+}
+
+/** One node:http server that never listens, and is given connections one by one. */
+export class NodeHttp {
+  readonly #server: Server;
+  readonly #readers = new WeakMap<object, Reader>();
+
+  constructor(limits: Limits) {
+    const server = createServer({
+      maxHeaderSize: limits.headerSize,
+      headersTimeout: limits.headerTimeout,
+      connectionsCheckingInterval: SWEEP_MS,
+      requestTimeout: 0,
+      keepAliveTimeout: 0,
+      requireHostHeader: false,
+      joinDuplicateHeaders: true,
+      insecureHTTPParser: false,
+    });
+    this.#server = Object.assign(server, HALF_OPEN, { maxHeadersCount: 0 });
+    const readers = this.#readers;
+    const onRequest = (message: IncomingMessage, response: ServerResponse, refusal?: HttpError): void =>
+      readers.get(message.socket)?.add({ message, response, refusal });
+    const onUpgrade = (message: IncomingMessage, socket: Socket, upgradeBytes: Buffer): void =>
+      readers.get(socket)?.add({ message, upgradeBytes });
+    server
+      .on("request", onRequest)
+      .on("checkContinue", onRequest)
+      .on("upgrade", onUpgrade)
+      .on("connect", onUpgrade);
+    server.on("checkExpectation", (message, response) =>
+      onRequest(message, response, new HttpError(417, "The only expectation met here is 100-continue.")),
+    );
+    server.on("clientError", (error, socket) => {
+      const refusal = refusalOf(error, limits);
+      if (refusal) readers.get(socket)?.fail(refusal);
+      else socket.destroy();
+    });
+    // node:http enforces headersTimeout only after this event.
+    server.emit("listening");
+  }
+
+  /** Takes a connection for good, with whatever is unread in its socket. */
+  take(connection: Connection): void {
+    const { socket } = connection;
+    const reader = new Reader(connection, this.#server);
+    this.#readers.set(socket, reader);
+    connection.readMark = 0;
+    connection.onSlowHead = () => reader.fail(headTooSlow());
+    this.#server.emit("connection", socket);
+    socket.on("end", () => connection.peerEnded()).resume();
+  }
+
+  close(): void {
+    this.#server.close();
+  }
+}

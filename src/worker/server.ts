@@ -1,0 +1,207 @@
+import { setMaxListeners } from "node:events";
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { collecting, type Problem } from "../config/problems.js";
+import type { Config } from "../config/schema.js";
+import { createLogger } from "../log/logger.js";
+import type { Runtime } from "../pipeline/runtime.js";
+import { type PortHost, portHost } from "../services/bind-port.js";
+import { type ServiceHome, startService, type TcpService } from "../services/service.js";
+import type { Isolator } from "../site/assemble.js";
+import { buildApp } from "../site/build.js";
+import type { App } from "../site/model.js";
+import { Modules } from "../site/modules.js";
+import type { Endpoint } from "../sockets/bind.js";
+import type { Owner } from "../sockets/socket-table.js";
+import type { Pems } from "../tls/certificates.js";
+import { Gate, type NetFilter, type Source } from "./gate.js";
+import { WebFront } from "./web-front.js";
+
+/** How long an idle connection is kept during a drain, since closing it at once could cross a request. */
+const RELOAD_LINGER_MS = 5000;
+const STOP_LINGER_MS = 500;
+
+/** What the process around a server provides. */
+export interface Surroundings extends Omit<Runtime, "log" | "draining" | "stopping"> {
+  /** Each connection carries one request. */
+  readonly single?: boolean;
+  readonly cacheFolder?: string | undefined;
+  readonly isolator?: Isolator;
+  readonly afterLoading?: () => void;
+  /** Gets the sockets for `bindPort`. */
+  bind(endpoint: Endpoint): Promise<Source[]>;
+}
+
+export interface OwnedSource extends Source {
+  readonly owner: Owner;
+}
+
+type Stop = () => unknown;
+
+/** Everything that answers in one process: the app, its HTTP connections and its services. */
+export class Server {
+  readonly modules: Modules;
+  readonly #config: Config;
+  readonly #surroundings: Surroundings;
+  readonly #draining = new AbortController();
+  readonly #runtime: Runtime;
+  readonly #stops = new Set<Stop>();
+  readonly #stopped: unknown[] = [];
+  readonly #services: (TcpService | undefined)[] = [];
+  /** Services from `bindPort` that wait for the server to listen. */
+  #waiting: (() => Promise<void>)[] | undefined = [];
+  #app!: App;
+  #home!: ServiceHome;
+  #front!: WebFront;
+
+  constructor(config: Config, surroundings: Surroundings) {
+    const { shared, secret, writeAccess, writeErrors, noteRequest } = surroundings;
+    const [log, draining] = [createLogger(writeErrors), this.#draining.signal];
+    setMaxListeners(0, draining);
+    this.#config = config;
+    this.#surroundings = surroundings;
+    this.#runtime = { log, shared, secret, writeAccess, writeErrors, noteRequest, draining, stopping: false };
+    this.modules = new Modules(config, surroundings.cacheFolder);
+  }
+
+  get app(): App {
+    return this.#app;
+  }
+
+  get connections(): number {
+    return this.#home.gate.connections;
+  }
+
+  /** Loads and creates everything, and gives the mistakes that it found. It accepts nothing yet. */
+  async prepare(): Promise<Problem[]> {
+    const { modules } = this;
+    const { netFilter, services, limits } = this.#config;
+    const { isolator, afterLoading, single } = this.#surroundings;
+    const { log, draining } = this.#runtime;
+    const problems: Problem[] = [];
+    const load = <T>(at: Problem["at"], given: string | object, kind: string): Promise<T | undefined> =>
+      collecting(problems, at, () => modules.resolveFunction<T>(given, kind));
+    portHost.current = this.#bindPort;
+    try {
+      const filter = netFilter
+        ? ((await load<NetFilter>(["netFilter"], netFilter, "filter")) ?? (() => false))
+        : undefined;
+      this.#home = {
+        gate: new Gate(this.#config, filter, log),
+        log,
+        draining,
+        idleTimeout: limits.idleTimeout,
+      };
+      for (const [index, { handler }] of services.entries()) {
+        this.#services.push(await load(["services", index, "handler"], handler, "service"));
+      }
+      this.#app = await buildApp(this.#config, {
+        runtime: this.#runtime,
+        modules,
+        problems,
+        isolator,
+        afterLoading,
+      });
+    } finally {
+      portHost.current = undefined;
+    }
+    this.#front = new WebFront(this.#app, !single);
+    return problems;
+  }
+
+  /** Starts to accept. `onAccept` hears of each HTTP connection. */
+  async listen(sources: readonly OwnedSource[], pems: Pems, onAccept?: () => void): Promise<Problem[]> {
+    const { listen, services } = this.#config;
+    const problems: Problem[] = [];
+    const secure = sources.find(
+      ({ owner: [section, index], port }) => section === "listen" && port && listen[index]?.tls,
+    );
+    const starts: [Owner, () => Promise<Stop>][] = [];
+    for (const source of sources) {
+      const [section, index] = source.owner;
+      const [entry, service, handler] = [listen[index], services[index], this.#services[index]];
+      if (section === "listen" && entry) {
+        const serve = await this.#front.acceptor(entry, pems, secure?.port ?? 443);
+        const start = async (): Promise<Stop> => {
+          const server = await this.#home.gate.listen(source, entry, serve, onAccept);
+          return () => void server.close();
+        };
+        starts.push([source.owner, start]);
+      } else if (service && handler) {
+        starts.push([source.owner, () => startService(source, handler, service, this.#home)]);
+      }
+    }
+    // All in one turn, so that no connection is accepted before every socket can be stopped again.
+    await Promise.all(
+      starts.map(([owner, start]) => collecting(problems, owner, async () => this.#stops.add(await start()))),
+    );
+    for (const start of this.#waiting?.splice(0) ?? []) await collecting(problems, [], start);
+    this.#waiting = undefined;
+    if (this.#draining.signal.aborted) this.stopAccepting();
+    return problems;
+  }
+
+  renew(pems: Pems): void {
+    this.#front.renew(pems);
+  }
+
+  /** From now on `health` says that the server is going away. */
+  markStopping(): void {
+    this.#runtime.stopping = true;
+  }
+
+  stopAccepting(): void {
+    for (const stop of this.#stops) this.#stopped.push(stop());
+    this.#stops.clear();
+  }
+
+  /** Resolves when no connection is open. */
+  emptied(): Promise<void> {
+    return this.#home.gate.emptied();
+  }
+
+  /** Stops accepting, and resolves when the open requests are through. After `grace` ms they are cut. */
+  async drain(grace?: number): Promise<void> {
+    this.stopAccepting();
+    const linger = this.#runtime.stopping ? STOP_LINGER_MS : RELOAD_LINGER_MS;
+    this.#front.drain = { since: this.#front.drain?.since ?? Date.now(), linger };
+    this.#draining.abort();
+    let timer: NodeJS.Timeout | undefined;
+    const overdue = new Promise<void>((resolve) => {
+      if (grace !== undefined) timer = setTimeout(resolve, grace);
+    });
+    await Promise.race([Promise.all([this.emptied(), ...this.#stopped]), overdue]);
+    clearTimeout(timer);
+    if (this.connections > 0)
+      this.#runtime.log.warn(`the grace period is over: cutting ${this.connections} connections`);
+    this.#home.gate.cutAll();
+    await this.emptied();
+  }
+
+  /** Runs the handlers' clean-up and flushes the access log. */
+  async close(): Promise<void> {
+    // The requests of connections that have just closed end, and are logged, in the next turn.
+    await nextTurn();
+    this.#front.close();
+    await this.#app.close();
+  }
+
+  readonly #bindPort: PortHost = async (endpoint, handler, lists) => {
+    const sources = await this.#surroundings.bind(endpoint);
+    const stops: Stop[] = [];
+    let closed = false;
+    const start = async (): Promise<void> => {
+      for (const source of closed ? [] : sources)
+        stops.push(await startService(source, handler, lists, this.#home));
+      for (const stop of stops) this.#stops.add(stop);
+    };
+    if (this.#waiting) this.#waiting.push(start);
+    else await start();
+    return {
+      port: sources[0]?.port ?? endpoint.port ?? 0,
+      close: async () => {
+        closed = true;
+        await Promise.all(stops.filter((stop) => this.#stops.delete(stop)).map((stop) => stop()));
+      },
+    };
+  };
+}

@@ -1,0 +1,78 @@
+import type { Socket } from "node:net";
+import type { Listen } from "../config/listen.js";
+import type { App } from "../site/model.js";
+import type { Pems } from "../tls/certificates.js";
+import type { TlsGateway } from "../tls/gateway.js";
+import { Connection, type ConnectionGroup, SWEEP_MS } from "../transport/connection.js";
+import { Lane } from "../transport/lane.js";
+import { NodeHttp } from "../transport/node-http.js";
+
+/** A worker's HTTP connections: gives each its transport, and keeps its deadlines. */
+export class WebFront implements ConnectionGroup {
+  readonly app: App;
+  readonly keepAlive: boolean;
+  now = Date.now();
+  drain: ConnectionGroup["drain"] = undefined;
+  readonly #connections = new Set<Connection>();
+  readonly #gateways: TlsGateway[] = [];
+  readonly #nodeHttp: NodeHttp;
+  readonly #sweep = setInterval(() => {
+    this.now = Date.now();
+    for (const connection of this.#connections) connection.check(this.now);
+  }, SWEEP_MS).unref();
+
+  /** Without `keepAlive` a connection carries one request, so HTTP/2 is not offered either. */
+  constructor(app: App, keepAlive: boolean) {
+    this.app = app;
+    this.keepAlive = keepAlive;
+    this.#nodeHttp = new NodeHttp(app.config.limits);
+  }
+
+  /** The function that takes the connections of one listener. */
+  async acceptor(
+    listen: Listen,
+    pems: Pems,
+    httpsPort: number,
+  ): Promise<(socket: Socket, address: string) => void> {
+    const gateway = listen.tls ? await this.#gateway(listen, pems) : undefined;
+    return (socket, address) => {
+      const connection = new Connection(this, socket, address);
+      this.#connections.add(connection);
+      if (listen.redirect) connection.httpsPort = httpsPort;
+      if (gateway) gateway.accept(connection);
+      else this.#speakHttp1(connection);
+    };
+  }
+
+  forget(connection: Connection): void {
+    this.#connections.delete(connection);
+  }
+
+  renew(pems: Pems): void {
+    for (const gateway of this.#gateways) gateway.renew(pems);
+  }
+
+  close(): void {
+    clearInterval(this.#sweep);
+    this.#nodeHttp.close();
+  }
+
+  #speakHttp1(connection: Connection): void {
+    if (this.app.config.fastLane) new Lane(connection, this.#nodeHttp);
+    else this.#nodeHttp.take(connection);
+  }
+
+  async #gateway(listen: Listen, pems: Pems): Promise<TlsGateway> {
+    const [{ TlsGateway }, { Http2Session }] = await Promise.all([
+      import("../tls/gateway.js"),
+      import("../transport/http2-session.js"),
+    ]);
+    const protocols = [...(this.keepAlive ? ["h2"] : []), "http/1.1", "http/1.0"];
+    const gateway = new TlsGateway(this.app, listen, pems, protocols, (connection, protocol) => {
+      if (protocol === "h2") new Http2Session(connection);
+      else this.#speakHttp1(connection);
+    });
+    this.#gateways.push(gateway);
+    return gateway;
+  }
+}

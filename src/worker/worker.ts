@@ -1,0 +1,118 @@
+import { isolator } from "../isolate/isolator.js";
+import { createLogger } from "../log/logger.js";
+import { LOG_BACKLOG, streamOutput } from "../log/output.js";
+import { Channel } from "../process/channel.js";
+import { residentMemory } from "../process/memory.js";
+import { dropPrivileges } from "../process/privileges.js";
+import type { Watchdog } from "../process/watchdog.js";
+import { describeMap } from "../site/describe.js";
+import { keyOf } from "../sockets/socket-table.js";
+import type { Source } from "./gate.js";
+import type { Briefing, ListenerCalls, Report, WorkerCalls } from "./protocol.js";
+import { Server } from "./server.js";
+
+const REPORT_MS = 2000;
+
+/** Serves as the listener directs, and exits. */
+export function runWorker(watchdog: Watchdog): void {
+  const [stdout, stderr] = [streamOutput(process.stdout), streamOutput(process.stderr)];
+  const log = createLogger(stderr.write);
+  const received = new Map<string, Source[]>();
+  let server: Server | undefined;
+  let single = false;
+  let exiting = false;
+  let backlog = 0;
+
+  function writeAccess(lines: string): void {
+    if (backlog > LOG_BACKLOG) return;
+    backlog += lines.length;
+    void listener.tell("access", lines).then(() => {
+      backlog -= lines.length;
+    });
+  }
+
+  function report(): Report | undefined {
+    if (!server) return undefined;
+    return { counted: server.app.tally.take(), connections: server.connections, memory: residentMemory() };
+  }
+
+  async function sendReport(): Promise<void> {
+    const latest = report();
+    if (latest) await listener.tell("counted", latest);
+  }
+
+  async function exitAfter(done: Promise<void> | undefined, code = 0): Promise<void> {
+    await done;
+    if (exiting) return;
+    exiting = true;
+    await server?.close();
+    await Promise.all([sendReport(), stdout.close(), stderr.close()]);
+    process.exit(code);
+  }
+
+  /** Leaves without being asked by the listener, which starts another. */
+  function leave(code: number): void {
+    if (server) void listener.tell("leaving");
+    void exitAfter(server?.drain(server.app.config.workers.grace), code);
+  }
+
+  function onAccept(): void {
+    server?.stopAccepting();
+    void listener.tell("leaving");
+    void exitAfter(server?.emptied());
+  }
+
+  function createServer({ config, secret, cacheFolder }: Briefing): Server {
+    return new Server(config, {
+      secret,
+      single,
+      cacheFolder,
+      writeAccess,
+      writeErrors: stderr.write,
+      isolator: isolator(cacheFolder, single),
+      noteRequest: watchdog.noteRequest,
+      shared: {
+        claimNonce: (...use) => listener.call("claimNonce", ...use),
+        totals: () => listener.call("totals"),
+      },
+      afterLoading: () => config.user !== undefined && dropPrivileges(config.user),
+      async bind(endpoint) {
+        const key = keyOf(endpoint, endpoint.port ? -1 : -1 - received.size);
+        received.set(key, []);
+        await listener.call("bind", key, endpoint);
+        return received.get(key) ?? [];
+      },
+    });
+  }
+
+  const calls: WorkerCalls = {
+    async prepare(briefing) {
+      single = briefing.role === "single";
+      const fresh = createServer(briefing);
+      await watchdog.ready;
+      const problems = await fresh.prepare();
+      server = fresh;
+      watchdog.arm(briefing.config.workers.stuckTimeout);
+      setInterval(sendReport, REPORT_MS).unref();
+      return { problems, watched: await fresh.modules.watched() };
+    },
+    listen: async (sources, pems) =>
+      (await server?.listen(sources, pems, single ? onAccept : undefined)) ?? [],
+    describe: () => (server ? describeMap(server.app) : ""),
+    renew: (pems) => server?.renew(pems),
+    report,
+    markStopping: () => server?.markStopping(),
+    drain: (grace) => void exitAfter(server?.drain(grace)),
+    take: (key, place, socket) => received.get(key)?.push({ ...place, socket }),
+  };
+  const listener = new Channel<ListenerCalls>(process, calls);
+
+  process.on("disconnect", () => process.exit(1));
+  process.on("SIGUSR1", () => listener.tell("reopenLogs"));
+  process.on("SIGTERM", () => leave(0));
+  process.on("unhandledRejection", (reason) => log.error("a promise failed and nothing handled it", reason));
+  process.on("uncaughtException", (error) => {
+    log.error("nothing caught an exception, so this worker finishes its requests and is replaced", error);
+    leave(1);
+  });
+}
