@@ -1,0 +1,191 @@
+import { type ChildProcess, spawn } from "node:child_process";
+import { Readable, type Writable } from "node:stream";
+import { HttpError, type Logger } from "plexus-server";
+import { logLines } from "./log-lines.js";
+import { ProcessGroup } from "./process-group.js";
+
+export interface Launch {
+  /** What the log calls the program. */
+  readonly name: string;
+  readonly argv: readonly [string, ...string[]];
+  readonly cwd: string;
+  readonly env: Record<string, string>;
+  /** Standard input: a stream, or the descriptor of a file. */
+  readonly input?: Readable | number | undefined;
+  readonly timeout: number;
+  readonly signal: AbortSignal;
+  readonly log: Logger;
+  /** Called once, when the program has exited or has failed to start. */
+  onExit(): void;
+}
+
+/** The output's end and the program's exit come together, or else the first waits this long for the second. */
+const LINGER = 1000;
+const MOST_DISMISSED = 1024 * 1024;
+
+/** The error for a program that gave no usable reply. Only the log sees `fault`. */
+export function programFailed(name: string, fault: string): HttpError {
+  return new HttpError(502, "The program behind this page failed.", { cause: `${name} ${fault}` });
+}
+
+/** One run of a program, with no shell, in a process group of its own. */
+export class Program {
+  readonly #launch: Launch;
+  readonly #child: ChildProcess;
+  readonly #stdout: Readable;
+  readonly #group: ProcessGroup | undefined;
+  readonly #abort = (): void => this.stop(this.#launch.signal.reason);
+  #failure: unknown;
+  #exited = false;
+  /** Whether the output is settled: read to its end, dismissed or stopped. */
+  #settled = false;
+  /** The timer of the `read` in progress, and what makes it look again. */
+  #timer: NodeJS.Timeout | undefined;
+  #wake: (() => void) | undefined;
+
+  constructor(launch: Launch) {
+    const { name, cwd, env, input, log } = launch;
+    const [file, ...args] = launch.argv;
+    const stdin = input instanceof Readable ? "pipe" : (input ?? "ignore");
+    this.#launch = launch;
+    this.#child = spawn(file, args, { cwd, env, detached: true, stdio: [stdin, "pipe", "pipe"] });
+    this.#group = this.#child.pid === undefined ? undefined : new ProcessGroup(this.#child.pid);
+    // With no descriptors left, Node makes no streams and reports the error later.
+    this.#stdout = this.#child.stdout ?? new Readable({ read() {} });
+    const wake = (): void => this.#wake?.();
+    this.#stdout.on("readable", wake).on("end", wake);
+    this.#stdout.on("error", (error) =>
+      this.stop(programFailed(name, `could not be read: ${error.message}`)),
+    );
+    this.#child.on("exit", () => this.#onExit());
+    this.#child.on("error", (error) => {
+      this.stop(programFailed(name, `did not start (${error.message}); check its mode and its #! line`));
+      this.#onExit();
+    });
+    if (this.#child.stderr) logLines(this.#child.stderr, (line) => log.warn(`${name}: ${line}`));
+    if (input instanceof Readable && this.#child.stdin) this.#feed(input, this.#child.stdin);
+    if (launch.signal.aborted) this.#abort();
+    else launch.signal.addEventListener("abort", this.#abort);
+  }
+
+  /** Null while the program runs. */
+  get exitCode(): number | null {
+    return this.#child.exitCode;
+  }
+
+  /** The next piece of output, or nothing at its end. Throws if the program stalls, is stopped or dies of a signal. */
+  async read(): Promise<Buffer | undefined> {
+    const { name, timeout, log } = this.#launch;
+    for (;;) {
+      if (this.#failure) throw this.#failure;
+      if (this.#settled) return undefined;
+      const chunk: Buffer | null = this.#stdout.read();
+      if (chunk) return chunk;
+      const closed = this.#stdout.readableEnded;
+      const halfDone = closed || this.#exited;
+      if (closed && this.#exited) this.#finish();
+      else if (await this.#changesWithin(halfDone ? Math.min(LINGER, timeout) : timeout)) continue;
+      else if (halfDone) {
+        if (!closed) log.warn(`${name} exited, but left a child that holds its output open`);
+        this.#finish();
+      } else if (!this.#awaitsVisitor()) {
+        const cause = `${name} wrote nothing for ${timeout} ms and was ended; raise \`timeout\` if it needs longer`;
+        this.stop(new HttpError(504, "The program behind this page took too long.", { cause }));
+      }
+    }
+  }
+
+  /** `chunks`, made of this program's output, as a reply's body. Destroying it early stops the program. */
+  body(chunks: AsyncIterator<string | Buffer>): Readable {
+    const body = new Readable({
+      read: () => {
+        chunks.next().then(
+          ({ done, value }) => body.push(done ? null : value),
+          (error) => body.destroy(error),
+        );
+      },
+      destroy: (error, done) => {
+        if (!this.#settled) this.stop(error ?? new Error("the reply was dropped"));
+        done(error);
+      },
+    });
+    return body;
+  }
+
+  /** For when the reply needs no more output: the program has until the timeout to finish its work. */
+  dismiss(): void {
+    if (this.#settled) return;
+    this.#settle();
+    let dropped = 0;
+    this.#stdout.removeAllListeners("readable").on("data", (chunk: Buffer) => {
+      dropped += chunk.length;
+      if (dropped > MOST_DISMISSED) this.stop(new Error("too much unwanted output"));
+    });
+    this.#stdout.resume();
+    this.#group?.endWithin(this.#launch.timeout);
+  }
+
+  /** Ends the whole process group, and makes `read` throw `reason`. */
+  stop(reason: unknown): void {
+    this.#failure ??= reason;
+    this.#settle();
+    this.#group?.end();
+    this.#stdout.destroy();
+  }
+
+  #settle(): void {
+    this.#settled = true;
+    this.#launch.signal.removeEventListener("abort", this.#abort);
+    this.#wake?.();
+  }
+
+  #finish(): void {
+    const { signalCode } = this.#child;
+    if (signalCode) this.stop(programFailed(this.#launch.name, `was killed by ${signalCode}`));
+    else this.dismiss();
+  }
+
+  #onExit(): void {
+    if (this.#exited) return;
+    this.#exited = true;
+    const { name, log, onExit } = this.#launch;
+    if (this.exitCode && !this.#failure) log.warn(`${name} exited with status ${this.exitCode}`);
+    this.#wake?.();
+    onExit();
+  }
+
+  async #changesWithin(milliseconds: number): Promise<boolean> {
+    let changed = false;
+    await new Promise<void>((resolve) => {
+      // After a stall, timers run before I/O: one more turn keeps waiting output from passing for silence.
+      this.#timer = setTimeout(() => setImmediate(resolve), milliseconds);
+      this.#wake = () => {
+        changed = true;
+        resolve();
+      };
+    });
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+    return changed;
+  }
+
+  /** A slow upload is not the program's fault, and the server's body timeout watches over it. */
+  #awaitsVisitor(): boolean {
+    const { stdin } = this.#child;
+    return Boolean(stdin?.writable && !stdin.writableNeedDrain);
+  }
+
+  #feed(input: Readable, stdin: Writable): void {
+    input.on("error", (error) => this.stop(error));
+    // A program need not read its input (RFC 3875 §4.2). What it leaves is dropped, so the visitor can finish sending.
+    const dropRest = (): void => void input.unpipe(stdin).resume();
+    stdin.on("error", dropRest).on("close", dropRest);
+    input.pipe(stdin);
+    input.on("data", () => stdin.writable && this.#timer?.refresh());
+  }
+}
+
+/** The output that is still to come. */
+export async function* outputOf(program: Program): AsyncGenerator<Buffer> {
+  for (let chunk = await program.read(); chunk; chunk = await program.read()) yield chunk;
+}
