@@ -9,14 +9,14 @@ export interface Span {
 }
 
 const LETTER = String.raw`[\p{L}\p{M}\p{N}]`;
-/** `@` escapes only punctuation, so that a mail address needs no escape. */
-const ESCAPE = "@[!-/:-@[-`{-~]";
+/** `@` escapes only the marks of typotags, so that a mail address needs no escape. */
+const ESCAPE = "@[@*~_`'|<>!?.$=-]";
 
 // A search for a closing mark stops at the next opening one, which keeps the whole scan linear.
 const TYPOTAG = new RegExp(
   [
     `(?<escaped>${ESCAPE})`,
-    "(?<untouched>`[^`]+?(?:`|'(?=[\\s\\p{P}]|$)))",
+    "(?<untouched>`(?![\\s)])[^`]+?(?:`|'(?=[\\s\\p{P}]|$)))",
     String.raw`(?<url>\b(?:https?|ftp)://[^\s<>"]*[^\s<>"'.,;:!?)\]*~])`,
     String.raw`\|>(?<field>[\w-]+)<\|`,
     String.raw`(?<!@)\*\*(?<bold>(?!\s)(?:[^*]|\*(?!\*))+)(?<![\s@])\*\*`,
