@@ -1,0 +1,88 @@
+import { randomUUID } from "node:crypto";
+import Negotiator from "negotiator";
+import { defineHandler, HttpError, type HttpRequest, html, isSameOrigin, page, Reply } from "plexus-server";
+import { z } from "zod";
+import { count, size } from "../common/options.js";
+import { storePath, uploadsPath } from "./places.js";
+import { isJsonPost, readPost } from "./read-post.js";
+import { recordLine } from "./record.js";
+import { Store, storeBusy } from "./store.js";
+import { Uploads } from "./uploads.js";
+
+const options = z.strictObject({
+  store: z.string().min(1).describe("The file that gets one JSON line for each post."),
+  uploads: z
+    .string()
+    .min(1)
+    .optional()
+    .describe("The folder for uploaded files, which are refused without it."),
+  redirect: z
+    .string()
+    .min(1)
+    .optional()
+    .describe("Where a browser goes after a post, instead of a thank-you page."),
+  maxFields: count.default(1000).describe("The most fields in one post, files included."),
+  maxTextSize: size.prefault("1MB").describe("The most text in one post."),
+  maxFiles: count.default(10).describe("The most files in one post."),
+  maxFileSize: size.prefault("10MB").describe("The largest uploaded file."),
+});
+
+const ALLOW = { allow: "GET, HEAD, OPTIONS, POST" };
+
+const THANKS = new Reply(
+  page({
+    title: "Thank you",
+    body: html`<h1>Thank you</h1>
+<p>What you sent has been saved.</p>
+<p><a href="/">Go to the front page</a></p>`,
+  }),
+);
+
+function wantsJson(request: HttpRequest): boolean {
+  const types = isJsonPost(request) ? ["application/json", "text/html"] : ["text/html", "application/json"];
+  return (
+    new Negotiator({ headers: { accept: request.headers.accept } }).mediaType(types) === "application/json"
+  );
+}
+
+function explained(error: unknown): unknown {
+  const { code = "" } = error as NodeJS.ErrnoException;
+  if (code === "ELOCKED" || code === "ECOMPROMISED") return storeBusy(error);
+  if (!["ENOSPC", "EDQUOT", "EFBIG"].includes(code)) return error;
+  return new HttpError(507, "There is no room to save the form. Please try again later.", { cause: error });
+}
+
+export default defineHandler({
+  options,
+  // Room for the default limits, which are the ones that a visitor meets.
+  bodySize: 128 * 2 ** 20,
+  create(settings, context) {
+    const store = new Store(storePath(context, settings.store), context.log);
+    const folder = settings.uploads && uploadsPath(context, settings.uploads);
+    const thanks = settings.redirect ? Reply.redirect(settings.redirect, 303) : THANKS;
+    context.onClose(() => store.idle());
+
+    async function accept(request: HttpRequest): Promise<Reply> {
+      const id = randomUUID();
+      const uploads = new Uploads(id, { ...settings, uploads: folder });
+      try {
+        const fields = await readPost(request, settings, uploads);
+        await uploads.commit();
+        await store.append(recordLine(id, request, fields, uploads.saved));
+      } catch (error) {
+        // After a lost lock the record may be in the store all the same, and then it needs its files.
+        if ((error as NodeJS.ErrnoException).code !== "ECOMPROMISED") await uploads.discard();
+        throw explained(error);
+      }
+      return wantsJson(request) ? Reply.json({ id }, { status: 201 }) : thanks;
+    }
+
+    return (request) => {
+      if (request.method === "GET" || request.method === "HEAD") return undefined;
+      if (request.method === "OPTIONS") return new Reply(null, { status: 204, headers: ALLOW });
+      if (request.method !== "POST") throw new HttpError(405, "This form takes POST.", { headers: ALLOW });
+      if (!isSameOrigin(request)) throw new HttpError(403, "This form takes no posts from other sites.");
+      return accept(request);
+    };
+  },
+});

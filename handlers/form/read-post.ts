@@ -1,0 +1,53 @@
+import { HttpError, type HttpRequest } from "plexus-server";
+import { fieldsJson, parseUrlEncoded, type TextLimits, tooMuchText } from "./fields.js";
+import { jsonOnOneLine } from "./json.js";
+import { readMultipart } from "./multipart.js";
+import type { Uploads } from "./uploads.js";
+
+const URL_ENCODED = "application/x-www-form-urlencoded";
+const MULTIPART = "multipart/form-data";
+
+function mediaType(request: HttpRequest): string {
+  const [type = ""] = (request.headers["content-type"] ?? "").split(";", 1);
+  return type.trim().toLowerCase();
+}
+
+export function isJsonPost(request: HttpRequest): boolean {
+  return /^application\/(?:[^/]+\+)?json$/.test(mediaType(request));
+}
+
+async function readText(request: HttpRequest, limit: number): Promise<Buffer> {
+  if (Number(request.headers["content-length"]) > limit) throw tooMuchText(limit);
+  const chunks: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of request.stream().iterator({ destroyOnReturn: false })) {
+    size += chunk.length;
+    if (size > limit) throw tooMuchText(limit);
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks);
+}
+
+/** Gives a post's fields as the JSON of one object, and saves its files to `uploads`. */
+export async function readPost(request: HttpRequest, limits: TextLimits, uploads: Uploads): Promise<string> {
+  const { maxFields, maxTextSize } = limits;
+  const { "content-type": contentType = "", "content-encoding": encoding = "identity" } = request.headers;
+  if (encoding.toLowerCase() !== "identity") {
+    throw new HttpError(415, "This form takes no compressed body.", {
+      headers: { "accept-encoding": "identity" },
+    });
+  }
+  if (isJsonPost(request)) return jsonOnOneLine(await readText(request, maxTextSize), maxFields);
+  switch (mediaType(request)) {
+    case URL_ENCODED:
+      return fieldsJson(parseUrlEncoded(await readText(request, maxTextSize), maxFields));
+    case MULTIPART:
+      return fieldsJson(
+        await readMultipart(request.stream(), contentType, limits, uploads.save.bind(uploads)),
+      );
+    default: {
+      const accept = `${URL_ENCODED}, ${MULTIPART}, application/json`;
+      throw new HttpError(415, `The Content-Type must be one of ${accept}.`, { headers: { accept } });
+    }
+  }
+}
