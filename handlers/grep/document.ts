@@ -1,0 +1,97 @@
+import { buildFilters } from "./filter.js";
+import { type Folded, fold } from "./fold.js";
+
+/** What parts a line of a page from the next, weakest first. A phrase may run across a `Space`. */
+export enum Join {
+  Space,
+  Line,
+  Paragraph,
+}
+
+/** The words of a file. */
+export interface Extract {
+  /** Every line ends in `\n`. */
+  readonly text: string;
+  readonly title: string;
+  readonly headings: readonly string[];
+  /** For a page: where each line lies in the source, and what follows it. */
+  readonly layout?: { readonly numbers: readonly number[]; readonly joins: readonly Join[] };
+}
+
+/** Lines of UTF-8, each followed by one byte: a newline, or a space where a page's text flows on. */
+export interface Text {
+  readonly bytes: Uint8Array;
+  /** The offset of each line, and then of the end. */
+  readonly starts: Uint32Array;
+  readonly folded: Folded;
+  /** Of the folded bytes. */
+  readonly filters: Uint8Array;
+}
+
+/** A file, ready to be searched. It is made of typed arrays, which are compact and quick to pass to a thread. */
+export interface Document {
+  readonly title: string;
+  readonly body: Text;
+  /** The title, and then one line for each heading. */
+  readonly outline: Text;
+  readonly layout: { readonly numbers: Uint32Array; readonly joins: Uint8Array } | undefined;
+}
+
+const LONGEST_TITLE = 200;
+/** What the objects around the arrays take. */
+const OVERHEAD = 2048;
+const NEWLINE = 0x0a;
+const SPACE = 0x20;
+const encoder = new TextEncoder();
+
+/** Accents are joined to their letters, unless some are piled so high that sorting them would take too long. */
+function compose(text: string): string {
+  return /\p{M}{32}/u.test(text) ? text : text.normalize();
+}
+
+/** Finds where the lines start, and puts a space for each newline that the text flows across. */
+function splitLines(bytes: Uint8Array, joins: readonly Join[] | undefined): Uint32Array {
+  let count = 0;
+  for (let at = 0; at < bytes.length; at++) if (bytes[at] === NEWLINE) count++;
+  const starts = new Uint32Array(count + 1);
+  for (let at = 0, line = 0; at < bytes.length; at++) {
+    if (bytes[at] !== NEWLINE) continue;
+    if (joins?.[line] === Join.Space) bytes[at] = SPACE;
+    starts[++line] = at + 1;
+  }
+  return starts;
+}
+
+function toText(lines: string, joins?: readonly Join[]): Text {
+  const composed = compose(lines);
+  const bytes = encoder.encode(composed);
+  const folded = fold(composed);
+  if (joins) splitLines(folded.bytes, joins);
+  return { bytes, starts: splitLines(bytes, joins), folded, filters: buildFilters(folded.bytes) };
+}
+
+export function toDocument({ text, title, headings, layout }: Extract): Document {
+  return {
+    // A copy, since a slice of a string keeps the whole of it alive.
+    title: Buffer.from(title.slice(0, LONGEST_TITLE)).toString(),
+    body: toText(text, layout?.joins),
+    outline: toText(`${[title, ...headings].join("\n")}\n`),
+    layout: layout && { numbers: Uint32Array.from(layout.numbers), joins: Uint8Array.from(layout.joins) },
+  };
+}
+
+/** The memory that a document takes, in bytes. */
+export function sizeOf({ body, outline, layout }: Document): number {
+  const sizeOfText = ({ bytes, starts, folded, filters }: Text): number =>
+    bytes.length + starts.byteLength + folded.bytes.length + folded.foldedAt.byteLength * 2 + filters.length;
+  return OVERHEAD + sizeOfText(body) + sizeOfText(outline) + (layout?.joins.length ?? 0) * 5;
+}
+
+export const lineCount = (text: Text): number => text.starts.length - 1;
+export const startOf = (text: Text, line: number): number => text.starts[line] ?? text.bytes.length;
+export const endOf = (text: Text, line: number): number => startOf(text, line + 1) - 1;
+
+/** A view with Buffer's native decoding. */
+export function view(bytes: Uint8Array): Buffer {
+  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+}

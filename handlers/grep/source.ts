@@ -1,0 +1,30 @@
+import type { Stats } from "node:fs";
+import type { SiteFile } from "plexus-server";
+
+/** A file to search, in a form that JSON can carry. */
+export interface Source {
+  /** The decoded URL path. */
+  readonly path: string;
+  /** The place on disk: as bytes if it is not UTF-8. */
+  readonly file: string | number[];
+  readonly type: string;
+  readonly encoding: string | undefined;
+  /** Names the file and the way it is read, whatever path leads to it. */
+  readonly key: string;
+  /** Changes when the file does. */
+  readonly version: string;
+}
+
+export function keyOf(stats: Stats, { type, encoding = "" }: Pick<Source, "type" | "encoding">): string {
+  return `${stats.dev} ${stats.ino} ${type} ${encoding}`;
+}
+
+export function versionOf(stats: Stats): string {
+  return `${stats.size} ${stats.mtimeMs} ${stats.ctimeMs}`;
+}
+
+export function toSource(found: SiteFile): Source {
+  const { path, file, type, encoding, stats } = found;
+  const place = typeof file === "string" ? file : [...file];
+  return { path, file: place, type, encoding, key: keyOf(stats, found), version: versionOf(stats) };
+}
