@@ -99,7 +99,7 @@ export default defineHandler({
     const ownHost = upstream.url.host;
     const prefix = encodePath(context.mount);
 
-    function replyFrom(response: IncomingMessage, method: string, host: string): Reply {
+    function replyFrom(response: IncomingMessage, method: string, asked: string): Reply {
       const fault = faultOf(response);
       if (fault) {
         response.destroy();
@@ -109,7 +109,7 @@ export default defineHandler({
       const headers = endToEnd(response.headers);
       for (const name of ["location", "content-location"]) {
         const value = headers[name];
-        if (typeof value === "string") headers[name] = rewriteLocation(value, upstream, prefix, host);
+        if (typeof value === "string") headers[name] = rewriteLocation(value, upstream, prefix, asked);
       }
       const trailers = headers.trailer === undefined ? undefined : () => endToEnd(response.trailers);
       if (!response.complete || trailers) {
@@ -133,7 +133,7 @@ export default defineHandler({
       }
       request.clearTimeout();
       const { response, switched } = await client.send(request, target, fields);
-      if (!switched) return replyFrom(response, request.method, String(fields.host));
+      if (!switched) return replyFrom(response, request.method, `${request.scheme}://${fields.host}`);
       if (asksForWebSocket(request) && response.headers.upgrade?.toLowerCase() === "websocket") {
         return tunnel(response, switched.socket, switched.head, request.signal);
       }

@@ -61,14 +61,27 @@ export function upstreamTarget(
   return queryString === "" ? path : `${path}?${queryString.replace(/[\0- #]/g, escapeByte)}`;
 }
 
+/** An upstream calls itself by its own address or by the `Host` that it was sent, and then may add its own port. */
+function namesUpstream(origin: string, own: URL, asked: string): boolean {
+  if (!URL.canParse(origin, own.href) || !URL.canParse(asked)) return false;
+  const named = new URL(origin, own);
+  const alias = new URL(asked);
+  if (named.origin === own.origin || named.origin === alias.origin) return true;
+  return (
+    named.protocol === own.protocol &&
+    named.hostname === alias.hostname &&
+    [own.port, alias.port].includes(named.port)
+  );
+}
+
 /**
  * Turns a reference to the upstream into one that works for the visitor, and leaves any other alone.
- * `prefix` is the mount's encoded path, and `host` is the `Host` that the upstream was sent.
+ * `prefix` is the mount's encoded path. `asked` is the visitor's scheme with the `Host` that was sent on.
  */
-export function rewriteLocation(location: string, upstream: Upstream, prefix: string, host: string): string {
+export function rewriteLocation(location: string, upstream: Upstream, prefix: string, asked: string): string {
   const origin = /^(?:https?:)?\/\/[^/?#]*/i.exec(location)?.[0] ?? "";
   if (origin === "" && !location.startsWith("/")) return location;
-  if (origin !== "" && !isOriginOf(origin, upstream.url, host)) return location;
+  if (origin !== "" && !namesUpstream(origin, upstream.url, asked)) return location;
   let target = location.slice(origin.length);
   if (upstream.path !== undefined) {
     const base = withoutLastSlash(upstream.path);
@@ -77,10 +90,4 @@ export function rewriteLocation(location: string, upstream: Upstream, prefix: st
   }
   // Two slashes at the start would name another host.
   return target.replace(/^[/\\\t]*/, "/");
-}
-
-function isOriginOf(origin: string, upstream: URL, host: string): boolean {
-  if (!URL.canParse(origin, upstream.href)) return false;
-  const named = new URL(origin, upstream);
-  return named.origin === upstream.origin || (host !== upstream.host && named.host === host.toLowerCase());
 }

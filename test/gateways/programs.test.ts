@@ -114,11 +114,10 @@ describe("a script", () => {
     await expectEnded(site);
   });
 
-  test("ends when its worker is killed", async () => {
-    const site = await scriptSite(plain(`echo $PPID > worker; ${CHILD}; wait`), {}, startPlexus);
-    await open(site, "/run");
-    await pidIn(site, "child");
-    process.kill(await pidIn(site, "worker"), "SIGKILL");
+  test("does not outlive the server, although its reply is whole", async () => {
+    const site = await scriptSite(sh(`${CHILD}; printf 'Status: 204\\n\\n'; wait`), {}, startPlexus);
+    await site.get("/run");
+    process.kill(site.pid, "SIGTERM");
     await expectEnded(site);
   });
 

@@ -98,7 +98,17 @@ test.each([
   ["http://up:81/", "/api", "//example.org/a", "//example.org/a"],
   ["http://up:81", "/api", "http://up:81/api/a", "/api/a"],
 ])("from %s at %s, the Location %s becomes %s", (to, prefix, location, expected) => {
-  expect(rewriteLocation(location, parseUpstream(to), prefix, "up:81")).toBe(expected);
+  expect(rewriteLocation(location, parseUpstream(to), prefix, "http://up:81")).toBe(expected);
+});
+
+test.each([
+  ["https://site", "https://site/a", "/api/a"],
+  ["https://site", "http://site/a", "/api/a"],
+  ["https://site", "http://site:81/a", "/api/a"],
+  ["https://site", "https://site:8443/a", "https://site:8443/a"],
+  ["http://site", "https://site/a", "https://site/a"],
+])("asked as %s, the Location %s becomes %s", (asked, location, expected) => {
+  expect(rewriteLocation(location, parseUpstream("http://up:81/"), "/api", asked)).toBe(expected);
 });
 
 test("a rewritten Location never names a host", () => {
@@ -109,7 +119,7 @@ test("a rewritten Location never names a host", () => {
         `http://up/v1/${pieces.join("")}`,
         parseUpstream("http://up/v1/"),
         "/",
-        "up",
+        "http://up",
       );
       expect(new URL(location, "http://site").host).toBe("site");
     }),
