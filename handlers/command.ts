@@ -2,10 +2,11 @@
 import { statSync } from "node:fs";
 import { basename } from "node:path";
 import { StringDecoder } from "node:string_decoder";
-import { defineHandler, HttpError, html, page, Reply } from "plexus-server";
+import { defineHandler, html, page, Reply } from "plexus-server";
 import { z } from "zod";
 import { outputOf, Program, programFailed } from "./common/program.js";
 import { cleanEnvironment, commandLine, locateProgram, programOptions } from "./common/program-options.js";
+import { allowMethods, takeMountOnly } from "./common/single-page.js";
 import { Slots } from "./common/slots.js";
 
 const options = z.strictObject({
@@ -47,6 +48,7 @@ export default defineHandler({
     const cwd = context.resolve(given.cwd);
     if (!statSync(cwd, { throwIfNoEntry: false })?.isDirectory())
       context.refuse("cwd", `${cwd} is not a folder.`);
+    takeMountOnly(context);
     const slots = new Slots(concurrency, timeout);
     const headers = {
       "content-type": `${format === "html" ? "text/html" : "text/plain"}; charset=utf-8`,
@@ -56,11 +58,7 @@ export default defineHandler({
     };
 
     return async (request) => {
-      if (request.rest !== "" && request.rest !== "/") return undefined;
-      if (request.method !== "GET" && request.method !== "HEAD") {
-        throw new HttpError(405, undefined, { headers: { allow: "GET, HEAD" } });
-      }
-      request.clearTimeout();
+      allowMethods(request);
       const { signal } = request;
       const program = await slots.run(
         signal,

@@ -107,7 +107,6 @@ export default defineHandler({
       if (/\p{Surrogate}/u.test(request.rest)) throw new HttpError(400, "A script's path must be in UTF-8.");
       const script = await find(request);
       if (script instanceof Reply) return script;
-      request.clearTimeout();
       const program = await slots.run(request.signal, (release) => start(request, script, release));
       return replyFrom(program, script.file, request);
     };

@@ -131,7 +131,6 @@ export default defineHandler({
         if (request.method === "TRACE") throw new HttpError(501, "This server does not answer TRACE itself.");
         return new Reply(null, { status: 204 });
       }
-      request.clearTimeout();
       const { response, switched } = await client.send(request, target, fields);
       if (!switched) return replyFrom(response, request.method, `${request.scheme}://${fields.host}`);
       if (asksForWebSocket(request) && response.headers.upgrade?.toLowerCase() === "websocket") {

@@ -74,6 +74,14 @@ describe("the request", () => {
     },
   );
 
+  test("may arrive more slowly than the timeout", async () => {
+    const site = await proxyTo(mirror, { timeout: "400ms" });
+    const { request, answer } = begin(site, "/api", { method: "POST" });
+    request.write("a");
+    setTimeout(() => request.end("b"), 1000);
+    expect(JSON.parse(await text(await answer)).body).toBe("ab");
+  });
+
   test("counts Max-Forwards down", async () => {
     const site = await proxyTo(mirror);
     const ask = (hops) => site.get("/api", { method: "OPTIONS", headers: { "max-forwards": hops } });
