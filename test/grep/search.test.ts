@@ -246,8 +246,8 @@ describe("what a visitor could not fetch", () => {
   });
 
   test("stays hidden when a guard function tells visitors apart by a cookie or a parameter", async () => {
-    const auth = ({ headers, query }) => headers.cookie === "key" || query.get("token") === "key";
-    const site = await searchable({ "private/a.txt": "word" }, { map: { "/private": { auth } } });
+    const guard = ({ headers, query }) => headers.cookie === "key" || query.get("token") === "key";
+    const site = await searchable({ "private/a.txt": "word" }, { map: { "/private": { auth: { guard } } } });
     expect(await site.paths("q=word")).toEqual([]);
     expect(await site.paths("q=word", { cookie: "key" })).toEqual(["/private/a.txt"]);
     expect(await site.paths("q=word", { cookie: "other" })).toEqual([]);
@@ -260,20 +260,22 @@ describe("a pattern that runs away", () => {
   const pages = { "a.txt": `${"a".repeat(60)}!\nword` };
   const RUNAWAY = "/search?regex=1&q=(a%2B)%2B$";
 
-  test("is stopped at the deadline, while files and other searches are served", async () => {
+  test("is stopped at the deadline, and the next pattern runs", async () => {
     const site = await searchable(pages);
-    await site.paths("q=w.rd&regex=1");
-    let answered = false;
-    const runaway = site.get(RUNAWAY).finally(() => {
-      answered = true;
-    });
+    const { status, text } = await site.get(RUNAWAY);
+    expect([status, text]).toEqual([422, expect.stringContaining("was stopped after 2 s")]);
+    expect(await site.paths("q=w.rd&regex=1")).toEqual(["/a.txt"]);
+  });
+
+  test("holds up neither files nor other searches", async () => {
+    const site = await searchable(pages, { options: { deadline: "10m" } });
+    const leave = new AbortController();
+    const runaway = fetch(new URL(RUNAWAY, site.url), { signal: leave.signal }).catch((error) => error.name);
     expect((await site.get("/a.txt")).status).toBe(200);
     expect(await site.paths("q=word")).toEqual(["/a.txt"]);
     expect(await site.paths("q=w.rd&regex=1")).toEqual(["/a.txt"]);
-    expect(answered).toBe(false);
-    const { status, text } = await runaway;
-    expect([status, text]).toEqual([422, expect.stringContaining("was stopped after 2 s")]);
-    expect(await site.paths("q=w.rd&regex=1")).toEqual(["/a.txt"]);
+    leave.abort();
+    expect(await runaway).toBe("AbortError");
   });
 
   test("cannot queue without bound, nor crowd out plain words", async () => {
