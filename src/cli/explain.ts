@@ -40,9 +40,9 @@ export function explainRequest(app: App, target: string): string {
   const { site, path } = request;
 
   const mounts = site.routes.longest(path)?.mounts ?? [];
-  const takers = mounts.filter((mount) => mount.servesFiles || (mount.takes?.(path) ?? true));
+  const takers = mounts.filter((mount) => mount.servesFiles || (mount.takes?.(path, "GET") ?? true));
   const asked = takers.slice(0, takers.findIndex((mount) => mount.servesFiles) + 1 || undefined);
-  const servesFile = treeAt(site, path) !== undefined;
+  const servesFile = treeAt(request, path) !== undefined;
   const resource =
     servesFile && !hasEncodedSlash(request.encodedPath) ? resourceAt(request, path) : "missing";
   const ofFile = typeof resource === "string" ? [] : guardsFor(site, resource.path, resource.found);

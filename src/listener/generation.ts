@@ -114,6 +114,7 @@ export class Generation {
       access: (lines) => commons.logs.access.write(lines),
       counted: (report) => commons.count(worker, report),
       reopenLogs: () => commons.logs.reopen(),
+      group: (pid, alive) => (alive ? worker.groups.add(pid) : worker.groups.delete(pid)),
       leaving: () => {
         if (worker.state === "leaving") return;
         worker.state = "leaving";

@@ -1,6 +1,7 @@
 import { type ChildProcess, fork } from "node:child_process";
 import type { Readable } from "node:stream";
 import { Channel } from "../process/channel.js";
+import { killGroups } from "../process/groups.js";
 import type { Binding } from "../sockets/socket-table.js";
 import type { ListenerCalls, Role, WorkerCalls } from "../worker/protocol.js";
 import type { OwnedSource } from "../worker/server.js";
@@ -28,6 +29,7 @@ export class WorkerProcess {
   readonly started = Date.now();
   /** Resolves, once its last words are in, to how it ended; "" if it exited with 0. */
   readonly ended: Promise<string>;
+  readonly groups = new Set<number>();
   state: "starting" | "accepting" | "leaving" = "starting";
   connections = 0;
   memory = 0;
@@ -56,6 +58,7 @@ export class WorkerProcess {
     this.ended = new Promise((resolve) => {
       child.on("error", (error) => resolve(`could not run: ${error.message}`));
       child.on("exit", (code, signal) => {
+        killGroups(this.groups);
         const how = signal ? `was ended by ${signal}` : code ? `exited with code ${code}` : "";
         child.on("close", () => resolve(how));
         // A process that a handler left behind can hold the pipes open.

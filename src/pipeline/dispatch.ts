@@ -23,7 +23,7 @@ function isThenable(value: unknown): value is PromiseLike<unknown> {
 /** Asks one mount. `undefined` means that it declined. */
 export function ask(request: ServerRequest, mount: Mount): Maybe<Reply | undefined> {
   request.current = mount;
-  if (mount.takes && !mount.takes(request.path)) return mount.tree && retrieve(request);
+  if (mount.takes && !mount.takes(request.path, request.method)) return mount.tree && retrieve(request);
   if (request.hasBody && Number(request.headers["content-length"]) > mount.bodySize)
     throw tooLarge(mount.bodySize);
   if (mount.timeout) request.setTimeout(mount.timeout);

@@ -29,8 +29,8 @@ export interface MountContext {
   hide(path: string, except?: (realFile: string) => boolean): void;
   /** Whether a file at this place on disk would be served with no guard. It need not exist yet. */
   isPublic(path: string): boolean;
-  /** Asks the handler only about the paths that pass `test`, so the other files there can be listed and searched. */
-  takeOnly(test: (path: string) => boolean): void;
+  /** Asks the handler only about the requests that pass `test`, so the other files there can be listed and searched. */
+  takeOnly(test: (path: string, method: string) => boolean): void;
   /** Reports a mistake in the config, at the line of `option`. */
   refuse(option: string, message: string): never;
   /** Runs after the last request, when the worker ends. */

@@ -3,7 +3,7 @@ const MOST_GROUPS = 4096;
 /** The process groups that must not outlive this process. It is shared memory, so the watchdog can end them. */
 export const groups = new Int32Array(new SharedArrayBuffer(MOST_GROUPS * 4));
 
-export function killGroups(table: Int32Array): void {
+export function killGroups(table: Iterable<number>): void {
   for (const pid of table) {
     try {
       if (pid > 1) process.kill(-pid, "SIGKILL");
@@ -13,6 +13,9 @@ export function killGroups(table: Int32Array): void {
   }
 }
 
+/** Set in a worker, to tell the listener, which ends the groups of a worker that is killed outright. */
+export const groupWitness: { tell?: (pid: number, alive: boolean) => void } = {};
+
 const killOwn = (): void => killGroups(groups);
 
 /** Ties the group that `pid` leads to this process's life, until the result is called. */
@@ -20,7 +23,9 @@ export function adoptGroup(pid: number): () => void {
   process.off("exit", killOwn).on("exit", killOwn);
   const slot = groups.indexOf(0);
   if (slot >= 0) groups[slot] = pid;
+  groupWitness.tell?.(pid, true);
   return () => {
+    groupWitness.tell?.(pid, false);
     if (groups[slot] === pid) groups[slot] = 0;
   };
 }

@@ -33,8 +33,7 @@ function fileAt(
   found = locate(request, path, request.current),
 ): Resource | undefined {
   if (typeof found !== "string") return found.stats.isFile() ? { kind: "file", path, found } : undefined;
-  if (found !== "missing" || path.endsWith("/") || !treeAt(request.site, path, request.current))
-    return undefined;
+  if (found !== "missing" || path.endsWith("/") || !treeAt(request, path, request.current)) return undefined;
   const packed = locate(request, `${path}.gz`, request.current);
   if (typeof packed === "string" || !packed.stats.isFile()) return undefined;
   return { kind: "packed", path: `${path}.gz`, found: packed };
@@ -68,7 +67,7 @@ export function resourceAt(request: ServerRequest, path: string): Resource | Mis
     if (found.tree.options.listing) return { kind: "folder", path, found };
   }
   if (found === "denied" || found === "outside") return found;
-  const tree = treeAt(request.site, path, request.current);
+  const tree = treeAt(request, path, request.current);
   const resource = fileAt(request, path, found) ?? cleanUrlAt(request, path, tree);
   if (resource) return resource;
   const fallback = tree?.options.fallback;

@@ -45,7 +45,7 @@ export interface Mount {
   /** Whether it is `retrieve`, and so answers with nothing but the files of `tree`. */
   servesFiles: boolean;
   tree: FileTree | undefined;
-  takes: ((path: string) => boolean) | undefined;
+  takes: ((path: string, method: string) => boolean) | undefined;
 }
 
 /** All that applies to the paths whose longest prefix in the map is the same. */

@@ -8,10 +8,19 @@ import { guardsAt, passes } from "./admission.js";
 import type { FileTree, Found } from "./file-tree.js";
 import type { Guard, Mount, Site } from "./model.js";
 
+/** Whether a mount was asked about this request before `asking`, and declined. */
+function hasDeclined({ route, path }: ServerRequest, mount: Mount, asking: Mount, about: string): boolean {
+  const place = route?.mounts.indexOf(mount) ?? -1;
+  return place >= 0 && place < (route?.mounts.indexOf(asking) ?? 0) && (!mount.takes || about === path);
+}
+
 /** The tree that answers for a path, unless a handler would take it first. `asking` is a handler that defers to files. */
-export function treeAt(site: Site, path: string, asking?: Mount): FileTree | undefined {
-  for (const mount of site.routes.longest(path)?.mounts ?? []) {
-    if (!mount.servesFiles && mount !== asking && (mount.takes?.(path) ?? true)) return undefined;
+export function treeAt(request: ServerRequest, path: string, asking?: Mount): FileTree | undefined {
+  for (const mount of request.site.routes.longest(path)?.mounts ?? []) {
+    if (!mount.servesFiles && mount !== asking) {
+      if (asking && hasDeclined(request, mount, asking, path)) continue;
+      if (mount.takes?.(path, "GET") ?? true) return undefined;
+    }
     if (mount.tree) return mount.tree;
   }
   return undefined;
@@ -19,7 +28,7 @@ export function treeAt(site: Site, path: string, asking?: Mount): FileTree | und
 
 /** What a URL path names on disk, before any guard is asked. */
 export function locate(request: ServerRequest, path: string, asking?: Mount): Found | Miss {
-  const tree = treeAt(request.site, path, asking);
+  const tree = treeAt(request, path, asking);
   return tree
     ? tree.find(tree.base === "" ? path : path.slice(tree.base.length), request.arrival)
     : "missing";
@@ -86,7 +95,7 @@ export async function visibleEntries(
     ) {
       const found = await visible(request, path + name, asking);
       if (found) shown.push({ name, kind: found.stats.isFile() ? "file" : "folder", found });
-    } else if (mayBeTaken && treeAt(site, path + name, asking) !== tree) {
+    } else if (mayBeTaken && treeAt(request, path + name, asking) !== tree) {
       // A handler takes it.
     } else if (homes.length === 0 || !homes.some((home) => tree.excludes(home + name))) {
       shown.push(entry);

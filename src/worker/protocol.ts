@@ -44,6 +44,8 @@ export interface ListenerCalls extends Shared {
   /** The worker accepts no more of its own accord, so another is needed. */
   leaving(): void;
   reopenLogs(): void;
+  /** A process group has come, or gone, that must not outlive the worker. */
+  group(pid: number, alive: boolean): void;
   /** Returns once every socket has been sent with `take`. */
   bind(key: string, endpoint: Endpoint): Promise<void>;
 }

@@ -2,6 +2,7 @@ import { isolator } from "../isolate/isolator.js";
 import { createLogger } from "../log/logger.js";
 import { LOG_BACKLOG, streamOutput } from "../log/output.js";
 import { Channel } from "../process/channel.js";
+import { groupWitness } from "../process/groups.js";
 import { residentMemory } from "../process/memory.js";
 import { dropPrivileges } from "../process/privileges.js";
 import type { Watchdog } from "../process/watchdog.js";
@@ -107,6 +108,7 @@ export function runWorker(watchdog: Watchdog): void {
   };
   const listener = new Channel<ListenerCalls>(process, calls);
 
+  groupWitness.tell = (pid, alive) => void listener.tell("group", pid, alive);
   process.on("disconnect", () => process.exit(1));
   process.on("SIGUSR1", () => listener.tell("reopenLogs"));
   process.on("SIGTERM", () => leave(0));

@@ -1,0 +1,176 @@
+import { once } from "node:events";
+import { Readable } from "node:stream";
+import { Reply } from "plexus-server";
+import { describe, expect, test } from "vitest";
+import { exchange, rawSocket, statusesIn } from "../support/client.ts";
+import { serveSite } from "../support/site.ts";
+
+const get = (path, more = "") => `GET ${path} HTTP/1.1\r\nHost: a\r\n${more}\r\n`;
+const CLOSE = "Connection: close\r\n";
+const bodiesIn = (text) => [...text.matchAll(/\[(.*?)\]/g)].map(([, body]) => body);
+
+describe.each([true, false])("with fastLane: %s", (fastLane) => {
+  async function start(config = {}) {
+    const endings = [];
+    const map = {
+      "/": async (request) => `[${request.path}${await request.text()}]`,
+      "/slow": () => new Promise((resolve) => setTimeout(resolve, 30, "[slow]")),
+      "/stream": () => new Reply(Readable.from(["[s]"])),
+      ...config.map,
+    };
+    const hooks = { onEnd: (_, ending) => endings.push(ending) };
+    return { ...(await serveSite({ config: { fastLane, hooks, ...config, map } })), endings };
+  }
+
+  test("h2c offers, GETs with bodies and pipelined requests get ordinary answers, in order", async () => {
+    const { port } = await start();
+    const h2c = "Connection: Upgrade, HTTP2-Settings\r\nUpgrade: h2c\r\nHTTP2-Settings: AA\r\n";
+    const requests = [
+      get("/slow"),
+      get("/1"),
+      get("/2", h2c),
+      `${get("/3", `${h2c}Content-Length: 1\r\n`)}x`,
+      `${get("/4", "Content-Length: 1\r\n")}y`,
+    ];
+    expect(bodiesIn(await exchange(port, requests.join("") + get("/5", CLOSE)))).toEqual([
+      "slow",
+      "/1",
+      "/2",
+      "/3x",
+      "/4y",
+      "/5",
+    ]);
+  });
+
+  test("thousands of pipelined requests are all answered", async () => {
+    const { port } = await start();
+    const paths = Array.from({ length: 6000 }, (_, index) => `/${index}`);
+    expect(
+      bodiesIn(await exchange(port, paths.map((path) => get(path)).join("") + get("/end", CLOSE))),
+    ).toEqual([...paths, "/end"]);
+  });
+
+  test.each([
+    ["no Host", "GET / HTTP/1.1\r\nConnection: close\r\n\r\n", 400],
+    ["two Hosts", get("/", `Host: b\r\n${CLOSE}`), 400],
+    ["a Host that is no name", `GET / HTTP/1.1\r\nHost: a/b\r\n${CLOSE}\r\n`, 400],
+    ["both framings", `${get("/", "Content-Length: 1\r\nTransfer-Encoding: chunked\r\n")}0\r\n\r\n`, 400],
+    ["two lengths", `${get("/", "Content-Length: 1\r\nContent-Length: 2\r\n")}ab`, 400],
+    ["a broken chunk", `${get("/", "Transfer-Encoding: chunked\r\n")}zz\r\n`, 400],
+    ["another transfer coding", `${get("/", "Transfer-Encoding: gzip, chunked\r\n")}0\r\n\r\n`, 501],
+    ["space before a colon", get("/", "X : y\r\n"), 400],
+    ["a folded line", get("/", "X: y\r\n z\r\n"), 400],
+    ["an unknown expectation", get("/", "Expect: more\r\n"), 417],
+    ["CONNECT", "CONNECT a:1 HTTP/1.1\r\nHost: a\r\n\r\n", 501],
+    ["another version", "GET / HTTP/2.0\r\nHost: a\r\n\r\n", 505],
+    ["a huge target", get(`/${"a".repeat(40_000)}`), 414],
+  ])("a request with %s is refused after those before it", async (_, text, status) => {
+    const { port } = await start();
+    expect(statusesIn(await exchange(port, text))).toEqual([status]);
+    if (status !== 414) expect(statusesIn(await exchange(port, get("/slow") + text))).toEqual([200, status]);
+  });
+
+  test("HTTP/1.0 gets no chunks, and keep-alive only if it asks", async () => {
+    const { port } = await start();
+    const text = await exchange(
+      port,
+      "GET /a HTTP/1.0\r\nConnection: keep-alive\r\n\r\nGET /stream HTTP/1.0\r\n\r\n",
+    );
+    expect(text).toMatch(/Connection: keep-alive\r\n\r\n\[\/a\].*Connection: close\r\n\r\n\[s\]$/s);
+  });
+
+  test("100 Continue is sent only when the body is wanted", async () => {
+    const { port } = await start({ limits: { bodySize: 5 } });
+    const head = (length) =>
+      `POST /a HTTP/1.1\r\nHost: a\r\nExpect: 100-continue\r\nContent-Length: ${length}\r\n${CLOSE}\r\n`;
+    const client = await rawSocket(port);
+    client.socket.write(head(2));
+    await expect.poll(() => client.received).toBe("HTTP/1.1 100 Continue\r\n\r\n");
+    client.socket.write("hi");
+    expect(bodiesIn(await client.closed)).toEqual(["/ahi"]);
+    expect(statusesIn(await exchange(port, head(6)))).toEqual([413]);
+  });
+
+  test("a client that closes its side still gets its replies", async () => {
+    const client = await rawSocket((await start()).port);
+    client.socket.end(`${get("/slow")}${get("/a", "Content-Length: 1\r\n")}b`);
+    expect(bodiesIn(await client.closed)).toEqual(["slow", "/ab"]);
+  });
+
+  test.each(["destroy", "resetAndDestroy"])("a client that leaves by %s aborts the signal", async (leave) => {
+    const signals = [];
+    const site = await start({
+      map: { "/wait": ({ signal }) => signals.push(signal) && once(signal, "abort") },
+    });
+    const client = await rawSocket(site.port);
+    client.socket.write(get("/wait"));
+    await expect.poll(() => signals).toHaveLength(1);
+    client.socket[leave]();
+    await expect.poll(() => site.endings).toMatchObject([{ status: 499, outcome: "aborted" }]);
+    expect([signals[0].aborted, site.log()]).toEqual([true, ""]);
+  });
+
+  test.each([
+    ["silence", "", [408]],
+    ["half a head", "GET / HTTP/1.1\r\nHo", [408]],
+    ["half of a second head", `${get("/")}GET / HT`, [200, 408]],
+  ])("%s is a 408 in the end", async (_, text, expected) => {
+    const { port } = await start({ limits: { headerTimeout: "200ms" } });
+    expect(statusesIn(await exchange(port, text))).toEqual(expected);
+  });
+
+  test("an idle connection is closed without a word", async () => {
+    const { port } = await start({ limits: { keepAliveTimeout: "100ms" } });
+    expect(statusesIn(await exchange(port, get("/")))).toEqual([200]);
+  });
+
+  test("a client that stops reading is cut off, and held its source back until then", async () => {
+    let made = 0;
+    async function* endless() {
+      for (;;) yield Buffer.alloc(2 ** 16, made++);
+    }
+    const site = await start({
+      limits: { idleTimeout: "200ms" },
+      map: { "/endless": () => new Reply(endless()) },
+    });
+    (await rawSocket(site.port)).socket.pause().write(get("/endless"));
+    await expect.poll(() => site.endings).toMatchObject([{ status: 200, outcome: "timedOut" }]);
+    expect(made).toBeLessThan(1000);
+  });
+
+  test("a handler takes over an upgrade behind its guards, with the bytes already read", async () => {
+    const take = () => Reply.takeOver((socket, head) => void socket.end(`HTTP/1.1 101 OK\r\n\r\n[${head}]`));
+    const site = await start({ map: { "/up": take, "/up/shut": { deny: "all" } } });
+    const upgrade = "Connection: upgrade\r\nUpgrade: own\r\n";
+    expect(bodiesIn(await exchange(site.port, `${get("/slow")}${get("/up", upgrade)}early`))).toEqual([
+      "slow",
+      "early",
+    ]);
+    expect(statusesIn(await exchange(site.port, get("/up/shut", upgrade)))).toEqual([403]);
+    expect((await site.get("/up")).status).toBe(400);
+  });
+
+  test.each([{ connections: 2 }, { connectionsPerAddress: 2 }])(
+    "connections past %o are closed, until one ends",
+    async (limits) => {
+      const site = await start({ limits });
+      const [first] = [await rawSocket(site.port), await rawSocket(site.port)];
+      expect(await exchange(site.port, get("/", CLOSE))).toBe("");
+      expect(site.log()).toContain(`limits.${Object.keys(limits)}`);
+      first.socket.destroy();
+      await expect.poll(async () => statusesIn(await exchange(site.port, get("/", CLOSE)))).toEqual([200]);
+    },
+  );
+
+  test("stopAccepting lets an open request finish", async () => {
+    let finish: (text: string) => void;
+    const site = await start({ map: { "/held": () => new Promise((resolve) => (finish = resolve)) } });
+    const held = site.get("/held");
+    await expect.poll(() => finish).toBeDefined();
+    const stopped = site.stopAccepting();
+    await expect(site.get("/")).rejects.toThrow("ECONNREFUSED");
+    finish("done");
+    expect((await held).text).toBe("done");
+    await stopped;
+  });
+});
