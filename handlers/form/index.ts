@@ -60,6 +60,7 @@ export default defineHandler({
     const store = new Store(storePath(context, settings.store), context.log);
     const folder = settings.uploads && uploadsPath(context, settings.uploads);
     const thanks = settings.redirect ? Reply.redirect(settings.redirect, 303) : THANKS;
+    context.takeOnly((_path, method) => method !== "GET" && method !== "HEAD");
     context.onClose(() => store.idle());
 
     async function accept(request: HttpRequest): Promise<Reply> {
@@ -78,7 +79,6 @@ export default defineHandler({
     }
 
     return (request) => {
-      if (request.method === "GET" || request.method === "HEAD") return undefined;
       if (request.method === "OPTIONS") return new Reply(null, { status: 204, headers: ALLOW });
       if (request.method !== "POST") throw new HttpError(405, "This form takes POST.", { headers: ALLOW });
       if (!isSameOrigin(request)) throw new HttpError(403, "This form takes no posts from other sites.");

@@ -12,6 +12,11 @@ function broken(): HttpError {
   return new HttpError(400, "The multipart body is broken or cut short.");
 }
 
+/** Browsers write these three characters of a name as escapes, and leave a percent sign as it is. */
+function unescapeName(name: string): string {
+  return name.replace(/%(?:22|0D|0A)/g, decodeURIComponent);
+}
+
 function createParser(contentType: string, maxFields: number): BusboyInstance {
   try {
     return new Busboy({
@@ -55,13 +60,13 @@ export async function readMultipart(
     if (field === undefined) throw new HttpError(400, "A part of the multipart body has no name.");
     count(Buffer.byteLength(field));
     if (name !== undefined || type === "application/octet-stream")
-      return save({ field, name: name ?? "", type }, part);
+      return save({ field: unescapeName(field), name: unescapeName(name ?? ""), type }, part);
     const chunks: Buffer[] = [];
     for await (const chunk of part) {
       count(chunk.length);
       chunks.push(chunk);
     }
-    pairs.push([field, fieldText(Buffer.concat(chunks))]);
+    pairs.push([unescapeName(field), fieldText(Buffer.concat(chunks))]);
   }
 
   try {

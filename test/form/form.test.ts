@@ -79,14 +79,14 @@ test("a browser is redirected, and a JSON client gets the record's id", async ()
 test("uploads get names of the server's making", async () => {
   const { post, records, uploads, folder } = await serveForm();
   const bytes = randomBytes(700_000);
-  const photo = new File([bytes], "../../文件.php", { type: "image/png" });
+  const photo = new File([bytes], '../../文"件%.php', { type: "image/png" });
   const unused = file(0, "");
   await post(multipart(["a", "é"], ["photo", photo], ["unused", unused], ["blank", file(0)], ["b", ""]));
   const [{ id, fields, files }] = records();
   const sha256 = createHash("sha256").update(bytes).digest("hex");
   expect(fields).toEqual({ a: "é", b: "" });
   expect(files).toEqual([
-    { field: "photo", name: "文件.php", type: "image/png", size: 700_000, sha256, stored: `${id}-1` },
+    { field: "photo", name: '文"件%.php', type: "image/png", size: 700_000, sha256, stored: `${id}-1` },
     expect.objectContaining({ field: "blank", size: 0, stored: `${id}-2` }),
   ]);
   expect(uploads()).toEqual([`${id}-1`, `${id}-2`]);
@@ -143,8 +143,9 @@ test("a file is written as it arrives, and removed if the visitor leaves", async
   expect(records()).toEqual([]);
 });
 
-test("posts below the mount count, and other methods are refused", async () => {
+test("a page lives at the same path, and other methods are refused", async () => {
   const { site } = await serveForm({}, { "htdocs/contact/index.html": "<form>" });
+  expect((await site.get("/contact/")).text).toBe("<form>");
   const body = { method: "POST", headers: JSON_TYPE, body: "{}" };
   for (const path of ["/contact/", "/contact/index.html"])
     expect((await site.get(path, body)).status).toBe(201);
@@ -186,4 +187,12 @@ test("a whole record without its newline is kept, and a store that was moved awa
   renameSync(store, `${store}.1`);
   await post("{}", JSON_TYPE);
   expect(records()).toHaveLength(1);
+});
+
+test("a store behind a guard is allowed, but never served", async () => {
+  const options = { store: "htdocs/contact/posts.jsonl", auth: { basic: "users" } };
+  const { post, site } = await serveForm(options, { users: `ann:${HASHES.sha1}` });
+  const headers = { authorization: basic("ann") };
+  expect((await post(encoded("a=1"), headers)).status).toBe(200);
+  expect((await site.get("/contact/posts.jsonl", { headers })).status).toBe(404);
 });
