@@ -1,6 +1,6 @@
 // The server's own state, for the few built-in handlers that need it. The package does not export this.
 import type { HttpRequest } from "./http/request.js";
-import { requestHost } from "./pipeline/request-host.js";
+import { runtimeOf } from "./pipeline/runtime-of.js";
 import type { Totals } from "./pipeline/totals.js";
 
 export { LATENCY_BOUNDS, type MountTotals, type Totals, type WorkerTotals } from "./pipeline/totals.js";
@@ -8,10 +8,10 @@ export { adoptGroup } from "./process/groups.js";
 export { serveFiles } from "./site/context.js";
 
 export function serverTotals(request: HttpRequest): Promise<Totals> {
-  return requestHost(request).shared.totals();
+  return runtimeOf(request).shared.totals();
 }
 
 /** Whether the whole server is going away. A reload does not count. */
 export function isStopping(request: HttpRequest): boolean {
-  return requestHost(request).stopping;
+  return runtimeOf(request).stopping;
 }

@@ -37,7 +37,7 @@ function handleSignals(listener: Listener): void {
 /** Where sockets cannot be inherited, one process does it all. */
 async function serveWithoutWorkers(subject: Subject, flags: Flags): Promise<void> {
   const { config, problems, describe } = loadConfig(subject, flags);
-  const { serveHere } = await import("../serve.js");
+  const { serveHere } = await import("../worker/embedded.js");
   const server = await serveHere(config, problems).catch((error) => {
     throw error instanceof ConfigError ? new Error(describe(error.problems)) : error;
   });

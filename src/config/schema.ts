@@ -61,7 +61,10 @@ const limits = z.strictObject({
     .refine((bytes) => bytes >= 256 && bytes <= 2 ** 20, "must be from 256 bytes to 1MB")
     .prefault("32KB")
     .describe("A request's head (431)."),
-  targetLength: size.prefault("8KB").describe("A request's target (414)."),
+  targetLength: size
+    .refine((bytes) => bytes <= 2 ** 16, "must be at most 64KB")
+    .prefault("8KB")
+    .describe("A request's target (414)."),
   bodySize: size.prefault("10MB").describe("A request's body (413)."),
   headerTimeout: positiveDuration
     .prefault("30s")

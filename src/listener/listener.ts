@@ -95,13 +95,14 @@ export class Listener {
 
   upgrade(): Promise<string> {
     return this.#inTurn(async () => {
-      const successor = startSuccessor(this.#commons.sockets, this.#pidFile);
+      const { startTimeout = 0, reloadGrace = 0 } = this.#generation?.config.workers ?? {};
+      const successor = startSuccessor(this.#commons.sockets, this.#pidFile, startTimeout + 5000);
       const message = await this.#reporting("the upgrade failed, so this server goes on", successor);
       this.#commons.logs.logger.info("a new listener has taken over; this one finishes its requests");
       this.#succeeded = true;
       this.#stopOrders();
       this.#releasePidFile();
-      void this.#leave(this.#generation?.config.workers.reloadGrace ?? 0);
+      void this.#leave(reloadGrace);
       return message;
     });
   }

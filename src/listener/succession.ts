@@ -29,8 +29,9 @@ export function tellPredecessor(outcome: Outcome): Promise<void> {
 function startAgain(
   inheritance: Inheritance,
   descriptors: readonly number[],
-  daemon: boolean,
+  timeout?: number,
 ): Promise<string> {
+  const daemon = inheritance.sockets === undefined;
   const output = daemon ? "ignore" : "inherit";
   const child = spawn(process.execPath, [...process.execArgv, ...process.argv.slice(1)], {
     stdio: ["ignore", output, output, "ipc", ...descriptors],
@@ -38,11 +39,13 @@ function startAgain(
     detached: daemon,
   });
   return new Promise((resolve, reject) => {
+    const timer = timeout && setTimeout(() => child.kill("SIGKILL"), timeout);
     child.on("error", reject);
     child.on("close", (code, signal) =>
       reject(new Error(`the new process ended (${signal ?? `code ${code}`}) before it was ready`)),
     );
     child.once("message", ({ ok, message }: Outcome) => {
+      if (ok) clearTimeout(timer);
       if (ok && child.connected) child.disconnect();
       if (ok) resolve(message);
       else reject(new Error(message));
@@ -51,10 +54,15 @@ function startAgain(
 }
 
 export function startDaemon(): Promise<string> {
-  return startAgain({}, [], true);
+  return startAgain({}, []);
 }
 
-export async function startSuccessor(table: SocketTable, pidFile: PidFile | undefined): Promise<string> {
+/** A successor that is not ready within `timeout` ms is ended. */
+export async function startSuccessor(
+  table: SocketTable,
+  pidFile: PidFile | undefined,
+  timeout: number,
+): Promise<string> {
   if (process.pid === 1) throw new Error("process 1 cannot be upgraded: its container would end with it");
   const sockets = await socketsToBequeath(table);
   const inheritance: Inheritance = {
@@ -68,6 +76,6 @@ export async function startSuccessor(table: SocketTable, pidFile: PidFile | unde
   return startAgain(
     inheritance,
     [...sockets.map(({ socket }) => socket.handle.fd), ...(pidFile ? [pidFile.fd] : [])],
-    false,
+    timeout,
   );
 }

@@ -1,7 +1,7 @@
 import { Readable } from "node:stream";
 import { Reply } from "../http/reply.js";
 import type { HttpRequest } from "../http/request.js";
-import { requestHost } from "../pipeline/request-host.js";
+import { runtimeOf } from "../pipeline/runtime-of.js";
 import { formatEvent, type ServerEvent } from "./format-event.js";
 import { onDrain } from "./on-drain.js";
 
@@ -28,7 +28,7 @@ export function eventStream(
   events: AsyncIterable<string | ServerEvent>,
   { heartbeat = 15_000 }: EventStreamOptions = {},
 ): Reply {
-  const { draining, log } = requestHost(request);
+  const { draining, log } = runtimeOf(request);
   const iterator = events[Symbol.asyncIterator]();
   let ended = false;
   let pulling = false;

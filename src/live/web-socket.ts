@@ -6,7 +6,7 @@ import { listMembers } from "../http/fields.js";
 import { attempt } from "../http/maybe.js";
 import { Reply } from "../http/reply.js";
 import { type HttpRequest, isSameOrigin } from "../http/request.js";
-import { requestHost } from "../pipeline/request-host.js";
+import { runtimeOf } from "../pipeline/runtime-of.js";
 import { onDrain } from "./on-drain.js";
 
 export interface WebSocketOptions {
@@ -83,7 +83,7 @@ export function webSocket(
   if (!isWelcome(request, origins)) {
     throw new HttpError(403, "Pages of another site may not open this WebSocket, unless `origins` lists it.");
   }
-  const { draining, log } = requestHost(request);
+  const { draining, log } = runtimeOf(request);
 
   function open(socket: WebSocket, connection: Duplex): void {
     const guard = (work: () => unknown): unknown =>

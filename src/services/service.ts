@@ -1,5 +1,4 @@
 import type { RemoteInfo } from "node:dgram";
-import { once } from "node:events";
 import type { Socket } from "node:net";
 import { type AccessLists, plainAddress } from "../http/addresses.js";
 import { attempt } from "../http/maybe.js";
@@ -7,7 +6,7 @@ import type { Endpoints } from "../http/request.js";
 import { debug } from "../log/debug.js";
 import type { Logger } from "../log/logger.js";
 import { holdDatagrams } from "../process/node-internals.js";
-import { datagramSocket, placeName } from "../sockets/bind.js";
+import { boundDatagrams, placeName } from "../sockets/bind.js";
 import { endpointsOf } from "../transport/connection.js";
 import type { Gate, Source } from "../worker/gate.js";
 
@@ -78,7 +77,7 @@ async function serveDatagrams(
   const { gate, log, draining } = home;
   const fail = (error: unknown): void => log.error(`the service on udp://${placeName(source)} failed`, error);
   const admits = gate.admission("udp", lists);
-  const socket = datagramSocket(source.address);
+  const socket = await boundDatagrams(source.address, source.socket);
   const underWay = new Set<Promise<unknown>>();
   const answer = async (message: Buffer, peer: RemoteInfo): Promise<void> => {
     const remoteAddress = plainAddress(peer.address);
@@ -99,9 +98,6 @@ async function serveDatagrams(
     underWay.add(work);
     void work.then(() => underWay.delete(work));
   });
-  const listening = once(socket, "listening");
-  socket.bind(source.socket);
-  await listening;
   socket.on("error", fail);
   return async () => {
     holdDatagrams(socket);

@@ -1,4 +1,4 @@
-import { createSocket, type Socket as DatagramSocket } from "node:dgram";
+import { type BindOptions, createSocket, type Socket as DatagramSocket } from "node:dgram";
 import { once } from "node:events";
 import { chmodSync, lstatSync, renameSync, rmSync } from "node:fs";
 import { connect, isIPv6 } from "node:net";
@@ -54,16 +54,20 @@ export function bindFailure(place: Place, error: unknown): Error {
   );
 }
 
-export function datagramSocket(address: string): DatagramSocket {
-  return createSocket(isIPv6(address) ? "udp6" : "udp4");
-}
-
-/** Holds a UDP socket once the `bind` that has been started on it is through. */
-export async function heldDatagrams(socket: DatagramSocket): Promise<Bound> {
-  await once(socket, "listening").catch((error) => {
+/** `family` is any address of the socket's kind. */
+export async function boundDatagrams(family: string, where: BindOptions): Promise<DatagramSocket> {
+  const socket = createSocket(isIPv6(family) ? "udp6" : "udp4");
+  try {
+    // Given a descriptor, `bind` announces the result before it returns.
+    await Promise.all([once(socket, "listening"), socket.bind(where)]);
+    return socket;
+  } catch (error) {
     socket.close();
     throw error;
-  });
+  }
+}
+
+export function heldDatagrams(socket: DatagramSocket): Bound {
   const { address, port } = socket.address();
   return { protocol: "udp", address, port, handle: holdDatagrams(socket), close: () => socket.close() };
 }
@@ -76,7 +80,7 @@ export function heldStream(handle: Handle, path = ""): Bound {
 async function bindAddress(protocol: Protocol, address: string, port: number): Promise<Bound> {
   try {
     if (protocol === "tcp") return heldStream(bindOnly(address, port));
-    return await heldDatagrams(datagramSocket(address).bind(port, address));
+    return heldDatagrams(await boundDatagrams(address, { port, address }));
   } catch (error) {
     throw bindFailure({ protocol, address, port }, error);
   }

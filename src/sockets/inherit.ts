@@ -1,7 +1,7 @@
 // Sockets that come with the process: from the listener that it succeeds, or from socket activation.
 import { fstatSync, readFileSync } from "node:fs";
 import { adoptDescriptor } from "../process/node-internals.js";
-import { type Bound, datagramSocket, heldDatagrams, heldStream } from "./bind.js";
+import { type Bound, boundDatagrams, heldDatagrams, heldStream } from "./bind.js";
 import type { SocketTable } from "./socket-table.js";
 
 /** This passes from one release to the next, so members are only ever added. */
@@ -24,7 +24,7 @@ function unixPathOf(fd: number): string {
 
 async function adopt(fd: number, address?: string): Promise<Bound> {
   const handle = adoptDescriptor(fd);
-  if (!handle) return heldDatagrams(datagramSocket(address ?? "").bind({ fd }));
+  if (!handle) return heldDatagrams(await boundDatagrams(address ?? "", { fd }));
   return heldStream(handle, handle.getsockname ? "" : (address ?? unixPathOf(fd)));
 }
 

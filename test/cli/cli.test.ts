@@ -11,7 +11,9 @@ test("a folder is served with no config, with search", async () => {
   const server = await start([join(folder, "site"), "--follow-symlinks"]);
   expect((await server.get("/out")).text).toBe("out");
   expect((await server.get("/")).text).toContain('<form action="/.search"');
-  expect((await server.get("/.search?q=needle&format=json")).json().results).toMatchObject([{ path: "/a.txt" }]);
+  expect((await server.get("/.search?q=needle&format=json")).json().results).toMatchObject([
+    { path: "/a.txt" },
+  ]);
   expect((await (await start([], join(folder, "site"))).get("/a.txt")).text).toBe("needle");
 });
 
@@ -23,10 +25,19 @@ test("init writes a site that runs, and overwrites nothing", async () => {
 });
 
 test("-m finds handlers, -D shows debug() and the mount, and -v the map", async () => {
-  const files = { "lib/hi.ts": 'import { debug } from "plexus-server"; export default () => { debug("in\\nside"); return "hi"; };' };
-  const server = await startPlexus({ files, config: { map: { "/hi": "hi" } }, args: ["-m", "lib", "-D", "-v"] });
+  const files = {
+    "lib/hi.ts":
+      'import { debug } from "plexus-server"; export default () => { debug("in\\nside"); return "hi"; };',
+  };
+  const server = await startPlexus({
+    files,
+    config: { map: { "/hi": "hi" } },
+    args: ["-m", "lib", "-D", "-v"],
+  });
   await server.get("/hi/x");
-  await expect.poll(server.stdout).toMatch(/\/hi +hi\n.*debug: GET \/hi\/x goes to \/hi \(hi\)\n.*debug: in%0aside\n/s);
+  await expect
+    .poll(server.stdout)
+    .toMatch(/\/hi +hi\n.*debug: GET \/hi\/x goes to \/hi \(hi\)\n.*debug: in%0aside\n/s);
 });
 
 test("check prints the map and binds nothing, and explains a path", async () => {
@@ -34,7 +45,8 @@ test("check prints the map and binds nothing, and explains a path", async () => 
   const map = { "/private": { auth: { basic: "users" } }, "/old": { handler: "redirect", to: "/" } };
   const { folder, port, configure } = await startPlexus({ files });
   configure({ listen: port, map });
-  const check = async (...args) => (await runPlexus(["check", ...args], { cwd: folder })).stdout.replaceAll(`${folder}/`, "");
+  const check = async (...args) =>
+    (await runPlexus(["check", ...args], { cwd: folder })).stdout.replaceAll(`${folder}/`, "");
   expect(await check()).toBe(`listen localhost:${port}
 map
   /         retrieve  root htdocs
@@ -52,5 +64,8 @@ file    htdocs/private/index.html
 test("--version, --help and a wrong flag", async () => {
   expect((await runPlexus(["--version"])).stdout).toMatch(/^\d+\.\d+\.\d+\n$/);
   expect((await runPlexus(["-h"])).stdout).toContain("--follow-symlinks");
-  expect(await runPlexus(["--prot", "1"])).toMatchObject({ code: 1, stderr: expect.stringContaining("--port") });
+  expect(await runPlexus(["--prot", "1"])).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining("--port"),
+  });
 });

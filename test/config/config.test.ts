@@ -10,7 +10,10 @@ import { tree } from "../support/tree.ts";
 
 function load(content, flags = {}) {
   const folder = tree({ "local.yaml": content, "café/": "" });
-  const { config, problems, describe } = loadConfig({ kind: "file", path: join(folder, "local.yaml") }, flags);
+  const { config, problems, describe } = loadConfig(
+    { kind: "file", path: join(folder, "local.yaml") },
+    flags,
+  );
   return { config, folder, message: describe(problems).replaceAll(`${folder}/`, "") };
 }
 
@@ -59,7 +62,10 @@ test.each([
   ["map:\n  /: { exclude: *.bak }\n", /^local.yaml:2: no anchor named ".bak".*quotes/],
   ["a: &a [*a]\n", /contains itself/],
   ["listen: :80\n", /^local.yaml:1: .*ambiguous/],
-  ["listen:\n  - 80\n  - { port: 70000 }\n", /^local.yaml:3: listen.1.port: expected a whole number from 0 to 65535/],
+  [
+    "listen:\n  - 80\n  - { port: 70000 }\n",
+    /^local.yaml:3: listen.1.port: expected a whole number from 0 to 65535/,
+  ],
   ["listen: { port: 1, adress: x }\n", /unknown key "adress". Did you mean "address"/],
   ["listen: { port: 1, tls: { cert: a } }\n", /tls.key: is required/],
   ["listen: { port: 1, tls: selfsigned }\n", /Did you mean "self-signed"/],
@@ -89,7 +95,13 @@ map:
 `);
   expect(message).toBe("");
   expect(config).toMatchObject({
-    listen: [{ port: 80 }, { port: 81 }, { port: 82, address: "0.0.0.0" }, { port: 83, address: "::1" }, { port: 84 }],
+    listen: [
+      { port: 80 },
+      { port: 81 },
+      { port: 82, address: "0.0.0.0" },
+      { port: 83, address: "::1" },
+      { port: 84 },
+    ],
     limits: { bodySize: 10 * 2 ** 20, headerSize: 16_384, idleTimeout: 90_000, headerTimeout: 1500 },
     compress: false,
     fastLane: true,
@@ -125,10 +137,18 @@ test("a name along handlerPath wins over a built-in, and can open files along it
 });
 
 test("options can be any Standard Schema", async () => {
-  const validate = (value) => (value.n ? { value } : { issues: [{ message: "give n", path: [{ key: "n" }] }] });
+  const validate = (value) =>
+    value.n ? { value } : { issues: [{ message: "give n", path: [{ key: "n" }] }] };
   const create = (options) => () => options;
   const own = { options: { "~standard": { validate } }, create };
-  const site = await serveSite({ config: { map: { "/a": { handler: own, n: 1 }, "/b": { options: z.object({ n: z.number().default(2) }), create } } } });
+  const site = await serveSite({
+    config: {
+      map: {
+        "/a": { handler: own, n: 1 },
+        "/b": { options: z.object({ n: z.number().default(2) }), create },
+      },
+    },
+  });
   expect([(await site.get("/a")).json(), (await site.get("/b")).json()]).toEqual([{ n: 1 }, { n: 2 }]);
   await expect(serve({ listen: 0, map: { "/": own } })).rejects.toThrow("map./.n: give n");
 });

@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { rawSocket } from "../support/client.ts";
-import { childrenOf, isAlive, runPlexus, startPlexus } from "../support/plexus.ts";
+import { childrenOf, isAlive, run, runPlexus, startPlexus } from "../support/plexus.ts";
 import { tree, writeTree } from "../support/tree.ts";
 
 const HANDLER = `import { writeSync } from "node:fs";
@@ -12,7 +12,8 @@ export default ({ path }) => {
   if (path === "/throw") setImmediate(() => { throw new Error("stray exception"); });
   return String(process.pid);
 };`;
-const start = (config, more) => startPlexus({ files: { "h.js": HANDLER }, config: { map: { "/": "./h.js" }, ...config }, ...more });
+const start = (config, more) =>
+  startPlexus({ files: { "h.js": HANDLER }, config: { map: { "/": "./h.js" }, ...config }, ...more });
 const pidOf = async (server, path = "/") => Number((await server.get(path)).text);
 
 test("while a killed worker is replaced no connection is refused, and a crash loop backs off", async () => {
@@ -25,7 +26,9 @@ test("while a killed worker is replaced no connection is refused, and a crash lo
     expect(next).not.toBe(pid);
     pid = next;
   }
-  expect(server.log()).toMatch(/was ended by SIGKILL; replacing it.*the next starts in 100 ms.*the next starts in 200 ms/s);
+  expect(server.log()).toMatch(
+    /was ended by SIGKILL; replacing it.*the next starts in 100 ms.*the next starts in 200 ms/s,
+  );
 });
 
 test("a stuck worker is replaced, and the log names the request", async () => {
@@ -44,7 +47,10 @@ test("a stray rejection is logged; a stray exception retires the worker without 
 });
 
 test("no child outlives a listener killed with SIGKILL, not even spinning ones", async () => {
-  const server = await start({ workers: { stuckTimeout: 0 }, map: { "/": "./h.js", "/i": { handler: "./h.js", isolate: true } } });
+  const server = await start({
+    workers: { stuckTimeout: 0 },
+    map: { "/": "./h.js", "/i": { handler: "./h.js", isolate: true } },
+  });
   const family = childrenOf(server.pid).flatMap((pid) => [pid, ...childrenOf(pid)]);
   expect(family).toHaveLength(3);
   server.get("/spin").catch(() => {});
@@ -55,19 +61,28 @@ test("no child outlives a listener killed with SIGKILL, not even spinning ones",
 
 test("a later worker that finds a handler broken answers 500 on that mount alone, still guarded", async () => {
   const map = { "/": "./h.js", "/b": { handler: "./b.js", own: 1 }, "/g": { auth: { guard: "./g.js" } } };
-  const files = { "h.js": HANDLER, "b.js": "export default { options: { own: 0 }, create: () => () => 'b' }", "g.js": "export default () => true" };
+  const files = {
+    "h.js": HANDLER,
+    "b.js": "export default { options: { own: 0 }, create: () => () => 'b' }",
+    "g.js": "export default () => true",
+  };
   const server = await start({ map }, { files });
   writeTree(server.folder, { "b.js": "(", "g.js": "(" });
   const pid = await pidOf(server);
   process.kill(pid, "SIGKILL");
   await expect.poll(() => isAlive(pid)).toBe(false);
-  expect(await Promise.all(["/", "/b", "/g"].map(async (path) => (await server.get(path)).status))).toEqual([200, 500, 500]);
+  expect(await Promise.all(["/", "/b", "/g"].map(async (path) => (await server.get(path)).status))).toEqual([
+    200, 500, 500,
+  ]);
 });
 
 test("a port that is taken gets one line with the cause and the cure", async () => {
   const { port } = await start();
   const { code, stderr } = await runPlexus([tree(), "-p", String(port)]);
-  expect([code, stderr]).toEqual([1, `cannot listen on 127.0.0.1:${port}: it is already in use. Stop the program that has it, or choose another port\n`]);
+  expect([code, stderr]).toEqual([
+    1,
+    `cannot listen on 127.0.0.1:${port}: it is already in use. Stop the program that has it, or choose another port\n`,
+  ]);
 });
 
 test("the server goes on when standard output is closed, or the log's disk is full", async () => {
@@ -104,12 +119,15 @@ test("with 1,000 clients stalled in mid-head, an ordinary request is answered be
 test("lines from several workers are whole, in every format, with a visitor's text escaped", async () => {
   const agent = `a"\\\xe9\t${"x".repeat(6000)}`;
   for (const [format, pattern] of Object.entries({
-    combined: /^127\.0\.0\.1 - - \[\d\d\/\w{3}\/\d{4}(:\d\d){3} \+0000\] "GET \/%22 HTTP\/1.1" 200 \d+ "-" "a%22%5c%e9%09x{6000}"$/,
+    combined:
+      /^127\.0\.0\.1 - - \[\d\d\/\w{3}\/\d{4}(:\d\d){3} \+0000\] "GET \/%22 HTTP\/1.1" 200 \d+ "-" "a%22%5c%e9%09x{6000}"$/,
     json: /^\{"time":.*"target":"\/\\"".*"status":200,.*"userAgent":"a\\"\\\\é\\tx{6000}"\}$/,
     pretty: /^\d\d:\d\d:\d\d 200 GET \/%22 \(\d+ B, [\d.]+ ms\) 127\.0\.0\.1$/,
   })) {
     const server = await start({ log: { access: true, format }, workers: { count: 2 } });
-    await Promise.all(Array.from({ length: 200 }, () => server.get('/"', { headers: { "user-agent": agent } })));
+    await Promise.all(
+      Array.from({ length: 200 }, () => server.get('/"', { headers: { "user-agent": agent } })),
+    );
     const lines = () => server.stdout().split("\n").slice(1, -1);
     await expect.poll(lines).toHaveLength(200);
     expect(lines().filter((line) => !pattern.test(line))).toEqual([]);
@@ -117,8 +135,13 @@ test("lines from several workers are whole, in every format, with a visitor's te
 });
 
 test("a handler's own children inherit no socket", async () => {
-  const files = { "h.js": 'import { execSync } from "node:child_process"; export default () => execSync("ls /proc/$$/fd; true").toString()' };
+  const files = {
+    "h.js":
+      'import { execSync } from "node:child_process"; export default () => execSync("ls /proc/$$/fd; true").toString()',
+  };
   const server = await start({ listen: Array(15).fill(0), pidFile: "pid" }, { files });
-  expect((await server.get("/")).text).toBe("0\n1\n2\n");
+  // Whatever the test's own environment leaves open reaches every process below it.
+  const { stdout: baseline } = await run("sh", ["-c", "ls /proc/$$/fd; true"]);
+  expect((await server.get("/")).text).toBe(baseline);
   expect(readFileSync(join(server.folder, "pid"), "utf8")).toBe(`${server.pid}\n`);
 });

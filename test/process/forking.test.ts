@@ -24,11 +24,21 @@ export default (request) => acts[request.path.split("/").at(-1)](request);`;
 
 test("per-request mode gives each request a fresh child, queues the excess, and offers no keep-alive", async () => {
   const workers = { mode: "per-request", spares: 2, max: 3 };
-  const config = { workers, map: { "/": "./h.ts" }, log: { access: true }, services: [{ port: 0, handler: "./s.js" }] };
-  const server = await startPlexus({ files: { "h.ts": HANDLER, "s.js": "export default () => 'service'" }, config });
+  const config = {
+    workers,
+    map: { "/": "./h.ts" },
+    log: { access: true },
+    services: [{ port: 0, handler: "./s.js" }],
+  };
+  const server = await startPlexus({
+    files: { "h.ts": HANDLER, "s.js": "export default () => 'service'" },
+    config,
+  });
   let most = 0;
   const counting = setInterval(() => (most = Math.max(most, childrenOf(server.pid).length)), 50);
-  const pids = await Promise.all(Array.from({ length: 8 }, async () => Number((await server.get("/pid")).text)));
+  const pids = await Promise.all(
+    Array.from({ length: 8 }, async () => Number((await server.get("/pid")).text)),
+  );
   clearInterval(counting);
   expect(new Set(pids).size).toBe(8);
   expect(most).toBeLessThanOrEqual(workers.max + 1);
@@ -40,7 +50,10 @@ test("per-request mode gives each request a fresh child, queues the excess, and 
 });
 
 test("per-request mode offers no HTTP/2", async () => {
-  const server = await startPlexus({ files: TLS_FILES, config: { listen: { port: 0, tls: TLS }, workers: { mode: "per-request", spares: 1 } } });
+  const server = await startPlexus({
+    files: TLS_FILES,
+    config: { listen: { port: 0, tls: TLS }, workers: { mode: "per-request", spares: 1 } },
+  });
   expect((await server.get("/", { ALPNProtocols: ["h2", "http/1.1"] })).status).toBe(200);
 });
 
@@ -59,10 +72,17 @@ test("an isolated mount has a fresh child for each request, and the whole reques
   const body = randomBytes(4_000_000);
   const echoed = await site.get("/i/echo", { method: "POST", body });
   expect([echoed.bytes.equals(body), echoed.trailers]).toEqual([true, { done: "yes" }]);
-  const chunked = { method: "POST", body: Buffer.alloc(6_000_000), headers: { "transfer-encoding": "chunked" } };
+  const chunked = {
+    method: "POST",
+    body: Buffer.alloc(6_000_000),
+    headers: { "transfer-encoding": "chunked" },
+  };
   expect((await site.get("/i/read", chunked)).status).toBe(413);
   expect((await site.get("/i/decline")).text).toBe("file");
-  expect(await site.get("/i/teapot")).toMatchObject({ status: 418, text: expect.stringContaining("short and stout") });
+  expect(await site.get("/i/teapot")).toMatchObject({
+    status: 418,
+    text: expect.stringContaining("short and stout"),
+  });
 }, 120_000);
 
 test.each([

@@ -3,7 +3,13 @@ import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import { createServer } from "node:net";
 import { expect, test } from "vitest";
-import { addressOf, adoptDescriptor, bindOnly, bytesFlushed, holdDatagrams } from "../../src/process/node-internals.ts";
+import {
+  addressOf,
+  adoptDescriptor,
+  bindOnly,
+  bytesFlushed,
+  holdDatagrams,
+} from "../../src/process/node-internals.ts";
 import { rawSocket } from "../support/client.ts";
 
 test("a handle binds without listening, and shows a taken port when asked for its address", async () => {

@@ -35,7 +35,10 @@ test("ten reloads under 64 busy connections lose no request, and a download surv
 test("a reload that fails says why, and the old config goes on", async () => {
   const server = await startPlexus({ files: { "h.ts": says("old") }, config: { map: { "/": "./h.ts" } } });
   writeTree(server.folder, { "h.ts": "export default (" });
-  expect(await server.order("reload")).toMatchObject({ code: 1, stderr: expect.stringMatching(/^local.yaml:\d+: .*h\.ts does not load/) });
+  expect(await server.order("reload")).toMatchObject({
+    code: 1,
+    stderr: expect.stringMatching(/^local.yaml:\d+: .*h\.ts does not load/),
+  });
   writeTree(server.folder, { "h.ts": "process.exit(3)" });
   expect((await server.order("reload")).stderr).toContain("exited with code 3 while it loaded");
   writeTree(server.folder, { "local.yaml": "root: [" });
@@ -83,13 +86,21 @@ test("--watch reloads when a handler, a file that it imports, or the config is s
 });
 
 test("an upgrade hands over every socket and the pid file, and a failed one changes nothing", async () => {
-  const config = { listen: [0, "unix:web.sock"], pidFile: "pid", services: [{ port: 0, protocol: "udp", handler: "./h.js" }], map: { "/": "./h.js" } };
+  const config = {
+    listen: [0, "unix:web.sock"],
+    pidFile: "pid",
+    services: [{ port: 0, protocol: "udp", handler: "./h.js" }],
+    map: { "/": "./h.js" },
+  };
   const server = await startPlexus({ files: { "h.js": says("ok") }, config });
   const pid = () => Number(readFileSync(join(server.folder, "pid"), "utf8"));
   onTestFinished(() => void (existsSync(join(server.folder, "pid")) && process.kill(pid(), "SIGTERM")));
   const finish = keepBusy(server.url, { clients: 4, keepAlive: false });
   server.configure({ ...config, map: { "/": "nothing" } });
-  expect(await server.order("upgrade")).toMatchObject({ code: 1, stderr: expect.stringContaining('no handler named "nothing"') });
+  expect(await server.order("upgrade")).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('no handler named "nothing"'),
+  });
   expect(pid()).toBe(server.pid);
 
   server.configure(config);
@@ -100,11 +111,16 @@ test("an upgrade hands over every socket and the pid file, and a failed one chan
   await expect.poll(() => isAlive(second)).toBe(false);
   expect(await finish()).toMatchObject({ failures: [], bodies: new Set(["200 ok"]) });
   expect((await request(server.url, "/", { socketPath: join(server.folder, "web.sock") })).text).toBe("ok");
-  expect((await runPlexus([], { cwd: server.folder })).stderr).toContain(`already running, as process ${pid()}`);
+  expect((await runPlexus([], { cwd: server.folder })).stderr).toContain(
+    `already running, as process ${pid()}`,
+  );
 });
 
 test.each(["SIGTERM", "SIGINT"])("%s drains, flushes the log and exits 0", async (signal) => {
-  const server = await startPlexus({ files: { "h.js": HELD }, config: { map: { "/": "./h.js" }, log: { access: "access.log" } } });
+  const server = await startPlexus({
+    files: { "h.js": HELD },
+    config: { map: { "/": "./h.js" }, log: { access: "access.log" } },
+  });
   await rawSocket(server.port);
   const held = textOf(server, "/?500");
   await expect.poll(server.stdout).toContain("holding");
@@ -126,9 +142,18 @@ test.each(["the grace period", "a second signal"])("%s ends a request that goes 
 
 test("--daemon returns when ready or with its error, and a stale pid file gets nobody signalled", async () => {
   const bystander = launch("sleep", ["60"]);
-  const cwd = tree({ "local.yaml": "listen: 0\nroot: gone\npidFile: pid\n", pid: `${bystander.child.pid}\n` });
-  expect(await runPlexus(["stop"], { cwd })).toMatchObject({ code: 1, stderr: expect.stringContaining("no server is running") });
-  expect(await runPlexus(["--daemon"], { cwd })).toMatchObject({ code: 1, stderr: expect.stringMatching(/^local.yaml:2: root/) });
+  const cwd = tree({
+    "local.yaml": "listen: 0\nroot: gone\npidFile: pid\n",
+    pid: `${bystander.child.pid}\n`,
+  });
+  expect(await runPlexus(["stop"], { cwd })).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining("no server is running"),
+  });
+  expect(await runPlexus(["--daemon"], { cwd })).toMatchObject({
+    code: 1,
+    stderr: expect.stringMatching(/^local.yaml:2: root/),
+  });
   writeTree(cwd, { "gone/a": "here" });
   const { code, stdout } = await runPlexus(["--daemon"], { cwd });
   const pid = Number(readFileSync(join(cwd, "pid"), "utf8"));

@@ -44,7 +44,11 @@ test("a service that throws costs one connection or datagram", async () => {
   ];
   const site = await serveSite({ config: { services } });
   const [, tcp, udp] = site.urls.map(portOf);
-  expect([await exchange(tcp, "bad"), await exchange(tcp, "good"), await ask(udp, "bad", "good")]).toEqual(["", "fine", "fine"]);
+  expect([await exchange(tcp, "bad"), await exchange(tcp, "good"), await ask(udp, "bad", "good")]).toEqual([
+    "",
+    "fine",
+    "fine",
+  ]);
   expect(site.log().match(/the service on \w+/g)).toEqual(["the service on tcp", "the service on udp"]);
 });
 
@@ -62,7 +66,10 @@ test("bindPort in a handler gives all workers one port, which lasts across a rel
   const source = `import { bindPort } from "plexus-server";
     const ports = [await bindPort(0, "tcp", () => "tcp"), await bindPort(0, "udp", () => "udp")].map(({ port }) => port);
     export default () => ports;`;
-  const server = await startPlexus({ files: { "h.ts": source }, config: { map: { "/": "./h.ts" }, workers: { count: 2 } } });
+  const server = await startPlexus({
+    files: { "h.ts": source },
+    config: { map: { "/": "./h.ts" }, workers: { count: 2 } },
+  });
   const [tcp, udp] = (await server.get("/")).json();
   await server.order("reload");
   expect([await exchange(tcp, ""), await ask(udp, "?")]).toEqual(["tcp", "udp"]);
@@ -78,11 +85,24 @@ test("lists for the server, a listener and a service, and a filter, all act befo
     netFilter,
   };
   const site = await serveSite({ config });
-  const from = (url, localAddress) => request(url, "/", { localAddress }).then(({ status }) => status, () => "closed");
+  const from = (url, localAddress) =>
+    request(url, "/", { localAddress }).then(
+      ({ status }) => status,
+      () => "closed",
+    );
   const [open, narrow, service] = site.urls;
-  const results = [from(open, "127.0.0.2"), from(open, "127.0.0.4"), from(narrow, "127.0.0.1"), from(narrow, "127.0.0.3")];
+  const results = [
+    from(open, "127.0.0.2"),
+    from(open, "127.0.0.4"),
+    from(narrow, "127.0.0.1"),
+    from(narrow, "127.0.0.3"),
+  ];
   expect(await Promise.all(results)).toEqual(["closed", "closed", "closed", 200]);
   expect(await exchange(portOf(service), "")).toBe("");
-  expect(seen.at(-1)).toMatchObject({ protocol: "tcp", remoteAddress: "127.0.0.3", localPort: portOf(narrow) });
+  expect(seen.at(-1)).toMatchObject({
+    protocol: "tcp",
+    remoteAddress: "127.0.0.3",
+    localPort: portOf(narrow),
+  });
   expect(seen).toHaveLength(2);
 });

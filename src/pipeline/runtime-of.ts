@@ -2,6 +2,6 @@ import type { HttpRequest } from "../http/request.js";
 import type { Runtime } from "./runtime.js";
 import { served } from "./server-request.js";
 
-export function requestHost(request: HttpRequest): Runtime {
+export function runtimeOf(request: HttpRequest): Runtime {
   return served(request).app.runtime;
 }

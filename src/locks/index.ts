@@ -1,1 +1,0 @@
-export { type Lock, type SeizeOptions, seize } from "./seize.js";

@@ -1,0 +1,82 @@
+import { randomBytes } from "node:crypto";
+import { ConfigError, describeProblem, type Problem } from "../config/problems.js";
+import type { Config } from "../config/schema.js";
+import { NonceLedger } from "../guards/nonce-ledger.js";
+import { isolator } from "../isolate/isolator.js";
+import { Logs } from "../log/logs.js";
+import { Ledger } from "../pipeline/tally.js";
+import type { Totals } from "../pipeline/totals.js";
+import { residentMemory } from "../process/memory.js";
+import { dropPrivileges } from "../process/privileges.js";
+import { keyOf, SocketTable, urlsOf } from "../sockets/socket-table.js";
+import { provideSelfSigned, readCertificates, watchCertificates } from "../tls/certificates.js";
+import { sourceOf } from "./gate.js";
+import { Server } from "./server.js";
+
+export interface RunningServer {
+  /** The first listener's URL, with the port that was bound. */
+  readonly url: string;
+  /** One URL for each listener, then for each service. */
+  readonly urls: readonly string[];
+  /** Takes no more connections, and resolves when the open requests have finished, however long they take. */
+  stopAccepting(): Promise<void>;
+  /** The same within `workers.grace`; then it runs the handlers' clean-up and flushes the logs. */
+  close(): Promise<void>;
+}
+
+/** Serves a checked config in this process. `problems` are those found so far. */
+export async function serveHere(config: Config, problems: Problem[]): Promise<RunningServer> {
+  const logs = new Logs(config.log);
+  const log = logs.logger;
+  const [table, ledger, nonces] = [new SocketTable(), new Ledger(), new NonceLedger()];
+  const started = Date.now();
+  const totals = async (): Promise<Totals> => {
+    const { connections, app } = server;
+    ledger.add(app.tally.take());
+    const draining = app.runtime.draining.aborted;
+    return ledger.totals([{ pid: process.pid, started, draining, connections, memory: residentMemory() }]);
+  };
+  const server = new Server(config, {
+    writeErrors: (lines) => logs.errors.write(lines),
+    secret: randomBytes(32),
+    writeAccess: (lines) => logs.access.write(lines),
+    shared: { claimNonce: (...use) => nonces.claim(...use), totals },
+    isolator: isolator(undefined, false),
+    afterLoading: () => config.user !== undefined && problems.length === 0 && dropPrivileges(config.user),
+    bind: async (endpoint) =>
+      (await table.obtain(endpoint, keyOf(endpoint, -1 - table.held.size))).map(sourceOf),
+  });
+
+  const expired: Problem[] = [];
+  if (problems.length === 0) await provideSelfSigned(config, problems);
+  const pems = await readCertificates(config, problems, expired);
+  const bindings = problems.length === 0 ? await table.bindAll(config, problems) : [];
+  problems.push(...(await server.prepare()));
+  const sources = bindings.map(({ owner, socket }) => ({ ...sourceOf(socket), owner }));
+  if (problems.length === 0) problems.push(...(await server.listen(sources, pems)));
+
+  const warn = (problem: Problem): void => log.warn(describeProblem(problem));
+  const stopWatching = watchCertificates(config, pems, (renewed) => server.renew(renewed), warn);
+  const counting = setInterval(totals, 5000).unref();
+  const drain = async (grace?: number): Promise<void> => {
+    server.markStopping();
+    await server.drain(grace);
+    await table.keepOnly(new Set());
+  };
+  let closed: Promise<void> | undefined;
+  const close = (): Promise<void> => {
+    stopWatching();
+    clearInterval(counting);
+    closed ??= drain(config.workers.grace)
+      .then(() => server.close())
+      .then(() => logs.close());
+    return closed;
+  };
+  if (problems.length > 0) {
+    await close();
+    throw new ConfigError(problems);
+  }
+  expired.forEach(warn);
+  const urls = urlsOf(config, bindings);
+  return { url: urls[0] ?? "", urls, stopAccepting: () => drain(), close };
+}
