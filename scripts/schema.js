@@ -1,0 +1,93 @@
+// Writes dist/schema.json, the JSON Schema by which editors check and complete local.yaml. Needs the compiled server.
+import { writeFileSync } from "node:fs";
+import { mountSchema } from "../dist/src/config/mount.js";
+import { configSchema } from "../dist/src/config/schema.js";
+import { jsonSchemaOf } from "../dist/src/config/validate.js";
+import { builtInNames, Modules } from "../dist/src/site/modules.js";
+
+/** The server expands variables before it checks a value; an editor sees them as written. */
+const VARIABLE = { type: "string", pattern: "\\$\\{" };
+
+const anyCase = (word) => word.replace(/[a-z]/g, (letter) => `[${letter}${letter.toUpperCase()}]`);
+const FLAG_WORDS = ["true", "false", "yes", "no", "on", "off", "y", "n", "enabled", "disabled", "1", "0"];
+const FLAG = [{ type: "boolean" }, { type: "string", pattern: `^(${FLAG_WORDS.map(anyCase).join("|")})$` }];
+
+/** Sections that may be left with every line commented out. */
+const SECTIONS =
+  /^(map|hosts|services|workers|log|limits|types|encodings|translators|errorPages|handlerPath)$/;
+
+/** Rewrites one node of zod's output into what a YAML file can hold. */
+function asTyped(key, node) {
+  if (typeof node !== "object" || node === null || Array.isArray(node) || key === "propertyNames")
+    return node;
+  const { $schema: _, description, default: usual, ...rule } = node;
+  const notes = { description, default: usual };
+  // A branch that matches nothing stands for a function, which only `serve` can be given.
+  if (rule.anyOf) return { ...notes, anyOf: rule.anyOf.filter((branch) => !branch.not) };
+  if (String(rule.type) === "boolean,string") return { ...notes, anyOf: [...FLAG, VARIABLE] };
+  const isNarrow = rule.type === "string" && (rule.enum ?? rule.const ?? rule.pattern) !== undefined;
+  return isNarrow ? { ...notes, anyOf: [rule, VARIABLE] } : { ...notes, ...rule };
+}
+
+/** zod leaves out a default that stands behind a transform, though each of these can be typed as it is. */
+function restoreDefaults(schema, json) {
+  for (const [key, { def }] of Object.entries(schema.shape)) {
+    if (def.type === "default") json.properties[key].default = def.defaultValue;
+    if (def.innerType?.shape) restoreDefaults(def.innerType, json.properties[key]);
+  }
+  return json;
+}
+
+const convert = (schema) =>
+  restoreDefaults(schema, JSON.parse(JSON.stringify(jsonSchemaOf(schema)), asTyped));
+const reference = (name) => ({ $ref: `#/definitions/${name}` });
+
+const mountKeys = convert(mountSchema).properties;
+const shared = Object.fromEntries(Object.keys(mountKeys).map((key) => [key, reference(`mount.${key}`)]));
+const names = builtInNames("handler");
+const modules = new Modules({ base: ".", handlerPath: [] });
+
+async function builtInMount(name) {
+  const { properties, required = [] } = convert((await modules.resolve(name, "handler")).options);
+  return {
+    type: "object",
+    properties: {
+      ...shared,
+      handler: { ...mountKeys.handler, anyOf: undefined, const: name },
+      ...properties,
+    },
+    required: name === "retrieve" ? required : ["handler", ...required],
+    additionalProperties: false,
+  };
+}
+
+const ownHandler = { type: "string", pattern: `^(?!(${names.join("|")})$).` };
+const ownMount = { type: "object", properties: { ...shared, handler: ownHandler }, required: ["handler"] };
+
+const definitions = {
+  mount: {
+    anyOf: [{ enum: names }, ownHandler, ...names.map((name) => reference(`handler.${name}`)), ownMount],
+  },
+};
+for (const [key, rule] of Object.entries(mountKeys)) definitions[`mount.${key}`] = rule;
+for (const name of names) definitions[`handler.${name}`] = await builtInMount(name);
+
+const config = convert(configSchema);
+for (const { properties } of [config, config.properties.hosts.additionalProperties]) {
+  properties.map.propertyNames = { type: "string", pattern: "^(/|__default__$|\\$\\{)" };
+  properties.map.additionalProperties = reference("mount");
+}
+for (const [key, rule] of Object.entries(config.properties)) {
+  if (!SECTIONS.test(key)) continue;
+  if (rule.anyOf) rule.anyOf.push({ type: "null" });
+  else rule.type = [rule.type, "null"];
+}
+
+const schema = {
+  $schema: "http://json-schema.org/draft-07/schema#",
+  title: "Plexus configuration",
+  ...config,
+  patternProperties: { "^x-": { description: "Ignored by the server: a place for YAML anchors." } },
+  definitions,
+};
+writeFileSync(new URL("../dist/schema.json", import.meta.url), `${JSON.stringify(schema, null, 2)}\n`);
