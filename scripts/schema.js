@@ -2,7 +2,7 @@
 import { writeFileSync } from "node:fs";
 import { mountSchema } from "../dist/src/config/mount.js";
 import { configSchema } from "../dist/src/config/schema.js";
-import { jsonSchemaOf } from "../dist/src/config/validate.js";
+import { isRecord, jsonSchemaOf } from "../dist/src/config/validate.js";
 import { builtInNames, Modules } from "../dist/src/site/modules.js";
 
 /** The server expands variables before it checks a value; an editor sees them as written. */
@@ -18,8 +18,7 @@ const SECTIONS =
 
 /** Rewrites one node of zod's output into what a YAML file can hold. */
 function asTyped(key, node) {
-  if (typeof node !== "object" || node === null || Array.isArray(node) || key === "propertyNames")
-    return node;
+  if (!isRecord(node) || key === "properties" || key === "propertyNames") return node;
   const { $schema: _, description, default: usual, ...rule } = node;
   const notes = { description, default: usual };
   // A branch that matches nothing stands for a function, which only `serve` can be given.

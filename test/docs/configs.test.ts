@@ -1,0 +1,74 @@
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { parse } from "yaml";
+import { z } from "zod";
+import { loadConfig } from "../../dist/src/config/load.js";
+import { describeProblem } from "../../dist/src/config/problems.js";
+import { Modules } from "../../dist/src/site/modules.js";
+import { planSite } from "../../dist/src/site/plan.js";
+import { tree } from "../support/tree.ts";
+import { blocks, EXAMPLE_FILES, read } from "./manual.ts";
+import { SCHEMA } from "./surface.ts";
+
+const editor = z.fromJSONSchema(SCHEMA);
+const editorAccepts = (yaml) => editor.safeParse(parse(yaml, { merge: true })).success;
+
+/** The mistakes in the keys, the mounts and their options. What the machine lacks is none of the example's. */
+async function mistakesIn(yaml) {
+  const stub = "export default () => 'stub';";
+  const files = {
+    ...EXAMPLE_FILES,
+    "conf/report.ts": stub,
+    "conf/convert.ts": stub,
+    "conf/local.yaml": yaml,
+  };
+  const { config, problems } = loadConfig({ kind: "file", path: join(tree(files), "conf/local.yaml") }, {});
+  const planning = { config, problems, modules: new Modules(config), needs: () => true };
+  for (const site of [config, ...Object.values(config.hosts)]) await planSite(site, [], planning);
+  return problems
+    .map(describeProblem)
+    .filter((text) => !/ cannot be used: |^user: (only root|there is no)/.test(text));
+}
+
+test.each(blocks("yaml").map(({ place, content }) => [place, content]))(
+  "the config at %s is good, to the server and to an editor",
+  async (_, yaml) => {
+    expect(await mistakesIn(yaml)).toEqual([]);
+    expect(editorAccepts(yaml)).toBe(true);
+  },
+);
+
+test("an editor accepts the tour's config", () => {
+  expect(editorAccepts(read("conf/local.yaml"))).toBe(true);
+});
+
+test.each([
+  "compress: Yes",
+  "log: { access: off }",
+  "map:\nlimits:\nhandlerPath:\nservices:",
+  "x-anything: [1]",
+  `workers:\n  mode: \${MODE:-pool}`,
+  "map: { __default__: grep }",
+  "map: { /a: { listing: no, pageSize: '20' } }",
+  "map: { /a: { handler: ./greet.ts, greeting: Hi, isolate: yes } }",
+  "hosts: { a.example: { map: { /a: { handler: proxy, to: 'http://127.0.0.1:1', timeout: 5s } } } }",
+])("both accept %j", async (yaml) => {
+  expect(await mistakesIn(yaml)).toEqual([]);
+  expect(editorAccepts(yaml)).toBe(true);
+});
+
+test.each([
+  "roto: htdocs",
+  "compress: maybe",
+  "allow:",
+  "workers: { mode: threads }",
+  "map: { /a: { auth: } }",
+  "map: { /a: { lsting: no } }",
+  "map: { /a: { handler: proxy } }",
+  "map: { /a: { handler: grep, to: /b } }",
+  "map: { /a: { handler: ./greet.ts, auth: { basci: users } } }",
+  "hosts: { a.example: { map: { /a: { handler: time, zone: UTC } } } }",
+])("both refuse %j", async (yaml) => {
+  expect(await mistakesIn(yaml)).not.toEqual([]);
+  expect(editorAccepts(yaml)).toBe(false);
+});
