@@ -47,7 +47,7 @@ test.each([
   "log: { access: off }",
   "map:\nlimits:\nhandlerPath:\nservices:",
   "x-anything: [1]",
-  `workers:\n  mode: \${MODE:-pool}`,
+  `workers:\n  mode: \${PLEXUS_UNSET:-pool}`,
   "map: { __default__: grep }",
   "map: { /a: { listing: no, pageSize: '20' } }",
   "map: { /a: { handler: ./greet.ts, greeting: Hi, isolate: yes } }",
