@@ -18,7 +18,9 @@ const SECTIONS =
 
 /** Rewrites one node of zod's output into what a YAML file can hold. */
 function asTyped(key, node) {
-  if (!isRecord(node) || key === "properties" || key === "propertyNames") return node;
+  if (!isRecord(node) || key === "properties") return node;
+  // To an editor a key such as 404 is a number, so only its pattern can be demanded.
+  if (key === "propertyNames") return node.pattern && { pattern: node.pattern };
   const { $schema: _, description, default: usual, ...rule } = node;
   const notes = { description, default: usual };
   // A branch that matches nothing stands for a function, which only `serve` can be given.
@@ -49,6 +51,7 @@ const modules = new Modules({ base: ".", handlerPath: [] });
 async function builtInMount(name) {
   const { properties, required = [] } = convert((await modules.resolve(name, "handler")).options);
   return {
+    title: name,
     type: "object",
     properties: {
       ...shared,
@@ -62,18 +65,20 @@ async function builtInMount(name) {
 
 const ownHandler = { type: "string", pattern: `^(?!(${names.join("|")})$).` };
 const ownMount = { type: "object", properties: { ...shared, handler: ownHandler }, required: ["handler"] };
+const anyHandler = { anyOf: [{ type: "string", enum: names }, ownHandler] };
 
+// An editor follows the branch that fits best, and the first of equals. So `retrieve` leads, and the names are
+// offered outside the branches, where a handler whose required options are still to be typed is not passed over.
+const branches = [...new Set(["retrieve", ...names])].map((name) => reference(`handler.${name}`));
 const definitions = {
-  mount: {
-    anyOf: [{ enum: names }, ownHandler, ...names.map((name) => reference(`handler.${name}`)), ownMount],
-  },
+  mount: { properties: { handler: anyHandler }, anyOf: [...branches, ownMount, anyHandler] },
 };
 for (const [key, rule] of Object.entries(mountKeys)) definitions[`mount.${key}`] = rule;
 for (const name of names) definitions[`handler.${name}`] = await builtInMount(name);
 
 const config = convert(configSchema);
 for (const { properties } of [config, config.properties.hosts.additionalProperties]) {
-  properties.map.propertyNames = { type: "string", pattern: "^(/|__default__$|\\$\\{)" };
+  properties.map.propertyNames = { pattern: "^(/|__default__$|\\$\\{)" };
   properties.map.additionalProperties = reference("mount");
 }
 for (const [key, rule] of Object.entries(config.properties)) {
