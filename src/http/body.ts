@@ -26,6 +26,8 @@ export type Part = Buffer | FileSlice;
 export type SizedBody = string | Buffer | readonly Part[];
 export type Body = SizedBody | Chunks;
 
+const ignore = (): void => {};
+
 export function isStreamed(body: Body): body is Chunks {
   return typeof body === "object" && Symbol.asyncIterator in body;
 }
@@ -51,6 +53,8 @@ export function toBody(init: BodyInit): Body {
   if (init instanceof Html) return init.toString();
   if (init instanceof Uint8Array) return toBuffer(init);
   if (Array.isArray(init)) return init.map(toPart);
+  // A stream may fail before it is read. Its reader learns of that; unheard, it would end the process.
+  if (init instanceof Readable) return init.off("error", ignore).on("error", ignore);
   if (typeof init === "object" && Symbol.asyncIterator in init) return init;
   return [toPart(init as FileSlice)];
 }
@@ -79,10 +83,40 @@ export function sliceParts(parts: readonly Part[], start: number, end: number): 
   return slices;
 }
 
+/**
+ * Reads a stream as bytes, and throws once they prove more or fewer than `length`.
+ * Unlike a generator or a web stream's own iterator, it can be stopped while it waits for a chunk.
+ */
+export function readChunks(body: Chunks, length: number | undefined): AsyncIterableIterator<Buffer> {
+  const source =
+    body instanceof ReadableStream ? Readable.fromWeb(body, { objectMode: true, highWaterMark: 1 }) : body;
+  const chunks = source[Symbol.asyncIterator]();
+  let count = 0;
+  return {
+    [Symbol.asyncIterator]() {
+      return this;
+    },
+    async next() {
+      const { done, value } = await chunks.next();
+      if (done && count < (length ?? 0))
+        throw new Error(`the body ended after ${count} of its ${length} bytes`);
+      if (done) return { done, value: undefined };
+      const bytes = toBuffer(value);
+      count += bytes.length;
+      if (count > (length ?? count)) throw new Error(`the body is longer than its stated ${length} bytes`);
+      return { value: bytes };
+    },
+    async return() {
+      if (source instanceof Readable) discard(source);
+      else await chunks.return?.();
+      return { done: true, value: undefined };
+    },
+  };
+}
+
 /** Lets go of a stream that will not be read, or not to its end. */
 export function discard(body: Body): void {
   if (!isStreamed(body)) return;
-  const ignore = (): void => {};
   if (body instanceof Readable) body.on("error", ignore).destroy();
   else if (body instanceof ReadableStream) body.cancel().catch(ignore);
   else Promise.resolve(body[Symbol.asyncIterator]().return?.()).catch(ignore);

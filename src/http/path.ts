@@ -66,14 +66,18 @@ function decodeSegment(segment: string): string {
   return nameFromBytes(Buffer.from(bytes.replaceAll("/", "%2F"), "latin1"));
 }
 
+/** Escapes the bytes that a URL cannot hold, which curl and others send as they are. */
+export function escapeRawBytes(raw: string): string {
+  return raw.replace(/[^\x21-\x7e]+/g, (text) => percentEncode(Buffer.from(text, "latin1")));
+}
+
 /** Decodes once, then applies RFC 3986 §5.2.4. `raw` starts with a slash and has one byte in each character. */
 export function normalisePath(raw: string): NormalPath {
   if (!NEEDS_WORK.test(raw)) return { path: raw, encodedPath: raw };
-  const escaped = raw.replace(/[^\x21-\x7e]+/g, (text) => percentEncode(Buffer.from(text, "latin1")));
   const decoded: string[] = [];
   const encoded: string[] = [];
   let endsInSlash = false;
-  for (const segment of escaped.split("/")) {
+  for (const segment of escapeRawBytes(raw).split("/")) {
     const name = decodeSegment(segment);
     endsInSlash = name === "" || name === "." || name === "..";
     if (name === "..") {

@@ -1,6 +1,7 @@
 import { discard } from "../http/body.js";
 import { HttpError } from "../http/error.js";
 import { andThen, type Maybe } from "../http/maybe.js";
+import { escapeRawBytes } from "../http/path.js";
 import type { Reply } from "../http/reply.js";
 import type { HttpRequest } from "../http/request.js";
 import { selectReply } from "../http/select.js";
@@ -9,6 +10,7 @@ import { debug, debugging } from "../log/debug.js";
 import { retrieve } from "../retrieve/retrieve.js";
 import { demand, guardsAt } from "../site/admission.js";
 import type { Mount } from "../site/model.js";
+import { respelled } from "../site/visibility.js";
 import { withCompression, withRouteFields } from "./dress.js";
 import { tooLarge } from "./request-body.js";
 import { toReply } from "./results.js";
@@ -30,8 +32,10 @@ export function ask(request: ServerRequest, mount: Mount): Maybe<Reply | undefin
   if (!mount.servesFiles) request.app.runtime.noteRequest?.(request);
   if (debugging.enabled) debug(`${request.method} ${request.target} goes to ${mount.prefix} (${mount.name})`);
   const result = mount.handler(request);
-  if (!isThenable(result)) return result === undefined ? undefined : toReply(result);
-  return Promise.resolve(result).then((value) => (value === undefined ? undefined : toReply(value)));
+  if (!isThenable(result)) return result === undefined ? undefined : toReply(result, request.method);
+  return Promise.resolve(result).then((value) =>
+    value === undefined ? undefined : toReply(value, request.method),
+  );
 }
 
 /** Asks each mount of the route in turn, longest prefix first. */
@@ -54,6 +58,7 @@ function settle(request: ServerRequest, reply: Reply | undefined, index: number)
 
 /** Passes the guards, then the map. */
 function guardedReply(request: ServerRequest): Maybe<Reply> {
+  if (request.path !== request.encodedPath) request.path = respelled(request.site, request.path);
   request.route = request.site.routes.longest(request.path);
   const guards = guardsAt(request.site, request.path);
   if (guards.length === 0) return consultMap(request);
@@ -95,9 +100,14 @@ export async function doGet(visitor: HttpRequest, target: string): Promise<Reply
   if (!target.startsWith("/"))
     throw new TypeError(`doGet takes a path that starts with a slash, not "${target}"`);
   const request = parent.derive(target);
-  const { path, encodedPath, queryString } = parseTarget(Buffer.from(target).toString("latin1"));
+  const { path, encodedPath, queryString } = parseTarget(
+    escapeRawBytes(Buffer.from(target).toString("latin1")),
+  );
   Object.assign(request, { path, encodedPath, queryString });
-  const reply = withRouteFields(request, await guardedReply(request));
-  parent.guarded ||= request.guarded;
-  return reply;
+  try {
+    return withRouteFields(request, await guardedReply(request));
+  } finally {
+    request.clearTimeout();
+    parent.guarded ||= request.guarded;
+  }
 }

@@ -1,6 +1,6 @@
 // What the map adds to a handler's reply: its headers, privacy and compression.
 import { pipeline, Readable } from "node:stream";
-import { type Chunks, discard, isStreamed, partsOf, toBuffer } from "../http/body.js";
+import { type Chunks, discard, isStreamed, partsOf, readChunks, toBuffer } from "../http/body.js";
 import { compressBytes, compressor, SMALLEST_COMPRESSED } from "../http/compression.js";
 import { type FieldsInit, fieldValue, varyWith } from "../http/fields.js";
 import type { Maybe } from "../http/maybe.js";
@@ -8,12 +8,15 @@ import { acceptedCodings, type Coding, isCompressible } from "../http/negotiatio
 import { Reply } from "../http/reply.js";
 import type { ServerRequest } from "./server-request.js";
 
+/** A CDN obeys these in place of `Cache-Control` (RFC 9213). */
+const NO_CDN_FIELDS: FieldsInit = { "cdn-cache-control": undefined, "surrogate-control": undefined };
+
 /** Keeps shared caches off a reply, whatever else its `Cache-Control` says. */
 function markPrivate(reply: Reply): Reply {
   const kept = (fieldValue(reply.headers, "cache-control")?.match(/(?:[^,"]|"[^"]*")+/g) ?? [])
     .map((directive) => directive.trim())
     .filter((directive) => !/^(?:public|private|s-maxage)\b|^$/i.test(directive));
-  return reply.with({ headers: { "cache-control": ["private", ...kept].join(", ") } });
+  return reply.with({ headers: { ...NO_CDN_FIELDS, "cache-control": ["private", ...kept].join(", ") } });
 }
 
 /** An error is not the content that a mount's fields describe, and must not be cached as if it were. */
@@ -22,23 +25,34 @@ function fitForErrors(headers: FieldsInit): FieldsInit {
   return Object.fromEntries(Object.entries(headers).filter(([name]) => !describesContent.test(name)));
 }
 
+/** A mount's fields replace the reply's, but for `Vary`: the reply still varies by all that it did. */
+function overlaid(reply: Reply, headers: FieldsInit): Reply {
+  const dressed = reply.with({ headers });
+  if (!headers.vary) return dressed;
+  const own = fieldValue(reply.headers, "vary")?.split(",") ?? [];
+  return own.reduce(
+    (all, name) => all.with({ headers: { vary: varyWith(all.headers, name.trim()) } }),
+    dressed,
+  );
+}
+
 export function withRouteFields({ route, guarded }: ServerRequest, reply: Reply): Reply {
   if (!route || (!route.headers && !guarded)) return reply;
   const known = guarded ? route.dressed.guarded : route.dressed.open;
   let dressed = known.get(reply);
   if (!dressed) {
     const headers = route.headers && reply.status >= 400 ? fitForErrors(route.headers) : route.headers;
-    dressed = headers ? reply.with({ headers }) : reply;
+    dressed = headers ? overlaid(reply, headers) : reply;
     if (guarded) dressed = markPrivate(dressed);
     if (Buffer.isBuffer(reply.body)) known.set(reply, dressed);
   }
   return dressed;
 }
 
-function compressedStream(source: Chunks, coding: Coding): Readable {
-  const input = source instanceof Readable ? source : Readable.from(source);
-  const output = pipeline(input, compressor(coding), () => {});
-  return output.once("close", () => discard(source));
+function compressedStream(request: ServerRequest, chunks: Chunks, coding: Coding): Readable {
+  const output = pipeline(Readable.from(chunks), compressor(coding), () => {});
+  request.defer(() => discard(output));
+  return output;
 }
 
 /** Compresses a handler's text. A reply that varies by encoding already, as a file's does, is left as it is. */
@@ -58,7 +72,8 @@ export function withCompression(request: ServerRequest, reply: Reply): Maybe<Rep
   const etag = fieldValue(headers, "etag")?.replace(/^"/, 'W/"');
   const fields = { ...headers, vary, etag, "content-encoding": coding, "accept-ranges": undefined };
   const init = { status, trailers, headers: fields };
-  if (isStreamed(body)) return new Reply(compressedStream(body, coding), init);
+  if (isStreamed(body))
+    return new Reply(compressedStream(request, readChunks(body, reply.length), coding), init);
   const bytes = Array.isArray(body)
     ? Buffer.concat(partsOf(body) as Buffer[])
     : toBuffer(body as string | Buffer);

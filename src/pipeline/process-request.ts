@@ -2,6 +2,7 @@ import { UNIX } from "../http/addresses.js";
 import { HttpError } from "../http/error.js";
 import { forwardedAddress, forwardedScheme } from "../http/forwarded.js";
 import { attempt, type Maybe } from "../http/maybe.js";
+import { escapeRawBytes } from "../http/path.js";
 import { targetTooLong } from "../http/refusals.js";
 import { Reply } from "../http/reply.js";
 import { byHostName, hostName, isValidHost, joinHostPort, parseTarget } from "../http/target.js";
@@ -45,7 +46,8 @@ export function locateRequest(request: ServerRequest): void {
   const { path, encodedPath, queryString, authority } = parseTarget(request.target);
   request.path = path;
   request.encodedPath = encodedPath;
-  request.queryString = queryString;
+  // The parsers of HTTP/1 refuse such bytes.
+  request.queryString = request.httpVersion === "2.0" ? escapeRawBytes(queryString) : queryString;
   request.host = hostOf(request, authority);
   if (app.hosts.size > 0) request.site = byHostName(app.hosts, hostName(request.host)) ?? app.defaultSite;
 }

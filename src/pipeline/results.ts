@@ -14,7 +14,7 @@ function isJson(value: object): boolean {
 }
 
 /** Makes a reply of whatever a handler returned. */
-export function toReply(result: unknown): Reply {
+export function toReply(result: unknown, method: string): Reply {
   if (result instanceof Reply) return result;
   if (result === "") return new Reply("", { headers: { "content-type": PLAIN_TEXT } });
   if (typeof result === "string" || result instanceof Html) return new Reply(result);
@@ -29,7 +29,7 @@ export function toReply(result: unknown): Reply {
     }
     if (isJson(result)) return Reply.json(result);
     // Last, since the first mention of `Response` loads all of fetch.
-    if (result instanceof Response) return fromResponse(result);
+    if (result instanceof Response) return fromResponse(result, method);
   }
   const kind = result === null ? "null" : `a ${(result as object).constructor?.name}`;
   throw new TypeError(

@@ -184,8 +184,7 @@ export class ServerRequest implements HttpRequest {
     if (!(milliseconds >= 0 && milliseconds < 2 ** 31))
       throw new RangeError(`${milliseconds} ms is not a timeout`);
     this.clearTimeout();
-    this.parent?.setTimeout(milliseconds);
-    if (this.parent || this.#released) return;
+    if (this.#released) return;
     this.#timer = setTimeout(() => {
       const cause = `${this.mount} gave no reply within ${milliseconds} ms`;
       this.abort(new HttpError(504, "This took too long.", { cause }), "timedOut");
@@ -193,7 +192,6 @@ export class ServerRequest implements HttpRequest {
   }
 
   clearTimeout(): void {
-    if (this.parent) this.parent.clearTimeout();
     if (this.#timer === undefined) return;
     clearTimeout(this.#timer);
     this.#timer = undefined;
@@ -204,7 +202,8 @@ export class ServerRequest implements HttpRequest {
     if (this.parent) return;
     this.#cleanUps ??= [];
     this.#cleanUps.push(cleanUp);
-    if (this.#released) this.release();
+    // Not at once: the caller has yet to use what it opened.
+    if (this.#released) queueMicrotask(() => this.release());
   }
 
   /** A bodiless GET by the same visitor, for a target that is yet to be parsed. */
@@ -222,9 +221,10 @@ export class ServerRequest implements HttpRequest {
     return Object.assign(this.derive(encodedPath), { path, encodedPath });
   }
 
-  /** Stops waiting for the handler, and tells it so. */
+  /** Stops waiting for the handler, and tells it so. An internal request ends the one that it is made for. */
   abort(reason: Error, outcome: Ending["outcome"] = "aborted"): void {
-    if (this.#aborted || this.#released) return;
+    this.parent?.abort(reason, outcome);
+    if (this.parent || this.#aborted || this.#released) return;
     this.#aborted = reason;
     if (this.outcome === "completed") this.outcome = outcome;
     this.#interrupt?.(reason);

@@ -1,5 +1,6 @@
 // Conversions to and from the web's own Request and Response.
 import { Readable } from "node:stream";
+import { readChunks } from "../http/body.js";
 import { HttpError } from "../http/error.js";
 import { Reply } from "../http/reply.js";
 import type { HttpRequest } from "../http/request.js";
@@ -13,14 +14,16 @@ export function isWebApp(value: unknown): value is WebApp {
   return typeof (value as Partial<WebApp> | undefined)?.fetch === "function";
 }
 
-export function fromResponse(response: Response): Reply {
+export function fromResponse(response: Response, method: string): Reply {
   const headers: Record<string, string | string[] | undefined> = Object.fromEntries(response.headers);
   if (headers["set-cookie"]) headers["set-cookie"] = response.headers.getSetCookie();
   // `fetch` unpacks a body but leaves the fields that described it packed.
   if (response.type !== "default" && /^(?:gzip|br|deflate)$/i.test(String(headers["content-encoding"]))) {
     headers["content-encoding"] = headers["content-length"] = undefined;
   }
-  return new Reply(response.body, { status: response.status, headers });
+  // A Response to HEAD may leave its body out, which does not make the length of that body 0.
+  const body = response.body ?? (method === "HEAD" ? Readable.from([]) : null);
+  return new Reply(body, { status: response.status, headers });
 }
 
 function toRequest(request: HttpRequest, stripPrefix: boolean): Request {
@@ -35,7 +38,8 @@ function toRequest(request: HttpRequest, stripPrefix: boolean): Request {
     headers.set("x-forwarded-prefix", request.encodedPath.slice(0, -request.encodedRest.length || undefined));
   }
   const hasBody = request.hasBody && method !== "GET" && method !== "HEAD";
-  const body = hasBody ? (Readable.toWeb(request.stream()) as ReadableStream) : null;
+  // `Readable.toWeb` throws where nothing can catch it if the app cancels while a chunk is on its way.
+  const body = hasBody ? ReadableStream.from(readChunks(request.stream(), undefined)) : null;
   return new Request(url, { method, headers, body, signal, duplex: "half" });
 }
 

@@ -7,7 +7,7 @@ import { foldName } from "../http/path.js";
 import type { Handler } from "../pipeline/handler.js";
 import { guardsAt } from "./admission.js";
 import { mountContext, treeOf } from "./context.js";
-import { PLAIN_TREE } from "./file-tree.js";
+import { PLAIN_TREE, type TreeOptions } from "./file-tree.js";
 import type { App, Mount, Route, Site } from "./model.js";
 import type { Modules } from "./modules.js";
 import type { MountPlan } from "./plan.js";
@@ -32,7 +32,7 @@ export interface Assembly {
 
 /** A handler that is still to be created. */
 export interface Creation {
-  /** Those that serve files go first, since others ask what is public; isolated ones last, to know all that is hidden. */
+  /** Those that serve files go first, since others ask what is public; children start last, to know all that is hidden. */
   readonly rank: number;
   run(): Promise<void>;
 }
@@ -70,6 +70,12 @@ function newRoute(
   };
 }
 
+/** The files in a handler's own root are served by the rules of the `retrieve` above it. */
+function inheritedOptions(site: Site, { prefix }: Mount): TreeOptions {
+  const above = site.routes.longest(prefix)?.mounts.find((mount) => mount.servesFiles);
+  return { ...(above?.tree?.options ?? PLAIN_TREE), fallback: undefined };
+}
+
 /** Marks where a guarded prefix lies under each root that it can be looked up in. */
 function markPlaces(app: App, site: Site, prefix: string): void {
   const guards = guardsAt(site, prefix);
@@ -90,10 +96,12 @@ export async function assembleSite(
   const { app, problems, cleanUps, isolator } = assembly;
   const named = new PrefixMap<boolean>();
   const creations: Creation[] = [];
+  const isolations = new Map<Mount, () => Promise<Handler>>();
 
   const create = async (plan: MountPlan, mount: Mount, authenticated: boolean): Promise<void> => {
     if (!plan.prepared) return;
-    if (mount.root || mount.prefix === "/") mount.tree = treeOf(app, site, mount, PLAIN_TREE);
+    if (mount.root || mount.prefix === "/")
+      mount.tree = treeOf(app, site, mount, inheritedOptions(site, mount));
     const { definition, options } = plan.prepared;
     const handler = await definition.create(
       options,
@@ -101,7 +109,11 @@ export async function assembleSite(
     );
     if (typeof handler !== "function") throw new Error("`create` must return the handler, a function");
     const { isolate } = plan.settings;
-    mount.handler = isolate && isolator ? await isolator(app, site, mount, isolate, cleanUps) : handler;
+    if (isolate && isolator) isolations.set(mount, () => isolator(app, site, mount, isolate, cleanUps));
+    else mount.handler = handler;
+  };
+  const startChildren = async (mount: Mount): Promise<void> => {
+    mount.handler = (await isolations.get(mount)?.()) ?? mount.handler;
   };
 
   for (const plan of plans) {
@@ -116,13 +128,14 @@ export async function assembleSite(
     const route = newRoute(app, site.routes.longest(prefix), plan, mount);
     site.routes.update(prefix, () => route);
     site.prefixes.push(prefix);
+    site.spellings.update(prefix.normalize(), () => prefix);
     app.places.notePrefix(prefix);
     if (!mount) continue;
     site.mounts.push(mount);
-    creations.push({
-      rank: name === "retrieve" ? 0 : 1 + Number(mount.isolated),
-      run: async () => void (await collecting(problems, plan.at, () => create(plan, mount, authenticated))),
-    });
+    const step = (rank: number, work: () => Promise<void>): number =>
+      creations.push({ rank, run: async () => void (await collecting(problems, plan.at, work)) });
+    step(name === "retrieve" ? 0 : 1, () => create(plan, mount, authenticated));
+    if (mount.isolated) step(2, () => startChildren(mount));
   }
   for (const { prefix } of plans) markPlaces(app, site, prefix);
   return creations;

@@ -108,6 +108,8 @@ export async function buildApp(config: Config, building: Building): Promise<App>
       routes: new PrefixMap(),
       guards: new PrefixMap(),
       prefixes: [],
+      spellings: new PrefixMap(),
+      trees: new PrefixMap(),
       mounts: [],
     };
     const needs = (prefix: string): boolean => !only || (only.site === name && only.prefix === prefix);
@@ -152,7 +154,9 @@ export async function buildApp(config: Config, building: Building): Promise<App>
   for (const [site, plans] of planned) {
     creations.push(...(await assembleSite(site, plans, { app, modules, problems, cleanUps, isolator })));
   }
-  hideSecrets(app, modules.sources);
+  // A script that a handler imports may be meant for browsers too, but one in TypeScript cannot be.
+  const imported = (await modules.watched()).filter((path) => /\.[cm]?tsx?$/.test(path));
+  hideSecrets(app, [...modules.sources, ...imported]);
   for (const creation of creations.sort((a, b) => a.rank - b.rank)) await creation.run();
   return app;
 }

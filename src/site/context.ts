@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { refuse } from "../config/problems.js";
 import { resolvePath } from "../config/resolve.js";
 import { below, eventualPath, hasDotName } from "../files/lookup.js";
-import { isWithin } from "../http/path.js";
+import { foldName, isWithin } from "../http/path.js";
 import type { MountContext } from "../pipeline/handler.js";
 import { guardsAt } from "./admission.js";
 import { FileTree, type TreeOptions } from "./file-tree.js";
@@ -23,7 +23,7 @@ function isPublic(app: App, path: string): boolean {
       if (hasDotName(name) || tree.excludes(name) || guardsAt(site, tree.base + name).length > 0)
         return false;
       app.places.refresh(tree.root, realRoot);
-      return app.places.guardsOn([real], site, realRoot)?.length === 0;
+      return app.places.guardsOn([real], true, site, realRoot)?.length === 0;
     }),
   );
 }
@@ -70,7 +70,9 @@ export function mountContext(
     onClose: (cleanUp) => void cleanUps.push(cleanUp),
   };
   fileServers.set(context, (options) => {
-    mount.tree = treeOf(app, site, mount, options) ?? refuse(at, 'there are no files to serve: set "root"');
+    const tree = treeOf(app, site, mount, options) ?? refuse(at, 'there are no files to serve: set "root"');
+    site.trees.update(foldName(mount.prefix), () => tree);
+    mount.tree = tree;
     mount.servesFiles = true;
   });
   return context;

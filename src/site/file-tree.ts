@@ -13,7 +13,7 @@ import {
   spellings,
   statOrMiss,
 } from "../files/lookup.js";
-import { isWithin, onDisk } from "../http/path.js";
+import { foldName, isWithin, onDisk } from "../http/path.js";
 import type { Guard, Site } from "./model.js";
 import { LINK_TRUST_MS, type Places } from "./places.js";
 
@@ -71,7 +71,7 @@ export type FoundCache = LRUCache<string, Found>;
 export function createFoundCache(bytes: number): FoundCache {
   return new LRUCache({
     maxSize: Math.max(bytes, 1),
-    sizeCalculation: (found) => found.made.weight + found.real.length * 4 + 1024,
+    sizeCalculation: (found) => found.made.weight + (found.real.length + found.key.length) * 4 + 1024,
   });
 }
 
@@ -117,7 +117,8 @@ export class FileTree {
       this.#cache.delete(key);
     }
     if (this.#rules && hasDotName(name)) return "missing";
-    const found = this.inspect(name, known);
+    // A copy, since a name cut from a request would keep all of that request's head in the cache.
+    const found = this.inspect(structuredClone(name), known);
     if (typeof found !== "string" && isSettled(found.stats)) this.#cache.set(key, found);
     return found;
   }
@@ -136,8 +137,21 @@ export class FileTree {
     }
   }
 
-  /** Whether `exclude` names this path below the root, or the file that it is a compressed copy of. */
+  /** Whether a path below the root is excluded: here, or by the mount that it lies under, which a link can skirt. */
   excludes(name: string): boolean {
+    if (this.#globsName(name)) return true;
+    const home = this.#rules?.site.trees.longest(foldName(this.base + name));
+    return (
+      home !== undefined &&
+      home !== this &&
+      home.root === this.root &&
+      home.base === this.base &&
+      home.#globsName(name)
+    );
+  }
+
+  /** Whether `exclude` names this path, a folder above it, or the file that it is a compressed copy of. */
+  #globsName(name: string): boolean {
     const { excluded } = this.options;
     if (!excluded) return false;
     for (let path = name; path.length > 1; path = dirname(path)) if (excluded(path)) return true;
@@ -158,7 +172,7 @@ export class FileTree {
     const path = this.root + name;
     const realRoot = realPath(this.root || "/");
     const real = realPath(path);
-    const guards = this.#guardsOn(name, real, realRoot);
+    const guards = this.#guardsOn(name, stats, real, realRoot);
     if (typeof guards === "string") return guards;
     const made = known && isSameFile(known.stats, stats) ? known.made : { values: new Map(), weight: 0 };
     return {
@@ -177,7 +191,7 @@ export class FileTree {
     };
   }
 
-  #guardsOn(name: string, real: string, realRoot: string): Guard[] | Miss {
+  #guardsOn(name: string, stats: Stats, real: string, realRoot: string): Guard[] | Miss {
     if (!this.#rules) return [];
     if (this.excludes(name)) return "missing";
     const paths = [real];
@@ -195,6 +209,9 @@ export class FileTree {
     places.refresh(this.root, realRoot);
     const originals = paths.map((path) => path.replace(SIBLING_SUFFIX, ""));
     const clean = this.options.cleanUrls ? originals.map((path) => path.replace(/\.html$/i, "")) : [];
-    return places.guardsOn([...new Set([...paths, ...originals, ...clean])], site, realRoot) ?? "missing";
+    return (
+      places.guardsOn([...new Set([...paths, ...originals, ...clean])], stats.isFile(), site, realRoot) ??
+      "missing"
+    );
   }
 }

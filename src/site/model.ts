@@ -67,6 +67,10 @@ export interface Site {
   /** By folded prefix. */
   readonly guards: PrefixMap<readonly Guard[]>;
   readonly prefixes: string[];
+  /** Each prefix as the map spells it, by its composed form (NFC). */
+  readonly spellings: PrefixMap<string>;
+  /** The trees of the `retrieve` mounts, by folded prefix. */
+  readonly trees: PrefixMap<FileTree>;
   readonly mounts: Mount[];
   readonly errorPages: Readonly<Record<string, string>>;
   /** Counts the requests that reached no mount. */

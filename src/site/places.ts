@@ -73,11 +73,12 @@ export class Places {
   }
 
   /** The guards on a file by any of its `paths` (the real one first), reached through a root of `site`; `undefined` if one is secret. */
-  guardsOn(paths: readonly string[], site: Site, realRoot: string): Guard[] | undefined {
+  guardsOn(paths: readonly string[], isFile: boolean, site: Site, realRoot: string): Guard[] | undefined {
     const guards = new Set<Guard>();
     for (const mark of paths.flatMap((path) => this.#marks.matching(foldName(path)).flat())) {
       if ("except" in mark) {
-        if (mark.except?.(paths[0] ?? "")) continue;
+        // A folder that passed would show all that is in it.
+        if (isFile && mark.except?.(paths[0] ?? "")) continue;
         return undefined;
       }
       // A guarded view of a whole root, or another host's view of it, does not close the views beside it.

@@ -7,7 +7,7 @@ import { isWithin, onDisk } from "../http/path.js";
 import type { HttpRequest } from "../http/request.js";
 import { type ServerRequest, served } from "../pipeline/server-request.js";
 import type { Found } from "./file-tree.js";
-import { locate, visible, visibleEntries } from "./visibility.js";
+import { enterable, entriesOf, locate, respelled, visible, visibleEntries } from "./visibility.js";
 
 /** A file that the visitor could fetch. */
 export interface SiteFile {
@@ -43,7 +43,7 @@ function describe(
 /** The file at a URL path, if this visitor could fetch it as a file. A mount that uses `takeOnly` finds its own too. */
 export async function findFile(visitor: HttpRequest, urlPath: string): Promise<SiteFile | undefined> {
   const request = served(visitor);
-  const path = tidyPath(urlPath);
+  const path = respelled(request.site, tidyPath(urlPath));
   const asking = request.current?.takes && request.current;
   const packed = locate(request, path, asking) === "missing";
   const found = await visible(request, packed ? `${path}.gz` : path, asking);
@@ -59,14 +59,17 @@ interface Folder {
   readonly above: readonly string[];
 }
 
+const unreadable = (error: unknown): never[] => missOf(error) && [];
+
 /** Every file below a URL path that this visitor could fetch, across mounts. */
 export async function* walkFiles(visitor: HttpRequest, urlPath = "/"): AsyncGenerator<SiteFile> {
   const request = served(visitor);
   const start = tidyPath(`${urlPath}/`);
   const pending: Folder[] = [];
   const queued = new Set<string>();
-  const enter = async (path: string, above: readonly string[]): Promise<void> => {
-    const found = queued.has(path) ? undefined : await visible(request, path);
+  const enter = async (spelled: string, above: readonly string[]): Promise<void> => {
+    const path = respelled(request.site, spelled);
+    const found = queued.has(path) ? undefined : await enterable(request, path);
     if (!found?.stats.isDirectory() || above.includes(found.real)) return;
     queued.add(path);
     pending.push({ path, found, above: [...above, found.real] });
@@ -78,13 +81,16 @@ export async function* walkFiles(visitor: HttpRequest, urlPath = "/"): AsyncGene
 
   let count = 0;
   for (const { path, found, above } of pending) {
-    const entries = await visibleEntries(request, path, found).catch((error) => missOf(error) && []);
-    for (const { name, kind, found: looked } of entries) {
+    for (const { name, kind } of await entriesOf(found).catch(unreadable)) {
+      if (kind === "file") continue;
       if (++count % FILES_PER_TURN === 0) await nextTurn();
-      if (kind === "folder") {
-        await enter(`${path}${name}/`, above);
-        continue;
-      }
+      await enter(`${path}${name}/`, above);
+    }
+    for (const { name, kind, found: looked } of await visibleEntries(request, path, found).catch(
+      unreadable,
+    )) {
+      if (kind === "folder") continue;
+      if (++count % FILES_PER_TURN === 0) await nextTurn();
       const real = looked?.real ?? `${found.real}/${name}`;
       const stats = looked?.stats ?? statOrMiss(onDisk(real));
       if (typeof stats === "string" || !stats.isFile()) continue;

@@ -8,6 +8,13 @@ import { guardsAt, passes } from "./admission.js";
 import type { FileTree, Found } from "./file-tree.js";
 import type { Guard, Mount, Site } from "./model.js";
 
+/** A file is found in either Unicode form, so a mount must be too, or one of them would get round it. */
+export function respelled(site: Site, path: string): string {
+  const prefix = /[^\x00-\x7f]/.test(path) && site.spellings.longest(path.normalize());
+  if (!prefix || isWithin(prefix, path)) return path;
+  return [prefix, ...path.split("/").slice(prefix.split("/").length)].join("/");
+}
+
 /** Whether a mount was asked about this request before `asking`, and declined. */
 function hasDeclined({ route, path }: ServerRequest, mount: Mount, asking: Mount, about: string): boolean {
   const place = route?.mounts.indexOf(mount) ?? -1;
@@ -26,12 +33,15 @@ export function treeAt(request: ServerRequest, path: string, asking?: Mount): Fi
   return undefined;
 }
 
-/** What a URL path names on disk, before any guard is asked. */
-export function locate(request: ServerRequest, path: string, asking?: Mount): Found | Miss {
-  const tree = treeAt(request, path, asking);
+function lookUp(request: ServerRequest, tree: FileTree | undefined, path: string): Found | Miss {
   return tree
     ? tree.find(tree.base === "" ? path : path.slice(tree.base.length), request.arrival)
     : "missing";
+}
+
+/** What a URL path names on disk, before any guard is asked. */
+export function locate(request: ServerRequest, path: string, asking?: Mount): Found | Miss {
+  return lookUp(request, treeAt(request, path, asking), path);
 }
 
 /** The guards of a URL, and those of the file that it names. */
@@ -40,11 +50,25 @@ export function guardsFor(site: Site, path: string, found: Found): readonly Guar
   return found.guards.length === 0 ? guards : [...guards, ...found.guards];
 }
 
-export function visible(request: ServerRequest, path: string, asking?: Mount): Maybe<Found | undefined> {
-  const found = locate(request, path, asking);
+function admitted(request: ServerRequest, path: string, found: Found | Miss): Maybe<Found | undefined> {
   if (typeof found === "string") return undefined;
   return andThen(passes(request, guardsFor(request.site, path, found), path), (ok) =>
     ok ? found : undefined,
+  );
+}
+
+export function visible(request: ServerRequest, path: string, asking?: Mount): Maybe<Found | undefined> {
+  return admitted(request, path, locate(request, respelled(request.site, path), asking));
+}
+
+/** A folder whose files this visitor may fetch, even if a handler with `takeOnly` takes the folder's own path. */
+export function enterable(request: ServerRequest, path: string): Maybe<Found | undefined> {
+  const mounts = request.site.routes.longest(path)?.mounts ?? [];
+  const first = mounts.find(({ tree, takes }) => tree || !takes);
+  return admitted(
+    request,
+    path,
+    lookUp(request, first?.servesFiles || first?.takes ? first.tree : undefined, path),
   );
 }
 
@@ -55,7 +79,8 @@ export interface VisibleEntry {
   readonly found?: Found;
 }
 
-async function entriesOf(folder: Found): Promise<readonly FolderEntry[]> {
+/** All of a folder's entries, visible or not. */
+export async function entriesOf(folder: Found): Promise<readonly FolderEntry[]> {
   let entries = folder.made.values.get("entries") as FolderEntry[] | undefined;
   if (!entries) {
     entries = await readFolder(folder.real);
@@ -82,7 +107,8 @@ export async function visibleEntries(
   const eachDiffers = guardsFor(site, path, folder).some((guard) => guard.perPath);
   const mayBeTaken = !site.routes.longest(path)?.mounts[0]?.servesFiles;
   const aliases = [folder.name, ...(isWithin(realRoot, real) ? [below(realRoot, real)] : [])];
-  const homes = tree.options.excluded ? [...new Set(aliases.map((name) => name.replace(/\/?$/, "/")))] : [];
+  const excluding = site.mounts.some((mount) => mount.tree?.options.excluded);
+  const homes = excluding ? [...new Set(aliases.map((name) => name.replace(/\/?$/, "/")))] : [];
 
   const shown: VisibleEntry[] = [];
   for (const entry of entries) {

@@ -1,7 +1,6 @@
-import { Readable } from "node:stream";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { pourSlice } from "../files/slices.js";
-import { type Chunks, isStreamed, partsOf, toBuffer } from "../http/body.js";
+import { discard, isStreamed, partsOf, readChunks } from "../http/body.js";
 import { type Fields, mergeFields } from "../http/fields.js";
 import type { Reply } from "../http/reply.js";
 import type { ServerRequest } from "../pipeline/server-request.js";
@@ -11,21 +10,20 @@ type Write = (chunk: Buffer) => Promise<void>;
 /** A source and a client that are both always ready would otherwise keep the event loop to themselves. */
 const CHUNKS_PER_TURN = 64;
 
-async function pourStream(request: ServerRequest, body: Chunks, write: Write): Promise<void> {
-  // A web stream's own iterator cannot be stopped while it waits for a chunk.
-  const source =
-    body instanceof ReadableStream ? Readable.fromWeb(body, { objectMode: true, highWaterMark: 1 }) : body;
-  const chunks = source[Symbol.asyncIterator]();
+async function pourStream(
+  request: ServerRequest,
+  chunks: AsyncIterableIterator<Buffer>,
+  write: Write,
+): Promise<void> {
   try {
     for (let count = 1; ; count++) {
-      const { done, value } = await request.unlessAborted(Promise.resolve(chunks.next()));
+      const { done, value } = await request.unlessAborted(chunks.next());
       if (done) return;
-      await write(toBuffer(value));
+      await write(value);
       if (count % CHUNKS_PER_TURN === 0) await nextTurn();
     }
   } finally {
-    if (source instanceof Readable) source.destroy();
-    else Promise.resolve(chunks.return?.()).catch(() => {});
+    discard(chunks);
   }
 }
 
@@ -36,20 +34,12 @@ export async function pourBody(
   write: Write,
   most: number,
 ): Promise<void> {
-  let sent = 0;
   const writePieces: Write = async (chunk) => {
-    sent += chunk.length;
-    if (length !== undefined && sent > length)
-      throw new Error(`the body is longer than its stated ${length} bytes`);
     for (let at = 0; at < chunk.length; at += most) await write(chunk.subarray(at, at + most));
   };
-  if (isStreamed(body)) await pourStream(request, body, writePieces);
-  else {
-    for (const part of partsOf(body))
-      await (Buffer.isBuffer(part) ? writePieces(part) : pourSlice(part, writePieces, most));
-  }
-  if (length !== undefined && sent < length)
-    throw new Error(`the body ended after ${sent} of its ${length} bytes`);
+  if (isStreamed(body)) return pourStream(request, readChunks(body, length), writePieces);
+  for (const part of partsOf(body))
+    await (Buffer.isBuffer(part) ? writePieces(part) : pourSlice(part, write, most));
 }
 
 export function trailersOf({ trailers }: Reply): Fields | undefined {
