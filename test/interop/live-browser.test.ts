@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
-import { chromium } from "playwright-core";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, test } from "vitest";
 import { startPlexus } from "../support/plexus.ts";
+import { openPage } from "./browser.ts";
 
 const shipped = (path) => readFileSync(new URL(`../../${path}`, import.meta.url));
 
@@ -22,9 +22,7 @@ async function visit() {
     },
     config: { workers: { count: 2 }, map: { "/live/socket": "./live.ts", "/events": "./events.js" } },
   });
-  const browser = await chromium.launch({ executablePath: "/usr/bin/chromium" });
-  onTestFinished(() => browser.close());
-  return { site, page: await browser.newPage({ baseURL: `http://127.0.0.1:${site.port}` }) };
+  return { site, page: await openPage({ baseURL: `http://127.0.0.1:${site.port}` }) };
 }
 
 test("the tour's live page echoes, and moves to a new worker at a reload", async () => {

@@ -1,10 +1,10 @@
 import { execFile, execFileSync } from "node:child_process";
 import { join } from "node:path";
 import { promisify } from "node:util";
-import { chromium } from "playwright-core";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, test } from "vitest";
 import { runPlexus, startPlexus } from "../support/plexus.js";
 import { tree } from "../support/tree.js";
+import { openPage } from "./browser.ts";
 
 const PASSWORD = "pä:ss";
 const IMAGES = Array.from({ length: 20 }, (_, index) => `${index},x.svg`);
@@ -72,9 +72,7 @@ test.each(Object.entries(DIGEST_WRITERS))("curl and Chromium pass Digest from %s
   expect(await curl(site, "--digest", "-u", "zoë:guess")).toBe("401");
   expect(await curl(site, "--basic", "-u", `zoë:${PASSWORD}`)).toBe("401");
 
-  const browser = await chromium.launch({ executablePath: "/usr/bin/chromium" });
-  onTestFinished(() => browser.close());
-  const page = await browser.newPage({ httpCredentials: { username: "zoë", password: PASSWORD } });
+  const page = await openPage({ httpCredentials: { username: "zoë", password: PASSWORD } });
   expect((await page.goto(site.url)).status()).toBe(200);
   const widths = await page.$$eval("img", (images) => images.map((image) => image.naturalWidth));
   expect(widths).toEqual(IMAGES.map(() => 7));
