@@ -28,17 +28,13 @@ export function expectOnDisk(
   }
 }
 
-/** A key with nothing after it is a section whose lines are all commented out. Guards never count as absent. */
-function dropEmptySections(values: Record<string, unknown>): Record<string, unknown> {
-  const kept = Object.entries(values).filter(
-    ([key, value]) =>
-      value !== null ||
-      !/^(map|hosts|services|workers|log|limits|types|encodings|translators|errorPages|handlerPath)$/.test(
-        key,
-      ),
-  );
-  // Top-level keys that start with x- are a place to keep YAML anchors.
-  return Object.fromEntries(kept.filter(([key]) => !key.startsWith("x-")));
+/** Where an empty value is more likely a mistake than a way to leave the key out, and the mistake would expose something. */
+const NEVER_EMPTY = ["root", "allow", "deny", "netFilter", "user"];
+
+/** Leaves out keys with an empty value, such as a section that is all comments, and the `x-` keys that hold anchors. */
+function givenKeys(values: Record<string, unknown>): Record<string, unknown> {
+  const given = Object.entries(values).filter(([key, value]) => value !== null || NEVER_EMPTY.includes(key));
+  return Object.fromEntries(given.filter(([key]) => !key.startsWith("x-")));
 }
 
 /** Checks everything but the mounts, and makes every path absolute. */
@@ -47,12 +43,7 @@ export function resolveConfig(
   origin: Pick<Config, "base" | "file">,
   problems: Problem[],
 ): Config {
-  const settings = validate(
-    configSchema,
-    isRecord(values) ? dropEmptySections(values) : values,
-    [],
-    problems,
-  );
+  const settings = validate(configSchema, isRecord(values) ? givenKeys(values) : values, [], problems);
   const config: Config = { ...settings, base: origin.base, file: origin.file, debug: false };
   const absolute = (path: string): string => resolvePath(origin.base, path);
   const existing = (kind: "folder" | "file", path: string, ...at: ConfigPath): string => {

@@ -98,6 +98,20 @@ export class ConfigSource {
           this.#note(alias.range?.[0], `no anchor named "${alias.source}". If it is text, put it in quotes`);
         else if (path.includes(target)) throw new Error(`the anchor "${alias.source}" contains itself`);
       },
+      Pair: (_, { key, value }) => {
+        if (
+          !isScalar(key) ||
+          key.value !== "root" ||
+          !isScalar(value) ||
+          value.value !== null ||
+          value.source !== "~"
+        )
+          return;
+        this.#note(
+          value.range?.[0],
+          'a bare ~ means "nothing" in YAML. For the home folder, put it in quotes',
+        );
+      },
       Scalar: (_, node) => {
         if (typeof node.value !== "string") return;
         node.value = expand(node.value, (name) =>

@@ -1,4 +1,6 @@
 import { randomBytes } from "node:crypto";
+import { mkdirSync, rmSync } from "node:fs";
+import { join } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
 import { NonceLedger } from "../guards/nonce-ledger.js";
 import { Logs } from "../log/logs.js";
@@ -7,6 +9,7 @@ import { Ledger } from "../pipeline/tally.js";
 import type { Totals } from "../pipeline/totals.js";
 import { SocketTable } from "../sockets/socket-table.js";
 import type { Report } from "../worker/protocol.js";
+import { runtimeFolder } from "./control.js";
 import type { WorkerProcess } from "./worker-process.js";
 
 /** A worker that is too busy to report within this time is shown as it last was. */
@@ -21,8 +24,21 @@ export class Commons {
   readonly workers = new Set<WorkerProcess>();
   readonly stdout = streamOutput(process.stdout);
   logs = new Logs({ access: false });
-  /** Where workers keep compiled handlers. */
-  cacheFolder: string | undefined;
+  #cacheFolder: string | undefined;
+
+  /** Where workers keep compiled handlers. Code is loaded from there, so each use checks that it is still private. */
+  cacheFolder(): string | undefined {
+    try {
+      const folder = join(runtimeFolder(), `${process.pid}.cache`);
+      mkdirSync(folder, { recursive: true });
+      if (!this.#cacheFolder)
+        process.once("exit", () => rmSync(folder, { recursive: true, force: true, maxRetries: 3 }));
+      this.#cacheFolder = folder;
+      return folder;
+    } catch {
+      return undefined;
+    }
+  }
 
   count(worker: WorkerProcess, { counted, connections, memory }: Report): void {
     this.ledger.add(counted);

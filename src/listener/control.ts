@@ -1,6 +1,6 @@
 // `plexus reload`, `upgrade` and `stop` reach a listener through a socket that only its user can open.
 import { once } from "node:events";
-import { lstatSync, mkdirSync, readdirSync, rmSync } from "node:fs";
+import { lstatSync, mkdirSync, readdirSync, rmSync, symlinkSync } from "node:fs";
 import { connect, createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -8,15 +8,11 @@ import { text } from "node:stream/consumers";
 import { eventualPath } from "../files/lookup.js";
 import { codeOf, messageOf } from "../text/errors.js";
 
-export type Command = "reload" | "upgrade" | "stop";
+const COMMANDS = ["reload", "upgrade", "stop"] as const;
 
-/** Orders and outcomes pass between releases, so members are only ever added. */
-interface Order {
-  readonly command: Command;
-  /** The config file or folder of the server that is meant. */
-  readonly subject: string;
-}
+export type Command = (typeof COMMANDS)[number];
 
+/** This passes from one release to the next, so members are only ever added. */
 export interface Outcome {
   readonly ok: boolean;
   readonly message: string;
@@ -43,45 +39,50 @@ function sweep(folder: string): void {
   }
 }
 
-/** Takes orders for the server of `subject`, until the result is called. */
+/** Takes orders until the result is called. A link beside the socket says which config or folder is served. */
 export async function takeOrders(
   subject: string,
   obey: (command: Command) => Promise<string>,
 ): Promise<() => void> {
   const folder = runtimeFolder();
-  const path = join(folder, `${process.pid}.sock`);
+  const [path, link] = [join(folder, `${process.pid}.sock`), join(folder, `${process.pid}.subject`)];
+  const remove = (): void => {
+    for (const name of [path, link]) rmSync(name, { force: true });
+  };
   sweep(folder);
-  rmSync(path, { force: true });
+  remove();
+  symlinkSync(subject, link);
   const server = createServer({ allowHalfOpen: true }, (socket) => {
-    let received = "";
-    socket.on("error", () => {}).setEncoding("utf8");
-    socket.on("data", (more: string) => {
-      received += more;
-    });
-    socket.on("end", async () => {
-      try {
-        const order = JSON.parse(received) as Order;
-        const meant = eventualPath(order.subject) === eventualPath(subject);
-        if (meant)
-          socket.write(JSON.stringify({ ok: true, message: await obey(order.command) } satisfies Outcome));
-        // After a stop the socket closes with the process, which is how the caller knows that it has gone.
-        if (!meant || order.command !== "stop") socket.end();
-      } catch (error) {
-        socket.end(JSON.stringify({ ok: false, message: messageOf(error) } satisfies Outcome));
-      }
+    socket.on("error", () => {});
+    socket.once("data", async (data) => {
+      const command = COMMANDS.find((known) => known === String(data));
+      const outcome: Outcome = await (command
+        ? obey(command)
+        : Promise.reject(new Error("unknown order"))
+      ).then(
+        (message) => ({ ok: true, message }),
+        (error) => ({ ok: false, message: messageOf(error) }),
+      );
+      // After a stop the socket closes with the process, which is how the caller knows that it has gone.
+      if (command === "stop") socket.write(JSON.stringify(outcome));
+      else socket.end(JSON.stringify(outcome));
     });
   });
   await once(server.listen(path), "listening");
-  process.once("exit", () => rmSync(path, { force: true }));
-  return () => void server.close();
+  process.once("exit", remove);
+  return () => {
+    server.close();
+    remove();
+  };
 }
 
 /** Gives an order to each of this user's servers of `subject`, and waits for what comes of it. */
-export async function giveOrder(order: Order): Promise<Outcome[]> {
+export async function giveOrder(command: Command, subject: string): Promise<Outcome[]> {
   const folder = runtimeFolder();
-  const sockets = readdirSync(folder).filter((name) => name.endsWith(".sock"));
-  const answers = sockets.map((name) =>
-    text(connect(join(folder, name)).end(JSON.stringify(order))).catch(() => ""),
-  );
+  const answers = readdirSync(folder)
+    .filter((name) => name.endsWith(".subject") && eventualPath(join(folder, name)) === eventualPath(subject))
+    .map((name) =>
+      text(connect(join(folder, name.replace(/subject$/, "sock"))).end(command)).catch(() => ""),
+    );
   return (await Promise.all(answers)).filter((answer) => answer !== "").map((answer) => JSON.parse(answer));
 }

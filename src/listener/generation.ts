@@ -134,7 +134,7 @@ export class Generation {
     const { config } = this;
     const { secret } = this.#commons;
     // Workers that drop root could not use the listener's folder.
-    const cacheFolder = config.user === undefined ? this.#commons.cacheFolder : undefined;
+    const cacheFolder = config.user === undefined ? this.#commons.cacheFolder() : undefined;
     let late = false;
     const timer = setTimeout(() => {
       late = true;

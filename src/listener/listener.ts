@@ -1,5 +1,3 @@
-import { mkdtempSync, rmSync } from "node:fs";
-import { join } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
 import type { Loaded } from "../config/load.js";
 import { ConfigError, describeProblem, type Problem } from "../config/problems.js";
@@ -12,7 +10,7 @@ import { urlsOf } from "../sockets/socket-table.js";
 import { messageOf } from "../text/errors.js";
 import { type Pems, provideSelfSigned, readCertificates, watchCertificates } from "../tls/certificates.js";
 import { Commons } from "./commons.js";
-import { runtimeFolder, takeOrders } from "./control.js";
+import { takeOrders } from "./control.js";
 import { Generation } from "./generation.js";
 import { PidFile } from "./pid-file.js";
 import { type Inheritance, startSuccessor } from "./succession.js";
@@ -69,7 +67,9 @@ export class Listener {
     return this.#inTurn(async () => {
       const commons = this.#commons;
       await inheritSockets(commons.sockets, this.#options.inheritance?.sockets);
-      const trouble = await this.#openControl().catch(messageOf);
+      const trouble = await takeOrders(this.#options.subject, (command) => this[command]()).then((stop) => {
+        this.#stopOrders = stop;
+      }, messageOf);
       const { user } = await this.#apply();
       const log = commons.logs.logger;
       if (trouble)
@@ -152,13 +152,6 @@ export class Listener {
       for (const line of lines) this.#commons.logs.logger.error(line);
       throw error;
     }
-  }
-
-  async #openControl(): Promise<undefined> {
-    const cacheFolder = mkdtempSync(join(runtimeFolder(), `${process.pid}.`));
-    this.#commons.cacheFolder = cacheFolder;
-    process.once("exit", () => rmSync(cacheFolder, { recursive: true, force: true, maxRetries: 3 }));
-    this.#stopOrders = await takeOrders(this.#options.subject, (command) => this[command]());
   }
 
   /** Reads the config and puts it in force. If that fails, all stays as it was. */

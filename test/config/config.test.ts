@@ -61,6 +61,7 @@ test.each([
   ["root: $" + "{PLEXUS_UNSET}\n", /^local.yaml:1: the environment has no PLEXUS_UNSET/],
   ["map:\n  /: { exclude: *.bak }\n", /^local.yaml:2: no anchor named ".bak".*quotes/],
   ["a: &a [*a]\n", /contains itself/],
+  ["root: ~\n", /bare ~ .* put it in quotes/],
   ["listen: :80\n", /^local.yaml:1: .*ambiguous/],
   [
     "listen:\n  - 80\n  - { port: 70000 }\n",
@@ -92,6 +93,7 @@ compress: no
 fastLane: Yes
 pidFile: ~/pid
 map:
+hooks: ~
 `);
   expect(message).toBe("");
   expect(config).toMatchObject({

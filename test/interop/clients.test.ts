@@ -69,18 +69,21 @@ test("curl, nghttp and openssl s_client, with a client certificate and a passwor
 });
 
 test.each([[[]], [["--h1"]]])("reloads lose nothing under h2load %j", async (flags) => {
-  const server = await startPlexus({ files: { ...TLS_FILES, "htdocs/a": "a" }, config: SECURE });
+  const server = await startPlexus({
+    files: { ...TLS_FILES, "htdocs/a": "a" },
+    config: { ...SECURE, log: { access: "log" } },
+  });
   const load = launch("h2load", [
     ...flags,
     "-D",
-    "8",
+    "12",
     "-c",
     "16",
     "-m",
     flags.length > 0 ? "1" : "8",
     `${server.url}a`,
   ]);
-  await expect.poll(() => load.output.stdout).toContain("Application protocol");
+  await expect.poll(() => statSync(join(server.folder, "log")).size).toBeGreaterThan(0);
   for (let round = 0; round < 3; round++) expect((await server.order("reload")).code).toBe(0);
   expect(load.child.exitCode).toBeNull();
   await load.closed;

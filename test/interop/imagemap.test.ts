@@ -1,21 +1,13 @@
 // The same maps and clicks, put to Plexus and to Apache's mod_imagemap (Debian's apache2-bin).
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { createServer } from "node:net";
 import fc from "fast-check";
 import { expect, onTestFinished, test } from "vitest";
+import { freePort } from "../gateways/support.ts";
 import { serveSite } from "../support/site.ts";
 import { writeTree } from "../support/tree.ts";
 
 const MODULES = "/usr/lib/apache2/modules";
-
-async function freePort() {
-  const server = createServer().listen(0, "127.0.0.1");
-  await once(server, "listening");
-  const { port } = server.address();
-  await once(server.close(), "close");
-  return port;
-}
 
 async function startApache(folder) {
   const port = await freePort();
