@@ -31,15 +31,14 @@ unlessCurrent("node_modules/.installed", ["package-lock.json"], () => {
 });
 
 const sources = JSON.parse(readFileSync("tsconfig.json", "utf8"))
-  .include.filter((folder) => existsSync(folder))
-  .flatMap((folder) => readdirSync(folder, { recursive: true }).map((name) => join(folder, name)))
+  .include.flatMap((folder) => readdirSync(folder, { recursive: true }).map((name) => join(folder, name)))
   .filter((file) => file.endsWith(".ts"));
 
 unlessCurrent("dist/.built", ["package-lock.json", "tsconfig.json", "scripts/schema.js", ...sources], () => {
   rmSync("dist", { recursive: true, force: true });
   run(process.execPath, compiler);
   // Compiled for the type check alone: the server loads these from source.
-  for (const folder of ["dist/conf", "dist/examples"]) rmSync(folder, { recursive: true, force: true });
+  rmSync("dist/conf", { recursive: true, force: true });
   chmodSync("dist/src/cli/main.js", 0o755);
   run(process.execPath, "scripts/schema.js");
 });

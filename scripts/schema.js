@@ -1,6 +1,7 @@
 // Writes dist/schema.json, the JSON Schema by which editors check and complete local.yaml. Needs the compiled server.
 import { writeFileSync } from "node:fs";
 import { mountSchema } from "../dist/src/config/mount.js";
+import { NEVER_EMPTY } from "../dist/src/config/resolve.js";
 import { configSchema } from "../dist/src/config/schema.js";
 import { isRecord, jsonSchemaOf } from "../dist/src/config/validate.js";
 import { builtInNames, Modules } from "../dist/src/site/modules.js";
@@ -11,10 +12,6 @@ const VARIABLE = { type: "string", pattern: "\\$\\{" };
 const anyCase = (word) => word.replace(/[a-z]/g, (letter) => `[${letter}${letter.toUpperCase()}]`);
 const FLAG_WORDS = ["true", "false", "yes", "no", "on", "off", "y", "n", "enabled", "disabled", "1", "0"];
 const FLAG = [{ type: "boolean" }, { type: "string", pattern: `^(${FLAG_WORDS.map(anyCase).join("|")})$` }];
-
-/** Sections that may be left with every line commented out. */
-const SECTIONS =
-  /^(map|hosts|services|workers|log|limits|types|encodings|translators|errorPages|handlerPath)$/;
 
 /** Rewrites one node of zod's output into what a YAML file can hold. */
 function asTyped(key, node) {
@@ -82,7 +79,7 @@ for (const { properties } of [config, config.properties.hosts.additionalProperti
   properties.map.additionalProperties = reference("mount");
 }
 for (const [key, rule] of Object.entries(config.properties)) {
-  if (!SECTIONS.test(key)) continue;
+  if (NEVER_EMPTY.includes(key)) continue;
   if (rule.anyOf) rule.anyOf.push({ type: "null" });
   else rule.type = [rule.type, "null"];
 }

@@ -56,6 +56,7 @@ test("the exported values", () => {
 
 test("the exported types", () => {
   expect(TYPES).toEqual([
+    "Ending",
     "EventStreamOptions",
     "FileSlice",
     "GrepCallback",
@@ -74,6 +75,7 @@ test("the exported types", () => {
     "SeizeOptions",
     "ServeConfig",
     "ServerEvent",
+    "ServiceContext",
     "SiteFile",
     "TcpService",
     "Translation",

@@ -21,7 +21,7 @@ const authSchema = z
       .optional()
       .describe("The name that a browser shows. For Digest it must be the one in the file."),
     certificate: z
-      .union([z.boolean(), oneOrMore(text)])
+      .union([flag, oneOrMore(text)])
       .optional()
       .describe(
         "`true` demands any valid client certificate; a list demands one of these subjects or alternative names.",

@@ -29,7 +29,7 @@ export function expectOnDisk(
 }
 
 /** Where an empty value is more likely a mistake than a way to leave the key out, and the mistake would expose something. */
-const NEVER_EMPTY = ["root", "allow", "deny", "netFilter", "user"];
+export const NEVER_EMPTY = ["root", "allow", "deny", "netFilter", "user"];
 
 /** Leaves out keys with an empty value, such as a section that is all comments, and the `x-` keys that hold anchors. */
 function givenKeys(values: Record<string, unknown>): Record<string, unknown> {

@@ -86,7 +86,11 @@ const limits = z.strictObject({
 
 const fieldText = text.refine(isFieldValue, "cannot stand in a header");
 
-const translatorEntry = z.union([z.literal(false), z.looseObject({ translator: code }), code]);
+const translatorEntry = z.union([
+  flag.refine((on) => !on, "name a translator, or write false"),
+  z.looseObject({ translator: code }),
+  code,
+]);
 
 const site = {
   root: text.optional().describe("The folder of documents. Without one, only mounts answer."),

@@ -21,6 +21,9 @@ const LARGEST_CONFIG = 4 * 2 ** 20;
 
 function syntaxMessage(error: YAMLError, line: string): string {
   if (/^ *\t/.test(line)) return "this line is indented with a tab. YAML takes only spaces";
+  if (line.includes("\u00a0"))
+    return "this line has a no-break space, as text pasted from a page can. Type a plain space";
+  if (line.startsWith("```")) return "this line is a Markdown fence, which is no part of the config";
   if (error.code === "MULTIPLE_DOCS") return "a second YAML document starts here. Remove the ---";
   if (/[{[,]\s*[^"']*\$\{/.test(line)) return `${error.message}. Inside { } or [ ], put a variable in quotes`;
   return error.message;

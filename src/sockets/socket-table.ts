@@ -2,6 +2,7 @@ import { rmSync } from "node:fs";
 import { collecting, type Problem } from "../config/problems.js";
 import type { Config } from "../config/schema.js";
 import { joinHostPort } from "../http/target.js";
+import { codeOf } from "../text/errors.js";
 import { type Bound, bindEndpoint, type Endpoint, type Place, placeName } from "./bind.js";
 
 /** The entry of the config that a socket is for. */
@@ -64,10 +65,24 @@ export class SocketTable {
       const key = keyOf(endpoint, twin);
       if (taken.has(key)) problems.push({ at: owner, message: "this address is already in the config" });
       taken.add(key);
-      const sockets = await collecting(problems, owner, () => this.obtain(endpoint, key));
+      const sockets = await collecting(problems, owner, () =>
+        this.obtain(endpoint, key).catch((error) => this.#explain(endpoint, error)),
+      );
       for (const socket of sockets ?? []) bindings.push({ owner, key, socket });
     }
     return bindings;
+  }
+
+  /** The program that has a port may be this one, under the address that an earlier config gave. */
+  async #explain({ protocol, port }: Endpoint, error: unknown): Promise<never> {
+    const held = (
+      await Promise.all([...this.held.values()].map((sockets) => sockets.catch(() => [])))
+    ).flat();
+    const own = held.find((socket) => socket.protocol === protocol && socket.port === port);
+    if (!own || codeOf(error) !== "EADDRINUSE") throw error;
+    throw new Error(
+      `this server has ${placeName(own)}, which overlaps. To change a port's address, stop and start it`,
+    );
   }
 
   /** Closes all but `keys`. The path of a Unix socket stays only if a successor serves it. */

@@ -62,6 +62,7 @@ test.each([
   ["map:\n  /: { exclude: *.bak }\n", /^local.yaml:2: no anchor named ".bak".*quotes/],
   ["a: &a [*a]\n", /contains itself/],
   ["root: ~\n", /bare ~ .* put it in quotes/],
+  ["listen:\u00a080\nroot: .\n", /^local.yaml:1: .*no-break space/],
   ["listen: :80\n", /^local.yaml:1: .*ambiguous/],
   [
     "listen:\n  - 80\n  - { port: 70000 }\n",
@@ -94,6 +95,7 @@ fastLane: Yes
 pidFile: ~/pid
 map:
 hooks: ~
+translators: { .etx: no }
 `);
   expect(message).toBe("");
   expect(config).toMatchObject({
@@ -106,6 +108,7 @@ hooks: ~
     ],
     limits: { bodySize: 10 * 2 ** 20, headerSize: 16_384, idleTimeout: 90_000, headerTimeout: 1500 },
     compress: false,
+    translators: { ".etx": false },
     fastLane: true,
     pidFile: join(homedir(), "pid"),
   });

@@ -68,6 +68,8 @@ test("ports, Unix sockets and services come and go", async () => {
   expect(kept).toBe(server.url);
   expect((await request(server.url, "/a", { socketPath })).text).toBe("a");
   expect(await exchange(port, "")).toBe("hi");
+  server.configure({ listen: `127.0.0.1:${server.port}` });
+  expect((await server.order("reload")).stderr).toContain("To change a port's address");
   server.configure({});
   await server.order("reload");
   await expect(rawSocket(port)).rejects.toThrow("ECONNREFUSED");
