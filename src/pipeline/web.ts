@@ -2,6 +2,7 @@
 import { Readable } from "node:stream";
 import { readChunks } from "../http/body.js";
 import { HttpError } from "../http/error.js";
+import { andThen } from "../http/maybe.js";
 import { Reply } from "../http/reply.js";
 import type { HttpRequest } from "../http/request.js";
 import { defineHandler, type HandlerDefinition } from "./handler.js";
@@ -26,7 +27,7 @@ export function fromResponse(response: Response, method: string): Reply {
   return new Reply(body, { status: response.status, headers });
 }
 
-function toRequest(request: HttpRequest, stripPrefix: boolean): Request {
+function toRequest(request: HttpRequest, stripPrefix: boolean, source: Readable | undefined): Request {
   const { method, url, signal } = request;
   if (method === "TRACE" || method === "TRACK") throw new HttpError(501, `${method} is not supported here.`);
   const headers = new Headers();
@@ -37,9 +38,8 @@ function toRequest(request: HttpRequest, stripPrefix: boolean): Request {
     url.pathname = request.encodedRest.replaceAll("\\", "%5C");
     headers.set("x-forwarded-prefix", request.encodedPath.slice(0, -request.encodedRest.length || undefined));
   }
-  const hasBody = request.hasBody && method !== "GET" && method !== "HEAD";
   // `Readable.toWeb` throws where nothing can catch it if the app cancels while a chunk is on its way.
-  const body = hasBody ? ReadableStream.from(readChunks(request.stream(), undefined)) : null;
+  const body = source ? ReadableStream.from(readChunks(source, undefined)) : null;
   return new Request(url, { method, headers, body, signal, duplex: "half" });
 }
 
@@ -49,7 +49,14 @@ export function webAppHandler(app: WebApp): HandlerDefinition {
     options: { stripPrefix: true },
     create:
       ({ stripPrefix }) =>
-      (request) =>
-        app.fetch(toRequest(request, stripPrefix), { request }),
+      (request) => {
+        const { hasBody, method } = request;
+        const source = hasBody && method !== "GET" && method !== "HEAD" ? request.stream() : undefined;
+        return andThen(app.fetch(toRequest(request, stripPrefix, source), { request }), (response) => {
+          // An app knows nothing of HttpError, and takes a body that is too large or stalls for its own failure.
+          if (source?.errored instanceof HttpError && response?.status === 500) throw source.errored;
+          return response;
+        });
+      },
   });
 }

@@ -1,4 +1,5 @@
 // Chooses the form in which a file is sent: as it is, translated, compressed, or from a compressed sibling.
+import type { Stats } from "node:fs";
 import { basename } from "node:path";
 import { pipeline, Readable } from "node:stream";
 import { createGunzip } from "node:zlib";
@@ -19,8 +20,6 @@ import { translatedPage, translatorOf } from "./translate.js";
 
 /** Larger text is sent as it is, unless it has a compressed sibling. */
 const LARGEST_COMPRESSED = 8 * 2 ** 20;
-/** Tools that copy a file's time to its sibling may round it. */
-const SIBLING_LAG_MS = 2000;
 const SUFFIXES: Record<Coding, string> = { br: ".br", gzip: ".gz" };
 
 /** The forms in which one file can be had. */
@@ -35,11 +34,16 @@ interface Offer {
   plain: Reply | undefined;
 }
 
+/** A build may write the copy a moment before the file, or give it the file's time in whole seconds. */
+function isOutdated({ mtimeMs }: Stats, original: Stats): boolean {
+  return original.mtimeMs - mtimeMs > (mtimeMs % 1000 === 0 ? 2000 : 100);
+}
+
 /** A compressed copy beside the file, unless the file was saved since or the copy has guards of its own. */
 function siblingOf(request: ServerRequest, found: Found, coding: Coding): Found | undefined {
   const sibling = found.tree.find(found.name + SUFFIXES[coding], request.arrival);
   if (typeof sibling === "string" || !sibling.stats.isFile()) return undefined;
-  if (sibling.stats.mtimeMs < found.stats.mtimeMs - SIBLING_LAG_MS) return undefined;
+  if (isOutdated(sibling.stats, found.stats)) return undefined;
   return sibling.guards.every((guard) => found.guards.includes(guard)) ? sibling : undefined;
 }
 

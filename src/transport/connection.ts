@@ -62,8 +62,8 @@ export class Connection implements Link {
   #served = false;
   #idleSince = Date.now();
   #closeBy = 0;
-  #flushed = -1;
-  #flushedAt = 0;
+  #moved = -1;
+  #movedAt = 0;
   #released = false;
 
   constructor(group: ConnectionGroup, socket: Socket, remoteAddress: string) {
@@ -107,7 +107,7 @@ export class Connection implements Link {
     return this.socket;
   }
 
-  /** An HTTP/1 client has closed its side. It may be waiting for its reply, as `nc` does, or have left. */
+  /** The client has closed its side. It may be waiting for its reply, as `nc` does, or have left. */
   peerEnded(): void {
     if (this.#released) return;
     if (this.#active === 0) {
@@ -150,7 +150,7 @@ export class Connection implements Link {
       return;
     }
     this.multiplexer?.check(now);
-    if (this.#active > 0) this.#checkWriting(now);
+    if (this.#active > 0) this.#checkProgress(now);
     else this.#checkWaiting(now);
   }
 
@@ -174,16 +174,20 @@ export class Connection implements Link {
     }
   }
 
-  #checkWriting(now: number): void {
-    if (this.multiplexer || this.socket.writableLength === 0) {
-      this.#flushed = -1;
+  /** Output that waits must move. So must input that waits, since behind it the client's leaving cannot be seen. */
+  #checkProgress(now: number): void {
+    const { socket } = this;
+    const writing = socket.writableLength > 0;
+    const holding = !this.#released && (socket.isPaused() || socket.readableLength > 0);
+    if (this.multiplexer || !(writing || holding)) {
+      this.#moved = -1;
       return;
     }
-    const flushed = bytesFlushed(this.raw);
-    if (flushed !== this.#flushed) {
-      this.#flushed = flushed;
-      this.#flushedAt = now;
-    } else if (now - this.#flushedAt > this.group.app.config.limits.idleTimeout) {
+    const moved = bytesFlushed(this.raw) + (writing ? 0 : socket.bytesRead);
+    if (moved !== this.#moved) {
+      this.#moved = moved;
+      this.#movedAt = now;
+    } else if (now - this.#movedAt > this.group.app.config.limits.idleTimeout) {
       this.current?.abandon("timedOut");
       this.destroy(true);
     }

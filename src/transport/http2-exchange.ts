@@ -34,8 +34,10 @@ export class Http2Exchange extends Exchange {
     this.#settle(cleanly);
   }
 
-  checkProgress(now: number, idleTimeout: number): void {
+  /** While the connection is `moving`, a write may only be waiting for its turn. */
+  checkProgress(now: number, idleTimeout: number, moving: boolean): void {
     if (!this.#waiting && !this.#finished) return;
+    if (this.#waiting && moving) this.#blockedSince = now;
     this.#blockedSince ||= now;
     if (now - this.#blockedSince <= idleTimeout) return;
     this.abandon("timedOut");

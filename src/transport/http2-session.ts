@@ -10,10 +10,13 @@ import { HttpError } from "../http/error.js";
 import { headTooLarge } from "../http/refusals.js";
 import type { RequestHead } from "../http/request.js";
 import { ServerRequest } from "../pipeline/server-request.js";
+import { bytesFlushed } from "../process/node-internals.js";
 import { schedule } from "./batch.js";
 import type { Connection, Multiplexer } from "./connection.js";
 import { Http2Exchange } from "./http2-exchange.js";
 
+/** In bytes: more than the answers to a few pings come to. */
+const LEAST_PROGRESS = 4096;
 const RESET_PERIOD_MS = 10_000;
 /**
  * Streams that cross a GOAWAY on the wire are refused, and not every client retries them. So a draining
@@ -54,6 +57,7 @@ export class Http2Session implements Multiplexer {
   readonly #connection: Connection;
   readonly #session: ServerHttp2Session;
   readonly #exchanges = new Set<Http2Exchange>();
+  #flushed = 0;
   #streamsSeen = 0;
   #leaving = false;
   #resets = 0;
@@ -77,12 +81,18 @@ export class Http2Session implements Multiplexer {
       "remoteSettings",
       () => this.#session.destroyed || this.#session.setLocalWindowSize(2 ** 20),
     );
+    // node:http2 waits for the socket to close, which a half-open one never does by itself.
+    connection.socket.on("end", () => connection.peerEnded());
     connection.multiplexer = this;
   }
 
   check(now: number): void {
     const { drain, app } = this.#connection.group;
-    for (const exchange of this.#exchanges) exchange.checkProgress(now, app.config.limits.idleTimeout);
+    const flushed = bytesFlushed(this.#connection.raw);
+    const moving = flushed - this.#flushed >= LEAST_PROGRESS;
+    if (moving) this.#flushed = flushed;
+    for (const exchange of this.#exchanges)
+      exchange.checkProgress(now, app.config.limits.idleTimeout, moving);
     if (!drain || this.#leaving) return;
     const seen = this.#streamsSeen;
     const overdue = now - drain.since > (app.runtime.stopping ? drain.linger : BUSY_GRACE_MS);

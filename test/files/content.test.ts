@@ -132,6 +132,17 @@ test("compressed siblings are negotiated, each with its own ETag", async () => {
   expect((await site.get("/a.js", taking("br"))).text).toBe("js");
 });
 
+test.each([
+  ["a moment before the file", 1_700_000_000.45, "copy"],
+  ["with the file's time in whole seconds", 1_700_000_000, "copy"],
+  ["a second before the file was saved", 1_699_999_999.5, "file"],
+])("a sibling written %s", async (_, time, expected) => {
+  const site = await serveSite({ files: { "htdocs/a.js": "file", "htdocs/a.js.gz": "copy" } });
+  utimesSync(join(site.folder, "htdocs/a.js"), 0, 1_700_000_000.5);
+  utimesSync(join(site.folder, "htdocs/a.js.gz"), 0, time);
+  expect((await site.get("/a.js", taking("gzip"))).text).toBe(expected);
+});
+
 test("a page stored only gzipped", async () => {
   const packed = gzipSync("<p>é");
   const files = { "htdocs/p.html.gz": packed };

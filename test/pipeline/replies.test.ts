@@ -87,6 +87,15 @@ describe.each(["HTTP/1.1", "HTTP/2"])("%s", (protocol) => {
     expect((await site.get("/", { method: "POST", body: Buffer.alloc(200_000) })).text).toBe("enough");
   });
 
+  test("a body that proves too large for an app is a 413", async () => {
+    const app = new Hono()
+      .post("/", async (context) => context.text(await context.req.text()))
+      .onError((_, context) => context.text("failed", 500));
+    const site = await start({ "/": { handler: app, bodySize: 10 } });
+    const body = Readable.from(["x".repeat(20)]);
+    expect((await site.get("/", { method: "POST", body })).status).toBe(413);
+  });
+
   test("a mount's timeout outlasts an internal request, and the inner mount's applies too", async () => {
     const site = await start({
       "/quick": { handler: () => "x", timeout: "1h" },

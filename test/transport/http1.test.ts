@@ -111,6 +111,23 @@ describe.each([true, false])("with fastLane: %s", (fastLane) => {
   });
 
   test.each([
+    ["pipelined requests", get("/wait") + get("/").repeat(50)],
+    ["an upgrade's first bytes", `${get("/wait", "Connection: upgrade\r\nUpgrade: x\r\n")}early`],
+    ["an unread body", get("/wait", "Content-Length: 900000\r\n") + "x".repeat(800_000)],
+  ])("a client that leaves behind %s is let go of in the end", async (_, text) => {
+    const signals = [];
+    const site = await start({
+      limits: { idleTimeout: "200ms" },
+      map: { "/wait": ({ signal }) => signals.push(signal) && once(signal, "abort") },
+    });
+    const { socket } = await rawSocket(site.port);
+    socket.write(text);
+    await expect.poll(() => signals).toHaveLength(1);
+    socket.end("more");
+    await expect.poll(() => signals[0].aborted).toBe(true);
+  });
+
+  test.each([
     ["silence", "", [408]],
     ["half a head", "GET / HTTP/1.1\r\nHo", [408]],
     ["half of a second head", `${get("/")}GET / HT`, [200, 408]],
