@@ -1,4 +1,4 @@
-import { readlinkSync, realpathSync, type Stats, statSync } from "node:fs";
+import { accessSync, constants, readlinkSync, realpathSync, type Stats, statSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { HttpError } from "../http/error.js";
 import { isWithin, nameFromBytes, onDisk } from "../http/path.js";
@@ -31,6 +31,15 @@ export function statOrMiss(path: string | Buffer): Stats | Miss {
     return stats && (stats.isFile() || stats.isDirectory()) ? stats : "missing";
   } catch (error) {
     return missOf(error);
+  }
+}
+
+export function isReadable(path: string | Buffer): boolean {
+  try {
+    accessSync(path, constants.R_OK);
+    return true;
+  } catch {
+    return false;
   }
 }
 

@@ -75,7 +75,7 @@ function heading(column: Column, query: ListingQuery): Html {
 function row({ name, href, kind, type, size, modified }: Row): Html {
   const [day, time = ""] = modified.split("T");
   return html`<tr><td class="name"><a href="${href}">${name}${kind === "folder" && "/"}</a></td>\
-<td class="wide soft name">${type ?? kind}</td><td class="number">${size === null ? "–" : formatSize(size)}</td>\
+<td class="wide soft">${type ?? kind}</td><td class="number">${size === null ? "–" : formatSize(size)}</td>\
 <td class="number soft">${day}<span class="wide"> ${time.slice(0, 5)}</span></td></tr>\n`;
 }
 

@@ -4,6 +4,7 @@ import { basename } from "node:path";
 import { pipeline, Readable } from "node:stream";
 import { createGunzip } from "node:zlib";
 import { unpackSample } from "../files/content-type.js";
+import { isReadable } from "../files/lookup.js";
 import { copyOfSlice } from "../files/slices.js";
 import type { FileSlice } from "../http/body.js";
 import { compressBytes, SMALLEST_COMPRESSED } from "../http/compression.js";
@@ -70,7 +71,10 @@ function makeOffer(request: ServerRequest, found: Found, compress: boolean): Off
   const compressible = compress && fits && !encoding && isCompressible(String(fields["content-type"]));
   const siblings = encoding
     ? []
-    : (["br", "gzip"] as const).filter((coding) => siblingOf(request, found, coding));
+    : (["br", "gzip"] as const).filter((coding) => {
+        const sibling = siblingOf(request, found, coding);
+        return sibling && isReadable(sibling.disk);
+      });
   const translator = translatorOf(request, found);
   const negotiated = compressible || siblings.length > 0 || (translator && compress);
   const vary =

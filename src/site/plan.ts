@@ -115,6 +115,7 @@ async function planMount(
       at: [...at, "isolate"],
       message: "a child process cannot be given a function: name a file",
     });
+    settings.isolate = undefined;
   }
 
   let own = pick(entry, (key) => !isMountKey(key));

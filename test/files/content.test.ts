@@ -1,10 +1,19 @@
 import { randomBytes } from "node:crypto";
-import { appendFileSync, readdirSync, readlinkSync, truncateSync, utimesSync, writeFileSync } from "node:fs";
+import {
+  appendFileSync,
+  chmodSync,
+  readdirSync,
+  readlinkSync,
+  truncateSync,
+  utimesSync,
+  writeFileSync,
+} from "node:fs";
 import { join } from "node:path";
 import { brotliCompressSync, brotliDecompressSync, gunzipSync, gzipSync } from "node:zlib";
 import { deduceContent, html, Reply, rawFd, rawFile, safeOpen, wrapFd, wrapFile } from "plexus-server";
 import { expect, test } from "vitest";
 import { rawSocket } from "../support/client.ts";
+import { startPlexus } from "../support/plexus.ts";
 import { serveSite } from "../support/site.ts";
 import { tree } from "../support/tree.ts";
 
@@ -141,6 +150,13 @@ test.each([
   utimesSync(join(site.folder, "htdocs/a.js"), 0, 1_700_000_000.5);
   utimesSync(join(site.folder, "htdocs/a.js.gz"), 0, time);
   expect((await site.get("/a.js", taking("gzip"))).text).toBe(expected);
+});
+
+test("a sibling that the server may not read does not keep the file from being sent", async () => {
+  const files = { "htdocs/a.js": "file", "htdocs/a.js.gz": "copy" };
+  const site = await startPlexus({ files, config: process.getuid() === 0 ? { user: "nobody" } : {} });
+  chmodSync(join(site.folder, "htdocs/a.js.gz"), 0);
+  expect((await site.get("/a.js", taking("gzip"))).text).toBe("file");
 });
 
 test("a page stored only gzipped", async () => {

@@ -102,3 +102,14 @@ test("the TypeScript that a handler imports is not served, and a script shared w
   const site = await serveSite({ files, config: { map: { "/h": "./htdocs/h.ts" } } });
   expect(await statuses(site, ["/h", "/h.ts", "/db.ts", "/both.js"])).toEqual([200, 404, 404, 200]);
 });
+
+test("an isolated search does not see the script of an isolated mount that is made after it", async () => {
+  const files = { "htdocs/run.txt": { script: "#!/bin/sh\n# swordfish\n" }, "htdocs/a.txt": "swordfish" };
+  const map = {
+    "/s": { handler: "grep", isolate: true },
+    "/later": { handler: "cgi", script: "htdocs/run.txt", isolate: true },
+  };
+  const site = await serveSite({ files, config: { map } });
+  const { results } = (await site.get("/s?q=swordfish&format=json")).json();
+  expect(results.map(({ path }) => path)).toEqual(["/a.txt"]);
+});
