@@ -7,6 +7,7 @@ import { isRecord, validate } from "../config/validate.js";
 import { normalisePath } from "../http/path.js";
 import type { Handler, HandlerDefinition } from "../pipeline/handler.js";
 import { isWebApp, webAppHandler } from "../pipeline/web.js";
+import { suggest } from "../text/nearest.js";
 import type { Modules } from "./modules.js";
 import { declaredKeys, parseOptions } from "./options.js";
 import { PrefixMap } from "./prefix-map.js";
@@ -65,6 +66,9 @@ function pick(entry: Record<string, unknown>, wanted: (key: string) => boolean):
   return Object.fromEntries(Object.entries(entry).filter(([key]) => wanted(key)));
 }
 
+const looksLikeHandler = (key: string): boolean =>
+  key !== "handler" && suggest(key, MOUNT_KEYS).includes('"handler"');
+
 async function planMount(
   prefix: string,
   at: ConfigPath,
@@ -118,7 +122,9 @@ async function planMount(
     settings.isolate = undefined;
   }
 
-  let own = pick(entry, (key) => !isMountKey(key));
+  // Beside a misspelt `handler`, the other keys are that handler's, and nothing can be said of them.
+  const misspelt = entry.handler === undefined ? Object.keys(entry).find(looksLikeHandler) : undefined;
+  let own = pick(entry, (key) => (misspelt ? key === misspelt : !isMountKey(key)));
   if (given === RETRIEVE) {
     own = {
       ...pick(inherited.longest(prefix) ?? {}, (key) => declared.includes(key) && key !== "fallback"),
