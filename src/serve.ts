@@ -29,12 +29,14 @@ export async function serve(
   { base = "." }: { base?: string } = {},
 ): Promise<RunningServer> {
   // Loaded here, so that a handler or a thread that imports the API does not load a whole server.
-  const [{ resolveConfig }, { serveHere }] = await Promise.all([
+  const [{ resolveConfig }, { checkWhole }, { serveHere }] = await Promise.all([
     import("./config/resolve.js"),
+    import("./config/check-whole.js"),
     import("./worker/embedded.js"),
   ]);
   const problems: Problem[] = [];
   const resolved = resolveConfig(config, { base: resolve(base), file: undefined }, problems);
+  checkWhole(resolved, problems);
   if (resolved.workers.mode === "per-request") {
     problems.push({
       at: ["workers", "mode"],

@@ -1,8 +1,7 @@
 import { existsSync } from "node:fs";
 import { dirname, resolve } from "node:path";
-import { accountOf } from "../process/privileges.js";
 import type { Place } from "../sockets/bind.js";
-import { messageOf } from "../text/errors.js";
+import { checkWhole } from "./check-whole.js";
 import { SELF_SIGNED } from "./listen.js";
 import type { Problem } from "./problems.js";
 import { resolveConfig } from "./resolve.js";
@@ -86,11 +85,7 @@ export function loadConfig({ kind, path }: Subject, flags: Flags, activated: rea
     ...resolveConfig({ handlerPath: flags.moduleDir }, { ...origin, base: resolve() }, problems).handlerPath,
   );
   config.debug = flags.debug ?? false;
-  try {
-    if (config.user !== undefined) accountOf(config.user);
-  } catch (error) {
-    problems.push({ at: ["user"], message: messageOf(error) });
-  }
+  checkWhole(config, problems);
   const plainly = (found: readonly Problem[]): string =>
     [...new Set(found.map(({ message }) => message))].join("\n");
   return { config, problems, describe: (found) => source?.describe(found) ?? plainly(found) };

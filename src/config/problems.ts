@@ -6,6 +6,16 @@ export interface Problem {
   readonly message: string;
   /** Known where the text itself is at fault, and no path leads there. */
   readonly line?: number;
+  /** For an unknown key, the valid one that is nearest. */
+  readonly meant?: string | undefined;
+}
+
+export const REQUIRED = "is required";
+
+/** A key that is misspelt is one mistake, so it is not called missing as well. */
+export function withoutEchoes(problems: readonly Problem[]): Problem[] {
+  const misspelt = new Set(problems.map(({ at, meant }) => meant && at.with(-1, meant).join("\n")));
+  return problems.filter(({ at, message }) => message !== REQUIRED || !misspelt.has(at.join("\n")));
 }
 
 export function describeProblem({ at, message }: Problem): string {
@@ -18,7 +28,7 @@ export class ConfigError extends Error {
   readonly problems: readonly Problem[];
 
   constructor(problems: readonly Problem[]) {
-    super(problems.map(describeProblem).join("\n"));
+    super(withoutEchoes(problems).map(describeProblem).join("\n"));
     this.problems = problems;
   }
 }

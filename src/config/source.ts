@@ -14,7 +14,7 @@ import { readWhole } from "../files/file-cache.js";
 import { decodeText } from "../text/decode.js";
 import { messageOf, reasonOf } from "../text/errors.js";
 import { printable } from "../text/printable.js";
-import { type ConfigPath, describeProblem, type Problem } from "./problems.js";
+import { type ConfigPath, describeProblem, type Problem, withoutEchoes } from "./problems.js";
 import { isRecord } from "./validate.js";
 
 const LARGEST_CONFIG = 4 * 2 ** 20;
@@ -35,7 +35,7 @@ function expand(text: string, missing: (name: string) => void): string {
     if (escaped) return whole.slice(1);
     const value = fallback === undefined ? process.env[name] : process.env[name] || fallback;
     if (value === undefined) missing(name);
-    return value ?? "";
+    return value ?? whole;
   });
 }
 
@@ -46,6 +46,8 @@ export class ConfigSource {
   /** Absent if the text could not be read as YAML at all. */
   readonly values: Record<string, unknown> | undefined;
   readonly #lines = new LineCounter();
+  /** Variables that are not set, as written. They stay in their values, and explain any fault of those. */
+  readonly #unset = new Set<string>();
   #document: Document | undefined;
 
   constructor(file: string) {
@@ -117,9 +119,10 @@ export class ConfigSource {
       },
       Scalar: (_, node) => {
         if (typeof node.value !== "string") return;
-        node.value = expand(node.value, (name) =>
-          this.#note(node.range?.[0], `the environment has no ${name}`),
-        );
+        node.value = expand(node.value, (name) => {
+          this.#unset.add(`\${${name}}`);
+          this.#note(node.range?.[0], `the environment has no ${name}`);
+        });
       },
     });
   }
@@ -148,7 +151,8 @@ export class ConfigSource {
   describe(problems: readonly Problem[]): string {
     const near = relative(process.cwd(), this.file);
     const name = near.startsWith("..") || isAbsolute(near) ? this.file : near;
-    const lines = problems
+    const lines = withoutEchoes(problems)
+      .filter(({ message }) => ![...this.#unset].some((variable) => message.includes(variable)))
       .map((problem) => ({ problem, line: problem.line ?? this.#lineOf(problem.at) }))
       .sort((a, b) => (a.line ?? 0) - (b.line ?? 0))
       .map(({ problem, line }) => printable(`${name}${line ? `:${line}` : ""}: ${describeProblem(problem)}`));

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { suggest } from "../text/nearest.js";
-import type { ConfigPath, Problem } from "./problems.js";
+import { type ConfigPath, type Problem, REQUIRED } from "./problems.js";
 
 type Issue = z.core.$ZodIssue;
 type JsonSchema = z.core.JSONSchema.JSONSchema;
@@ -38,7 +38,9 @@ function keysAt(schema: unknown, path: ConfigPath): string[] {
 }
 
 export function unknownKey(at: ConfigPath, key: string, valid: readonly string[]): Problem {
-  return { at: [...at, key], message: `unknown key "${key}". ${suggest(key, valid)}`.trim() };
+  const hint = suggest(key, valid);
+  const meant = valid.find((word) => hint.includes(`"${word}"`));
+  return { at: [...at, key], message: `unknown key "${key}". ${hint}`.trim(), meant };
 }
 
 /** The kinds of value that would have done, if the only fault is the value's kind. */
@@ -64,11 +66,16 @@ export function explain(
   issues: readonly Issue[],
   base: ConfigPath = [],
 ): Problem[] {
+  // A rule about an object's keys cannot be judged while one of them is unknown.
+  const unclear = new Set(
+    issues.filter(({ code }) => code === "unrecognized_keys").map(({ path }) => String(path)),
+  );
   return issues.flatMap((issue): Problem[] => {
+    if (issue.code === "custom" && unclear.has(String(issue.path))) return [];
     const at = [...base, ...(issue.path as ConfigPath)];
     const value = valueAt(input, at);
     const kinds = kindsWanted([{ ...issue, path: [] }]);
-    if (value === undefined && at.length > 0) return [{ at, message: "is required" }];
+    if (value === undefined && at.length > 0) return [{ at, message: REQUIRED }];
     if (kinds) return [{ at, message: `expected ${[...new Set(kinds)].join(" or ")}, not ${show(value)}` }];
     switch (issue.code) {
       case "unrecognized_keys":
@@ -96,12 +103,16 @@ export function explain(
   });
 }
 
-/** A copy of `value` without what `path` leads to, or without its parent if that is absent already. */
-function without(value: unknown, [key, ...rest]: ConfigPath): unknown {
+/**
+ * A copy of `value` without what `path` leads to, or without its parent if that is absent already.
+ * What stood under a misspelt key moves to the one that was `meant`.
+ */
+function without(value: unknown, [key, ...rest]: ConfigPath, meant?: string): unknown {
   if (key === undefined || valueAt(value, [key]) === undefined) return undefined;
-  const inner = without(valueAt(value, [key]), rest);
+  const inner = without(valueAt(value, [key]), rest, meant);
   if (Array.isArray(value)) return inner === undefined ? undefined : value.with(Number(key), inner);
-  const { [key]: _, ...others } = value as Record<string, unknown>;
+  const { [key]: given, ...others } = value as Record<string, unknown>;
+  if (meant && rest.length === 0) return { [meant]: given, ...others };
   return inner === undefined ? others : { ...others, [key]: inner };
 }
 
@@ -121,7 +132,8 @@ export function validate<T extends z.ZodType>(
     if (result.success) return result.data;
     const found = explain(schema, usable, result.error.issues);
     if (round === 0) problems.push(...found.map((problem) => ({ ...problem, at: [...at, ...problem.at] })));
-    usable = without(usable, found[0]?.at ?? []) ?? {};
+    const first = found.find(({ meant }) => meant) ?? found[0];
+    usable = without(usable, first?.at ?? [], first?.meant) ?? {};
   }
   return schema.parse({});
 }

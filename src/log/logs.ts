@@ -20,8 +20,13 @@ export class Logs {
       }
     };
     this.errors = error ? open("error", error, (message) => stderr.write(logLine("error", message))) : stderr;
-    this.access =
-      typeof access === "string" ? open("access", access, this.logger.error) : streamOutput(process.stdout);
+    try {
+      this.access =
+        typeof access === "string" ? open("access", access, this.logger.error) : streamOutput(process.stdout);
+    } catch (cause) {
+      void this.errors.close();
+      throw cause;
+    }
   }
 
   reopen(): void {

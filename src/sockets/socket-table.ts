@@ -63,7 +63,6 @@ export class SocketTable {
       let twin = 0;
       while (endpoint.port === 0 && taken.has(keyOf(endpoint, twin))) twin++;
       const key = keyOf(endpoint, twin);
-      if (taken.has(key)) problems.push({ at: owner, message: "this address is already in the config" });
       taken.add(key);
       const sockets = await collecting(problems, owner, () =>
         this.obtain(endpoint, key).catch((error) => this.#explain(endpoint, error)),

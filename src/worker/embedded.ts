@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { ConfigError, describeProblem, type Problem } from "../config/problems.js";
+import { ConfigError, collecting, describeProblem, type Problem } from "../config/problems.js";
 import type { Config } from "../config/schema.js";
 import { NonceLedger } from "../guards/nonce-ledger.js";
 import { isolator } from "../isolate/isolator.js";
@@ -26,7 +26,8 @@ export interface RunningServer {
 
 /** Serves a checked config in this process. `problems` are those found so far. */
 export async function serveHere(config: Config, problems: Problem[]): Promise<RunningServer> {
-  const logs = new Logs(config.log);
+  const opened = problems.length === 0 && (await collecting(problems, ["log"], () => new Logs(config.log)));
+  const logs = opened || new Logs({ access: false });
   const log = logs.logger;
   const [table, ledger, nonces] = [new SocketTable(), new Ledger(), new NonceLedger()];
   const started = Date.now();

@@ -1,3 +1,4 @@
+import { readdirSync } from "node:fs";
 import { homedir } from "node:os";
 import { join } from "node:path";
 import { serve } from "plexus-server";
@@ -36,7 +37,7 @@ map:
     auth: { basci: users }
   /old: redirect
 `;
-  const cwd = tree({ "local.yaml": yaml, "bad.ts": "\nthrow new Error('no database')" });
+  const cwd = tree({ "local.yaml": yaml, users: "", "bad.ts": "\nthrow new Error('no database')" });
   const expected = `local.yaml:2: root: the folder missing cannot be used: no such file or directory
 local.yaml:3: workers.cuont: unknown key "cuont". Did you mean "count"?
 local.yaml:5: limits.headerTimeout: 10 needs a unit: write 10s or 10ms
@@ -82,6 +83,37 @@ test.each([
   ["#".repeat(5_000_000), /larger than the limit of 4 MiB/],
 ])("mistake %#", (yaml, pattern) => {
   expect(load(yaml).message).toMatch(pattern);
+});
+
+test.each([
+  ["rot: lib\nmap: { /: { listing: false } }", '1: rot: unknown key "rot". Did you mean "root"?'],
+  ["root: $" + "{PLEXUS_UNSET}\nmap: { /: retrieve }", "1: the environment has no PLEXUS_UNSET"],
+  ["listen: $" + "{PLEXUS_UNSET}", "1: the environment has no PLEXUS_UNSET"],
+  [
+    "handlerpath: lib\nmap: { /: own }",
+    '1: handlerpath: unknown key "handlerpath". Did you mean "handlerPath"?',
+  ],
+  ["listen: { prot: 80 }", '1: listen.prot: unknown key "prot". Did you mean "port"?'],
+  ["map: { /: { handler: redirect, too: /a } }", '1: map./.too: unknown key "too". Did you mean "to"?'],
+  [
+    "listen: [80, 81, 127.0.0.1:80]",
+    "1: listen.2: this overlaps localhost:80, which is already in the config",
+  ],
+  [
+    'listen: [0.0.0.0:80, "[::]:80"]',
+    '1: listen.1: this overlaps 0.0.0.0:80, which is already in the config. "::" alone takes both IPv4 and IPv6',
+  ],
+])("one mistake gets one message: %j", async (yaml, message) => {
+  const cwd = tree({ "local.yaml": yaml, "lib/own.js": "export default () => 'own';" });
+  expect(await runPlexus(["check"], { cwd })).toMatchObject({ code: 1, stderr: `local.yaml:${message}\n` });
+});
+
+test("serve() names a bad user among the other mistakes, and leaves no socket or log", async () => {
+  const base = tree({});
+  const config = { listen: "unix:web.sock", log: { access: "access.log" }, user: "no-such-user" };
+  await expect(serve(config, { base })).rejects.toThrow(/^user: /);
+  await expect(serve({ ...config, compres: true }, { base })).rejects.toThrow(/^compres: .*\nuser: /);
+  expect(readdirSync(base)).toEqual([]);
 });
 
 test("values are read as people type them", () => {
