@@ -20,7 +20,8 @@ async function signalInstead(command: Command, subject: Subject): Promise<void> 
 }
 
 export async function order(command: Command, subject: Subject): Promise<void> {
-  const outcomes = await giveOrder(command, subject.path);
+  // A server that could not use its temporary folder has said so, and takes signals.
+  const outcomes = await giveOrder(command, subject.path).catch(() => []);
   if (outcomes.length === 0) return signalInstead(command, subject);
   for (const { ok, message } of outcomes) if (ok) console.log(message);
   const failures = outcomes.filter(({ ok }) => !ok).map(({ message }) => message);

@@ -24,7 +24,7 @@ function handleSignals(listener: Listener): void {
       firstStop = Date.now();
       void listener.stop();
     } else if (signal !== "SIGINT" || Date.now() - firstStop > ECHO_MS) {
-      listener.abort();
+      void listener.abort();
     }
   };
   // A failure of these two is in the log.
@@ -47,7 +47,7 @@ async function serveWithoutWorkers(subject: Subject, flags: Flags): Promise<void
 }
 
 async function serveInBackground(subject: Subject, flags: Flags): Promise<void> {
-  console.log(await startDaemon());
+  console.log((await startDaemon()).message);
   if (loadConfig(subject, flags).config.log.error === undefined) {
     console.error('Errors will not be seen: set "log: { error: FILE }" in the config.');
   }

@@ -24,6 +24,7 @@ export class Commons {
   readonly workers = new Set<WorkerProcess>();
   readonly stdout = streamOutput(process.stdout);
   logs = new Logs({ access: false });
+  stopping = false;
   #cacheFolder: string | undefined;
 
   /** Where workers keep compiled handlers. Code is loaded from there, so each use checks that it is still private. */
@@ -38,6 +39,12 @@ export class Commons {
     } catch {
       return undefined;
     }
+  }
+
+  /** From now on `health` says that the server is going away, in workers that start later too. */
+  markStopping(): void {
+    this.stopping = true;
+    for (const worker of this.workers) void worker.calls.tell("markStopping");
   }
 
   count(worker: WorkerProcess, { counted, connections, memory }: Report): void {

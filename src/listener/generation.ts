@@ -165,6 +165,7 @@ export class Generation {
   async #listen(worker: WorkerProcess): Promise<Problem[]> {
     if (worker.state !== "starting") return [];
     worker.state = "accepting";
+    if (this.#commons.stopping) void worker.calls.tell("markStopping");
     return worker.calls.call("listen", worker.sources, this.#pems);
   }
 
@@ -202,6 +203,8 @@ export class Generation {
   #onEnd(worker: WorkerProcess, how: string): void {
     this.#workers.delete(worker);
     this.#commons.workers.delete(worker);
+    if (worker.overdue)
+      this.#commons.logs.logger.warn(`worker ${worker.pid} outlasted the grace period, so it was killed`);
     if (!this.#serving) return;
     const expected = worker.state === "leaving";
     if (how !== "" || !expected)

@@ -40,6 +40,7 @@ export class Listener {
   #pidFile: PidFile | undefined;
   #turn: Promise<unknown> = Promise.resolve();
   #nextReload: Promise<string> | undefined;
+  #upgrading: AbortController | undefined;
   #succeeded = false;
   #stopping: Promise<string> | undefined;
   #stopOrders = (): void => {};
@@ -96,8 +97,16 @@ export class Listener {
   upgrade(): Promise<string> {
     return this.#inTurn(async () => {
       const { startTimeout = 0, reloadGrace = 0 } = this.#generation?.config.workers ?? {};
-      const successor = startSuccessor(this.#commons.sockets, this.#pidFile, startTimeout + 5000);
-      const message = await this.#reporting("the upgrade failed, so this server goes on", successor);
+      this.#upgrading = new AbortController();
+      const limits = { timeout: startTimeout + 5000, signal: this.#upgrading.signal };
+      const starting = startSuccessor(this.#commons.sockets, this.#pidFile, limits);
+      const { message, child } = await this.#reporting(
+        "the upgrade failed, so this server goes on",
+        starting,
+      );
+      this.#upgrading = undefined;
+      // The successor may have read the config before a reload was asked for.
+      if (this.#nextReload) child.kill("SIGHUP");
       this.#commons.logs.logger.info("a new listener has taken over; this one finishes its requests");
       this.#succeeded = true;
       this.#stopOrders();
@@ -110,14 +119,12 @@ export class Listener {
   /** Resolves when the workers have drained. */
   stop(): Promise<string> {
     this.#stopping ??= (async () => {
-      void this.#starting?.retire(0);
+      this.#upgrading?.abort();
+      void this.#starting?.retire(this.#starting.config.workers.grace);
       await Promise.race([this.#turn, delay(5000)]);
       const { grace = 0, stopDelay = 0 } = this.#generation?.config.workers ?? {};
-      if (!this.#succeeded) {
-        for (const worker of this.#commons.workers) void worker.calls.tell("markStopping");
-        await delay(stopDelay);
-      }
-      for (const worker of this.#commons.workers) void worker.calls.tell("markStopping");
+      this.#commons.markStopping();
+      if (!this.#succeeded) await delay(stopDelay);
       await this.#leave(grace);
       return "stopped";
     })();
@@ -125,7 +132,8 @@ export class Listener {
   }
 
   /** Ends the workers without waiting for their requests. */
-  abort(): void {
+  async abort(): Promise<void> {
+    await this.#commons.sockets.keepOnly(new Set(), { succeeded: this.#succeeded });
     this.#releasePidFile();
     // A worker exits, with the process groups that it started, as soon as this process does.
     process.exit(1);

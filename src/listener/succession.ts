@@ -1,5 +1,5 @@
 // Starting this program again and waiting until it serves: for an upgrade, and for --daemon.
-import { spawn } from "node:child_process";
+import { type ChildProcess, spawn } from "node:child_process";
 import { type Bequest, socketsToBequeath } from "../sockets/inherit.js";
 import type { SocketTable } from "../sockets/socket-table.js";
 import type { Outcome } from "./control.js";
@@ -14,6 +14,18 @@ export interface Inheritance {
   readonly pidFile?: { readonly path: string; readonly fd: number } | undefined;
 }
 
+/** A process that has begun to serve, and its words. */
+interface Started {
+  readonly child: ChildProcess;
+  readonly message: string;
+}
+
+/** A successor that is not ready within `timeout` ms is killed, and `signal` stops it. */
+interface Patience {
+  readonly timeout?: number;
+  readonly signal?: AbortSignal;
+}
+
 /** What this process was left by the one that waits for it, if one does. */
 export function takeInheritance(): Inheritance | undefined {
   const given = process.env[VARIABLE];
@@ -25,44 +37,44 @@ export function tellPredecessor(outcome: Outcome): Promise<void> {
   return new Promise((resolve) => (process.connected ? process.send?.(outcome, () => resolve()) : resolve()));
 }
 
-/** Runs the program that is now installed, with the same arguments. Resolves to its words once it serves. */
+/** Runs the program that is now installed, with the same arguments. Resolves once it serves. */
 function startAgain(
   inheritance: Inheritance,
   descriptors: readonly number[],
-  timeout?: number,
-): Promise<string> {
+  { timeout, signal }: Patience = {},
+): Promise<Started> {
   const daemon = inheritance.sockets === undefined;
   const output = daemon ? "ignore" : "inherit";
   const child = spawn(process.execPath, [...process.execArgv, ...process.argv.slice(1)], {
     stdio: ["ignore", output, output, "ipc", ...descriptors],
     env: { ...process.env, [VARIABLE]: JSON.stringify(inheritance) },
     detached: daemon,
+    signal,
   });
   return new Promise((resolve, reject) => {
     const timer = timeout && setTimeout(() => child.kill("SIGKILL"), timeout);
     child.on("error", reject);
-    child.on("close", (code, signal) =>
-      reject(new Error(`the new process ended (${signal ?? `code ${code}`}) before it was ready`)),
+    child.on("close", (code, killer) =>
+      reject(new Error(`the new process ended (${killer ?? `code ${code}`}) before it was ready`)),
     );
     child.once("message", ({ ok, message }: Outcome) => {
       if (ok) clearTimeout(timer);
       if (ok && child.connected) child.disconnect();
-      if (ok) resolve(message);
+      if (ok) resolve({ child, message });
       else reject(new Error(message));
     });
   });
 }
 
-export function startDaemon(): Promise<string> {
+export function startDaemon(): Promise<Started> {
   return startAgain({}, []);
 }
 
-/** A successor that is not ready within `timeout` ms is ended. */
 export async function startSuccessor(
   table: SocketTable,
   pidFile: PidFile | undefined,
-  timeout: number,
-): Promise<string> {
+  patience: Patience,
+): Promise<Started> {
   if (process.pid === 1) throw new Error("process 1 cannot be upgraded: its container would end with it");
   const sockets = await socketsToBequeath(table);
   const inheritance: Inheritance = {
@@ -76,6 +88,6 @@ export async function startSuccessor(
   return startAgain(
     inheritance,
     [...sockets.map(({ socket }) => socket.handle.fd), ...(pidFile ? [pidFile.fd] : [])],
-    timeout,
+    patience,
   );
 }

@@ -31,6 +31,8 @@ export class WorkerProcess {
   readonly ended: Promise<string>;
   readonly groups = new Set<number>();
   state: "starting" | "accepting" | "leaving" = "starting";
+  /** Whether it had to be killed at the end of a drain. */
+  overdue = false;
   connections = 0;
   memory = 0;
   readonly #child: ChildProcess;
@@ -79,7 +81,13 @@ export class WorkerProcess {
   async drain(grace: number): Promise<void> {
     if (this.state === "starting") this.kill();
     this.state = "leaving";
-    const timer = setTimeout(() => this.kill(), Math.min(grace + 3000, 2 ** 31 - 1));
+    const timer = setTimeout(
+      () => {
+        this.overdue = true;
+        this.kill();
+      },
+      Math.min(grace + 3000, 2 ** 31 - 1),
+    );
     void this.ended.then(() => clearTimeout(timer));
     await this.calls.call("drain", grace).catch(() => {});
   }

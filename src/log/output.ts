@@ -3,6 +3,7 @@ import { closeSync, mkdirSync, openSync } from "node:fs";
 import { dirname } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
 import sonic from "sonic-boom";
+import { unblockPipe } from "../process/node-internals.js";
 import { reasonOf } from "../text/errors.js";
 
 /** Where a log's lines go. Nothing that happens to it stops the server. */
@@ -22,7 +23,9 @@ export function streamOutput(stream: NodeJS.WriteStream): Output {
   stream.off("error", ignore).on("error", ignore);
   return {
     write(lines) {
-      if (stream.writable && stream.writableLength < LOG_BACKLOG) stream.write(lines);
+      if (!stream.writable || stream.writableLength >= LOG_BACKLOG) return;
+      unblockPipe(stream);
+      stream.write(lines);
     },
     reopen: ignore,
     async close() {

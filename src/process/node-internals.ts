@@ -70,6 +70,12 @@ export function bytesFlushed(socket: net.Socket): number {
   return handle ? handle.bytesWritten - handle.writeQueueSize : 0;
 }
 
+/** Every process on a pipe shares its mode, and Node sets it to blocking when it spawns a child or exits. */
+export function unblockPipe(stream: NodeJS.WriteStream): void {
+  const { _handle: handle } = stream as { _handle?: { setBlocking?(on: boolean): void } | null };
+  if (!stream.isTTY) handle?.setBlocking?.(false);
+}
+
 /** Makes node:http stop reading a socket until the socket emits `drain`. It undoes a plain `pause` by itself. */
 export function holdParser(socket: net.Socket): void {
   Object.assign(socket, { _paused: true }).pause();
