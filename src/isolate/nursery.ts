@@ -4,6 +4,7 @@ import type { Isolation } from "../config/mount.js";
 import { HttpError } from "../http/error.js";
 import type { Runtime } from "../pipeline/runtime.js";
 import { Channel } from "../process/channel.js";
+import { workingFolder } from "../process/working-folder.js";
 import { BODY_FD, type ChildBriefing, type ChildCalls, type ParentCalls } from "./protocol.js";
 
 /** How long a child has to clean up after its request. */
@@ -22,6 +23,7 @@ export class Child {
   constructor({ shared, writeErrors }: Runtime, memory: number) {
     this.#process = fork(new URL("main.js", import.meta.url), [String(process.pid)], {
       execArgv: [`--max-old-space-size=${Math.ceil(memory / 2 ** 20)}`],
+      cwd: workingFolder(),
       stdio: ["ignore", "inherit", "inherit", "ipc", "pipe"],
       serialization: "advanced",
     });

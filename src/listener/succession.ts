@@ -1,5 +1,6 @@
 // Starting this program again and waiting until it serves: for an upgrade, and for --daemon.
 import { type ChildProcess, spawn } from "node:child_process";
+import { workingFolder } from "../process/working-folder.js";
 import { type Bequest, socketsToBequeath } from "../sockets/inherit.js";
 import type { SocketTable } from "../sockets/socket-table.js";
 import type { Outcome } from "./control.js";
@@ -46,6 +47,7 @@ function startAgain(
   const daemon = inheritance.sockets === undefined;
   const output = daemon ? "ignore" : "inherit";
   const child = spawn(process.execPath, [...process.execArgv, ...process.argv.slice(1)], {
+    cwd: workingFolder(),
     stdio: ["ignore", output, output, "ipc", ...descriptors],
     env: { ...process.env, [VARIABLE]: JSON.stringify(inheritance) },
     detached: daemon,

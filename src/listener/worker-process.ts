@@ -2,6 +2,7 @@ import { type ChildProcess, fork } from "node:child_process";
 import type { Readable } from "node:stream";
 import { Channel } from "../process/channel.js";
 import { killGroups } from "../process/groups.js";
+import { workingFolder } from "../process/working-folder.js";
 import type { Binding } from "../sockets/socket-table.js";
 import type { ListenerCalls, Role, WorkerCalls } from "../worker/protocol.js";
 import type { OwnedSource } from "../worker/server.js";
@@ -48,6 +49,7 @@ export class WorkerProcess {
       return { owner, protocol, address, port, socket: { fd: FIRST_SOCKET_FD + index } };
     });
     const child = fork(new URL("../worker/main.js", import.meta.url), [String(process.pid)], {
+      cwd: workingFolder(),
       stdio: ["ignore", "pipe", "pipe", "ipc", ...bindings.map(({ socket }) => socket.handle.fd)],
       serialization: "advanced",
       // Out of the terminal's reach: Ctrl-C is for the listener, which drains its workers.

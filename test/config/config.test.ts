@@ -37,7 +37,11 @@ map:
     auth: { basci: users }
   /old: redirect
 `;
-  const cwd = tree({ "local.yaml": yaml, users: "", "bad.ts": "\nthrow new Error('no database')" });
+  const cwd = tree({
+    "local.yaml": yaml,
+    users: "ann:{SHA}GpHWL3ymc5liWkNopqtdSjuqYHM=",
+    "bad.ts": "\nthrow new Error('no database')",
+  });
   const expected = `local.yaml:2: root: the folder missing cannot be used: no such file or directory
 local.yaml:3: workers.cuont: unknown key "cuont". Did you mean "count"?
 local.yaml:5: limits.headerTimeout: 10 needs a unit: write 10s or 10ms

@@ -16,7 +16,7 @@ test("a handle binds without listening, and shows a taken port when asked for it
   const handle = bindOnly("127.0.0.1", 0);
   const { port } = addressOf(handle);
   await expect(rawSocket(port)).rejects.toThrow("ECONNREFUSED");
-  const server = createServer((socket) => socket.end("hi")).listen(handle);
+  const server = createServer((socket) => socket.on("error", () => {}).end("hi")).listen(handle);
   await once(server, "listening");
   const client = await rawSocket(port);
   client.socket.write("12345");

@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync, readFileSync, rmdirSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { rawSocket } from "../support/client.ts";
@@ -130,4 +130,19 @@ test("after an upgrade, a standard output that nobody reads does not hold up the
   for (let round = 0; round < 150; round++) await server.get(`/${"x".repeat(8000)}`);
   process.kill(successor, "SIGTERM");
   await expect.poll(() => isAlive(successor)).toBe(false);
+});
+
+test("children, reloads and upgrades go on when the folder that the server started in is removed", async () => {
+  const folder = tree({
+    "release/": "",
+    "h.js": "export default () => 'ok';",
+    "local.yaml": "listen: 0\nworkers: { count: 1 }\nmap: { /: { handler: ./h.js, isolate: { spares: 1 } } }",
+  });
+  const [config, cwd] = [join(folder, "local.yaml"), join(folder, "release")];
+  const server = await whenListening(launch(process.execPath, [BIN, "-c", config], { cwd }));
+  const order = async (name) => (await runPlexus([name, "-c", config])).code;
+  rmdirSync(cwd);
+  const texts = [(await server.get("/")).text, (await server.get("/")).text];
+  const codes = [await order("reload"), await order("upgrade"), await order("stop")];
+  expect([...texts, ...codes]).toEqual(["ok", "ok", 0, 0, 0]);
 });
