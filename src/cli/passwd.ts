@@ -2,10 +2,11 @@ import { existsSync } from "node:fs";
 import { genSalt, hash } from "bcryptjs";
 import { readWhole } from "../files/file-cache.js";
 import { digestHash, parseDigestEntry } from "../guards/htdigest.js";
-import { LARGEST_PASSWORD_FILE, parseLine, reasonFor } from "../guards/password-file.js";
+import { LARGEST_PASSWORD_FILE, parseLine } from "../guards/password-file.js";
 import { realPath } from "../locks/real-path.js";
 import { seize } from "../locks/seize.js";
 import { decodeText } from "../text/decode.js";
+import { reasonOf } from "../text/errors.js";
 import { askPassword } from "./ask-password.js";
 import { replaceFile } from "./replace-file.js";
 
@@ -96,6 +97,6 @@ export async function passwd(file: string, user: string, options: PasswdOptions)
     const path = realPath(file);
     await seize(path, () => rewrite(path, (lines) => edit(lines, name, realm, fresh)));
   } catch (cause) {
-    throw new Error(`cannot change ${file}: ${reasonFor(cause)}`, { cause });
+    throw new Error(`cannot change ${file}: ${reasonOf(cause)}`, { cause });
   }
 }

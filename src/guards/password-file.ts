@@ -1,8 +1,8 @@
-import { getSystemErrorMap } from "node:util";
 import { fileCache } from "../files/file-cache.js";
 import { HttpError } from "../http/error.js";
 import type { Logger } from "../log/logger.js";
 import { decodeText } from "../text/decode.js";
+import { reasonOf } from "../text/errors.js";
 
 export const LARGEST_PASSWORD_FILE = 16 * 2 ** 20;
 const MOST_WARNINGS = 20;
@@ -39,12 +39,6 @@ export function* passwordLines(text: string, warn: Warn): Generator<PasswordLine
   }
 }
 
-/** The system's words for an error, without Node's code and call. */
-export function reasonFor(error: unknown): string {
-  const { errno, message } = error as NodeJS.ErrnoException;
-  return getSystemErrorMap().get(errno ?? 0)?.[1] ?? message;
-}
-
 /**
  * Reads a password file now, and gives a function for its current content.
  * While the file cannot be read that function throws a 500, so nobody gets in on an old copy.
@@ -61,7 +55,7 @@ export function passwordFile<T>(file: string, log: Logger, parse: (text: string,
   const read = fileCache(load, { fileSize: LARGEST_PASSWORD_FILE });
   const unreadable = (error: unknown): Error => {
     const cure = (error as NodeJS.ErrnoException).code === "ENOENT" ? '. Make it with "plexus passwd"' : "";
-    return new Error(`cannot read the password file ${file}: ${reasonFor(error)}${cure}`);
+    return new Error(`cannot read the password file ${file}: ${reasonOf(error)}${cure}`);
   };
 
   try {

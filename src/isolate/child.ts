@@ -13,6 +13,7 @@ import { ClientGone, ServerRequest } from "../pipeline/server-request.js";
 import { Channel } from "../process/channel.js";
 import type { Watchdog } from "../process/watchdog.js";
 import { portHost } from "../services/bind-port.js";
+import { guardsAt } from "../site/admission.js";
 import { buildApp } from "../site/build.js";
 import type { App, Mount, Site } from "../site/model.js";
 import { Modules } from "../site/modules.js";
@@ -36,7 +37,7 @@ export function runChild(watchdog: Watchdog): void {
   let request: ServerRequest;
   let reply: Reply | undefined;
 
-  function requestOf({ head, endpoints, hasBody, known }: Visit): ServerRequest {
+  function requestOf({ head, endpoints, hasBody, passed, known }: Visit): ServerRequest {
     const { app, site } = place;
     const link = { endpoints, remoteAddress: endpoints.remoteAddress, tls: undefined, httpsPort: undefined };
     const open = (): Socket => {
@@ -46,6 +47,7 @@ export function runChild(watchdog: Watchdog): void {
     // The worker keeps the time, since a child that spins could not.
     return Object.assign(new ServerRequest(app, link, head, arrive(), hasBody ? open : undefined), known, {
       site,
+      verdicts: new Map(guardsAt(site, known.path).map((guard) => [guard, passed.get(guard.name)])),
       route: site.routes.longest(known.path),
       setTimeout: (milliseconds: number) => void parent.tell("setTimeout", milliseconds),
       clearTimeout: () => void parent.tell("setTimeout", undefined),

@@ -4,6 +4,7 @@ import type { Fields } from "../http/fields.js";
 import { Reply } from "../http/reply.js";
 import { type ServerRequest, served } from "../pipeline/server-request.js";
 import { isWebApp } from "../pipeline/web.js";
+import { guardsAt } from "../site/admission.js";
 import type { Isolator } from "../site/assemble.js";
 import { type Child, Nursery } from "./nursery.js";
 import type { Answer, Visit } from "./protocol.js";
@@ -35,6 +36,7 @@ function visitOf(request: ServerRequest): Visit {
     head: { method, target, httpVersion, headers },
     endpoints: request.connection,
     hasBody: request.hasBody,
+    passed: new Map(guardsAt(request.site, path).map(({ name }) => [name, { identity }])),
     known: { path, encodedPath, queryString, scheme, host, address, identity },
   };
 }

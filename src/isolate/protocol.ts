@@ -4,6 +4,7 @@ import type { Fields } from "../http/fields.js";
 import type { Endpoints, RequestHead } from "../http/request.js";
 import type { Shared } from "../pipeline/runtime.js";
 import type { ServerRequest } from "../pipeline/server-request.js";
+import type { Verdict } from "../site/admission.js";
 
 export const BODY_FD = 4;
 
@@ -22,6 +23,8 @@ export interface Visit {
   readonly head: RequestHead;
   readonly endpoints: Endpoints;
   readonly hasBody: boolean;
+  /** The guards that the visitor has passed, by name. A Digest count or a certificate cannot be shown twice. */
+  readonly passed: ReadonlyMap<string, Verdict>;
   readonly known: Pick<
     ServerRequest,
     "path" | "encodedPath" | "queryString" | "scheme" | "host" | "address" | "identity"

@@ -13,6 +13,17 @@ import { WorkerProcess } from "./worker-process.js";
 const STEADY_MS = 5000;
 const LONGEST_BACKOFF_MS = 10_000;
 
+/**
+ * libuv accepts one connection from a descriptor in each turn of the event loop, which starves new clients of
+ * a busy worker. So a pool worker gets each HTTP socket under several descriptors.
+ */
+const ACCEPTS_PER_TURN = 16;
+
+const copiesFor =
+  (role: Role) =>
+  (binding: Binding): Binding[] =>
+    Array(role === "pool" && binding.owner[0] === "listen" ? ACCEPTS_PER_TURN : 1).fill(binding);
+
 /** The workers of one config: started together, kept at strength, and drained together. */
 export class Generation {
   readonly config: Config;
@@ -99,7 +110,9 @@ export class Generation {
       stdout: commons.stdout.write,
       stderr: (lines: string) => commons.logs.errors.write(lines),
     };
-    const worker = new WorkerProcess(role, bindings, output, (asking) => this.#answers(asking));
+    const worker = new WorkerProcess(role, bindings.flatMap(copiesFor(role)), output, (asking) =>
+      this.#answers(asking),
+    );
     this.#workers.add(worker);
     commons.workers.add(worker);
     void worker.ended.then((how) => this.#onEnd(worker, how));

@@ -11,10 +11,11 @@ import type { Found } from "../site/file-tree.js";
 import { guardsFor, type VisibleEntry, visible, visibleEntries } from "../site/visibility.js";
 import { decodeText } from "../text/decode.js";
 import { COLUMNS, type Listing, type ListingQuery, listingPage, type Row } from "./listing-page.js";
-import { LARGEST_HELD, sampleOf } from "./stored.js";
+import { sampleOf } from "./stored.js";
 import { translation, translatorOf } from "./translate.js";
 
 const LONGEST_FILTER = 256;
+const LARGEST_FRAGMENT = 2 ** 20;
 const STATS_PER_TURN = 2000;
 
 function choice<T extends string>(query: URLSearchParams, name: string, valid: readonly T[]): T {
@@ -103,7 +104,8 @@ async function fragment(
   name: string,
 ): Promise<Html | undefined> {
   const found = folder.tree.inspect(folder.name.replace(/\/?$/, "/") + name);
-  if (typeof found === "string" || !found.stats.isFile() || found.stats.size > LARGEST_HELD) return undefined;
+  if (typeof found === "string" || !found.stats.isFile() || found.stats.size > LARGEST_FRAGMENT)
+    return undefined;
   if (!(await passes(request, guardsFor(request.site, path + name, found), path + name))) return undefined;
   return html.raw(decodeText(sampleOf(request, found).bytes, { markup: true }));
 }

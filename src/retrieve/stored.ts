@@ -12,7 +12,7 @@ import type { ServerRequest } from "../pipeline/server-request.js";
 import type { Found } from "../site/file-tree.js";
 
 /** Up to this size a file is held in memory, and its ETag is a hash of its content. */
-export const LARGEST_HELD = 2 ** 20;
+export const LARGEST_HELD = 4 * 2 ** 20;
 
 export interface Stored {
   readonly body: Buffer | FileSlice;

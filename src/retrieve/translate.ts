@@ -10,11 +10,15 @@ import type { ServerRequest } from "../pipeline/server-request.js";
 import type { Found } from "../site/file-tree.js";
 import type { TranslatorEntry } from "../site/model.js";
 import { decodeText } from "../text/decode.js";
-import { contentTag, LARGEST_HELD, once, sampleOf } from "./stored.js";
+import { contentTag, once, sampleOf } from "./stored.js";
+
+const LARGEST_TRANSLATED = 2 ** 20;
 
 /** The translator for a file, if it has one and is small enough to translate. */
 export function translatorOf(request: ServerRequest, found: Found): TranslatorEntry | undefined {
-  return found.stats.size <= LARGEST_HELD ? request.app.translators.get(suffixOf(found.name)) : undefined;
+  return found.stats.size <= LARGEST_TRANSLATED
+    ? request.app.translators.get(suffixOf(found.name))
+    : undefined;
 }
 
 export function translation(

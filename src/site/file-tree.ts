@@ -13,6 +13,7 @@ import {
   spellings,
   statOrMiss,
 } from "../files/lookup.js";
+import { realFile, realFolder } from "../files/real-paths.js";
 import { foldName, isWithin, onDisk } from "../http/path.js";
 import type { Guard, Site } from "./model.js";
 import { LINK_TRUST_MS, type Places } from "./places.js";
@@ -118,7 +119,10 @@ export class FileTree {
     }
     if (this.#rules && hasDotName(name)) return "missing";
     // A copy, since a name cut from a request would keep all of that request's head in the cache.
-    const found = this.inspect(structuredClone(name), known);
+    const found = this.inspect(
+      known?.key.slice(this.#id.length) ?? Buffer.from(name, "utf16le").toString("utf16le"),
+      known,
+    );
     if (typeof found !== "string" && isSettled(found.stats)) this.#cache.set(key, found);
     return found;
   }
@@ -170,8 +174,8 @@ export class FileTree {
 
   #admit(asked: string, name: string, stats: Stats, known: Found | undefined): Found | Miss {
     const path = this.root + name;
-    const realRoot = realPath(this.root || "/");
-    const real = realPath(path);
+    const realRoot = realFolder(this.root || "/");
+    const real = stats.isFile() ? realFile(path) : realFolder(path);
     const guards = this.#guardsOn(name, stats, real, realRoot);
     if (typeof guards === "string") return guards;
     const made = known && isSameFile(known.stats, stats) ? known.made : { values: new Map(), weight: 0 };

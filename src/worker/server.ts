@@ -1,5 +1,6 @@
 import { setMaxListeners } from "node:events";
 import { setImmediate as nextTurn } from "node:timers/promises";
+import type { Listen } from "../config/listen.js";
 import { collecting, type Problem } from "../config/problems.js";
 import type { Config } from "../config/schema.js";
 import { createLogger } from "../log/logger.js";
@@ -14,7 +15,7 @@ import type { Endpoint } from "../sockets/bind.js";
 import type { Owner } from "../sockets/socket-table.js";
 import type { Pems } from "../tls/certificates.js";
 import { Gate, type NetFilter, type Source } from "./gate.js";
-import { WebFront } from "./web-front.js";
+import { type Acceptor, WebFront } from "./web-front.js";
 
 /** How long an idle connection is kept during a drain, since closing it at once could cross a request. */
 const RELOAD_LINGER_MS = 5000;
@@ -116,11 +117,13 @@ export class Server {
       ({ owner: [section, index], port }) => section === "listen" && port && listen[index]?.tls,
     );
     const starts: [Owner, () => Promise<Stop>][] = [];
+    const acceptors = new Map<Listen, Acceptor>();
     for (const source of sources) {
       const [section, index] = source.owner;
       const [entry, service, handler] = [listen[index], services[index], this.#services[index]];
       if (section === "listen" && entry) {
-        const serve = await this.#front.acceptor(entry, pems, secure?.port ?? 443);
+        const serve = acceptors.get(entry) ?? (await this.#front.acceptor(entry, pems, secure?.port ?? 443));
+        acceptors.set(entry, serve);
         const start = async (): Promise<Stop> => {
           const server = await this.#home.gate.listen(source, entry, serve, onAccept);
           return () => void server.close();

@@ -7,6 +7,8 @@ import { Connection, type ConnectionGroup, SWEEP_MS } from "../transport/connect
 import { Lane } from "../transport/lane.js";
 import { NodeHttp } from "../transport/node-http.js";
 
+export type Acceptor = (socket: Socket, address: string) => void;
+
 /** A worker's HTTP connections: gives each its transport, and keeps its deadlines. */
 export class WebFront implements ConnectionGroup {
   readonly app: App;
@@ -29,11 +31,7 @@ export class WebFront implements ConnectionGroup {
   }
 
   /** The function that takes the connections of one listener. */
-  async acceptor(
-    listen: Listen,
-    pems: Pems,
-    httpsPort: number,
-  ): Promise<(socket: Socket, address: string) => void> {
+  async acceptor(listen: Listen, pems: Pems, httpsPort: number): Promise<Acceptor> {
     const gateway = listen.tls ? await this.#gateway(listen, pems) : undefined;
     return (socket, address) => {
       const connection = new Connection(this, socket, address);

@@ -44,7 +44,7 @@ test.each([
   if (bytes) expect(reply.bytes).toEqual(bytes);
 });
 
-test.each([100, 3_000_000])("several ranges of %i bytes are multipart", async (size) => {
+test.each([100, 5_000_000])("several ranges of %i bytes are multipart", async (size) => {
   const site = await serveSite({ files: { "htdocs/f.txt": "0123456789".repeat(size / 10) } });
   const { headers, text } = await site.get("/f.txt", { headers: { range: "bytes=0-1,52-53" } });
   const boundary = headers["content-type"].replace("multipart/byteranges; boundary=", "");
@@ -95,7 +95,7 @@ test("every save gives new bytes and a new ETag, even with one size and a fixed 
 });
 
 test("replicas agree on ETags, whatever their caches", async () => {
-  const files = { "htdocs/small": "same", "htdocs/large": Buffer.alloc(2 ** 21) };
+  const files = { "htdocs/small": "same", "htdocs/large": Buffer.alloc(2 ** 23) };
   const tagsOf = async (config) => {
     const site = await serveSite({ files, config });
     utimesSync(join(site.folder, "htdocs/large"), 1e9, 1e9 + 0.5);
@@ -185,7 +185,7 @@ test("a page stored only gzipped", async () => {
   });
 });
 
-test.each([2000, 2_000_000])(
+test.each([2000, 5_000_000])(
   "text of %i bytes is compressed, with validators and ranges still right",
   async (size) => {
     const text = "word ".repeat(size / 5);

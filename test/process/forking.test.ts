@@ -6,12 +6,13 @@ import { childrenOf, isAlive, startPlexus } from "../support/plexus.ts";
 import { serveSite } from "../support/site.ts";
 import { writeTree } from "../support/tree.ts";
 
-const HANDLER = `import { HttpError, Reply } from "plexus-server";
+const HANDLER = `import { HttpError, Reply, retrieve } from "plexus-server";
 const acts: Record<string, (request) => unknown> = {
   pid: () => String(process.pid),
   who: ({ user, address, rest, query }) => [user, address, rest, query.get("a")],
   echo: (request) => new Reply(request.stream(), { trailers: { done: "yes" } }),
   read: (request) => request.text(),
+  file: (request) => retrieve(request, "/i/decline"),
   decline: () => undefined,
   teapot: () => { throw new HttpError(418, "short and stout"); },
   throw: () => { throw new Error("isolated failure"); },
@@ -79,6 +80,7 @@ test("an isolated mount has a fresh child for each request, and the whole reques
   };
   expect((await site.get("/i/read", chunked)).status).toBe(413);
   expect((await site.get("/i/decline")).text).toBe("file");
+  expect((await site.get("/i/file")).text).toBe("file");
   expect(await site.get("/i/teapot")).toMatchObject({
     status: 418,
     text: expect.stringContaining("short and stout"),
