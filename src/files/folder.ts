@@ -1,6 +1,9 @@
-import type { Dirent } from "node:fs";
-import { readdir } from "node:fs/promises";
+import { type Dirent, opendirSync } from "node:fs";
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { displayName, foldName, nameFromBytes, onDisk } from "../http/path.js";
+import { compareNaturally } from "../text/order.js";
+
+const ENTRIES_PER_TURN = 5000;
 
 export interface FolderEntry {
   readonly name: string;
@@ -8,6 +11,8 @@ export interface FolderEntry {
   readonly kind: "file" | "folder" | "other";
   /** The folded name up to its first dot, which a file shares with its compressed siblings. */
   readonly stem: string;
+  /** The name as it is sorted. */
+  readonly key: string;
 }
 
 export function stemOf(name: string): string {
@@ -15,13 +20,14 @@ export function stemOf(name: string): string {
   return foldName(dot < 0 ? name : name.slice(0, dot));
 }
 
-/** A key that sorts `a2` before `a10`, whatever the case, and `é` beside `e`. */
-function naturalKey(name: string): string {
+function keyOf(name: string): string {
   const plain = /[^\x00-\x7f]/.test(name) ? displayName(name).normalize("NFD").replace(/\p{M}/gu, "") : name;
-  return plain.toLowerCase().replace(/\d+/g, (run) => {
-    const digits = run.startsWith("0") ? run.replace(/^0+/, "") : run;
-    return `0${String.fromCharCode(digits.length)}${digits}`;
-  });
+  return plain.toLowerCase();
+}
+
+/** Natural order, whatever the case, and with `é` beside `e`. */
+export function byName(a: FolderEntry, b: FolderEntry): number {
+  return compareNaturally(a.key, b.key) || Number(a.name > b.name) - Number(a.name < b.name);
 }
 
 function kindOf(entry: Dirent<string | Buffer>): FolderEntry["kind"] {
@@ -29,17 +35,25 @@ function kindOf(entry: Dirent<string | Buffer>): FolderEntry["kind"] {
   return entry.isDirectory() ? "folder" : "other";
 }
 
-/** A folder's entries in natural order, without those whose names start with a dot. */
+async function scan(path: string, encoding: "utf8" | "buffer"): Promise<FolderEntry[]> {
+  // Not readdir, which sorts every name first.
+  const folder = opendirSync(onDisk(path), { encoding: encoding as BufferEncoding, bufferSize: 256 });
+  const entries: FolderEntry[] = [];
+  try {
+    for (let entry: Dirent<string | Buffer> | null = folder.readSync(); entry; entry = folder.readSync()) {
+      const name = typeof entry.name === "string" ? entry.name : nameFromBytes(entry.name);
+      if (name.startsWith(".")) continue;
+      const count = entries.push({ name, kind: kindOf(entry), stem: stemOf(name), key: keyOf(name) });
+      if (count % ENTRIES_PER_TURN === 0) await nextTurn();
+    }
+  } finally {
+    folder.closeSync();
+  }
+  return entries;
+}
+
+/** A folder's entries in no order, without those whose names start with a dot. */
 export async function readFolder(path: string): Promise<FolderEntry[]> {
-  let found: Dirent<string | Buffer>[] = await readdir(onDisk(path), { withFileTypes: true });
-  if (found.some(({ name }) => name.includes("\ufffd"))) {
-    found = await readdir(onDisk(path), { withFileTypes: true, encoding: "buffer" });
-  }
-  const entries: (FolderEntry & { key: string })[] = [];
-  for (const entry of found) {
-    const name = typeof entry.name === "string" ? entry.name : nameFromBytes(entry.name);
-    if (!name.startsWith("."))
-      entries.push({ name, kind: kindOf(entry), stem: stemOf(name), key: naturalKey(name) });
-  }
-  return entries.sort((a, b) => ((a.key === b.key ? a.name < b.name : a.key < b.key) ? -1 : 1));
+  const entries = await scan(path, "utf8");
+  return entries.some(({ name }) => name.includes("\ufffd")) ? scan(path, "buffer") : entries;
 }

@@ -1,5 +1,6 @@
 import type { Stats } from "node:fs";
 import { setImmediate as nextTurn } from "node:timers/promises";
+import { byName } from "../files/folder.js";
 import { errorOf, missOf, statOrMiss } from "../files/lookup.js";
 import { HttpError } from "../http/error.js";
 import { type Html, html } from "../http/html.js";
@@ -10,6 +11,7 @@ import { passes } from "../site/admission.js";
 import type { Found } from "../site/file-tree.js";
 import { guardsFor, type VisibleEntry, visible, visibleEntries } from "../site/visibility.js";
 import { decodeText } from "../text/decode.js";
+import { firstInOrder } from "../text/order.js";
 import { COLUMNS, type Listing, type ListingQuery, listingPage, type Row } from "./listing-page.js";
 import { sampleOf } from "./stored.js";
 import { translation, translatorOf } from "./translate.js";
@@ -47,28 +49,27 @@ function typeOf(request: ServerRequest, entry: VisibleEntry): string {
   return entry.kind === "folder" ? "" : request.app.types.named(entry.name).replace(/;.*/, "");
 }
 
-/** Folders come first, and ties keep their natural order. Only sorting by size or time looks at every file. */
-async function sorted(
+/** Folders come first, and ties are in natural order. Only sorting by size or time looks at every file. */
+async function comparison(
   request: ServerRequest,
   folder: Found,
-  entries: VisibleEntry[],
-  query: ListingQuery,
-): Promise<VisibleEntry[]> {
-  let ordered = entries;
-  if (query.sort !== "name") {
-    const keyed: { entry: VisibleEntry; key: string | number }[] = [];
-    for (const entry of entries) {
-      if (keyed.length % STATS_PER_TURN === STATS_PER_TURN - 1) await nextTurn();
-      if (query.sort === "kind") keyed.push({ entry, key: typeOf(request, entry) });
-      else if (query.sort === "modified") keyed.push({ entry, key: statsOf(folder, entry)?.mtimeMs ?? 0 });
-      else keyed.push({ entry, key: entry.kind === "file" ? (statsOf(folder, entry)?.size ?? 0) : 0 });
-    }
-    ordered = keyed.sort((a, b) => Number(a.key > b.key) - Number(a.key < b.key)).map(({ entry }) => entry);
+  entries: readonly VisibleEntry[],
+  { sort, order }: ListingQuery,
+): Promise<(a: VisibleEntry, b: VisibleEntry) => number> {
+  const keys = new Map<VisibleEntry, string | number>();
+  for (const entry of sort === "name" ? [] : entries) {
+    if (keys.size % STATS_PER_TURN === STATS_PER_TURN - 1) await nextTurn();
+    if (sort === "kind") keys.set(entry, typeOf(request, entry));
+    else if (sort === "modified") keys.set(entry, statsOf(folder, entry)?.mtimeMs ?? 0);
+    else keys.set(entry, entry.kind === "file" ? (statsOf(folder, entry)?.size ?? 0) : 0);
   }
-  if (query.order === "desc") ordered.reverse();
-  return ordered
-    .filter(({ kind }) => kind === "folder")
-    .concat(ordered.filter(({ kind }) => kind !== "folder"));
+  const byColumn = (a: VisibleEntry, b: VisibleEntry): number => {
+    const [first = 0, second = 0] = [keys.get(a), keys.get(b)];
+    return Number(first > second) - Number(first < second) || byName(a, b);
+  };
+  const ascending = sort === "name" ? byName : byColumn;
+  const direction = order === "asc" ? 1 : -1;
+  return (a, b) => Number(b.kind === "folder") - Number(a.kind === "folder") || direction * ascending(a, b);
 }
 
 function toRow(request: ServerRequest, path: string, folder: Found, entry: VisibleEntry): Row[] {
@@ -125,7 +126,11 @@ export async function listFolder(request: ServerRequest, path: string, folder: F
   const wanted = foldName(query.filter);
   if (wanted !== "") entries = entries.filter(({ name }) => foldName(displayName(name)).includes(wanted));
   const start = (query.page - 1) * pageSize;
-  const shown = (await sorted(request, folder, entries, query)).slice(start, start + pageSize);
+  const shown = firstInOrder(
+    entries,
+    start + pageSize,
+    await comparison(request, folder, entries, query),
+  ).slice(start);
   const listing: Listing = {
     path: displayName(path),
     page: query.page,

@@ -1,6 +1,7 @@
 import type { Stats } from "node:fs";
 import { posix } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
+import { byName } from "../files/folder.js";
 import { missOf, statOrMiss } from "../files/lookup.js";
 import { isTextual } from "../http/negotiation.js";
 import { isWithin, onDisk } from "../http/path.js";
@@ -81,14 +82,15 @@ export async function* walkFiles(visitor: HttpRequest, urlPath = "/"): AsyncGene
 
   let count = 0;
   for (const { path, found, above } of pending) {
-    for (const { name, kind } of await entriesOf(found).catch(unreadable)) {
+    for (const { name, kind } of (await entriesOf(found).catch(unreadable))
+      .filter(({ kind }) => kind !== "file")
+      .sort(byName)) {
       if (kind === "file") continue;
       if (++count % FILES_PER_TURN === 0) await nextTurn();
       await enter(`${path}${name}/`, above);
     }
-    for (const { name, kind, found: looked } of await visibleEntries(request, path, found).catch(
-      unreadable,
-    )) {
+    const entries = await visibleEntries(request, path, found).catch(unreadable);
+    for (const { name, kind, found: looked } of entries.sort(byName)) {
       if (kind === "folder") continue;
       if (++count % FILES_PER_TURN === 0) await nextTurn();
       const real = looked?.real ?? `${found.real}/${name}`;

@@ -72,9 +72,7 @@ export function enterable(request: ServerRequest, path: string): Maybe<Found | u
   );
 }
 
-export interface VisibleEntry {
-  readonly name: string;
-  readonly kind: FolderEntry["kind"];
+export interface VisibleEntry extends FolderEntry {
   /** Set where the entry took a closer look; any other lies directly in the folder. */
   readonly found?: Found;
 }
@@ -91,7 +89,7 @@ export async function entriesOf(folder: Found): Promise<readonly FolderEntry[]> 
 }
 
 /**
- * The entries that this visitor could fetch, of a folder that they can, in natural order. `path` ends in a slash.
+ * The entries that this visitor could fetch, of a folder that they can. `path` ends in a slash.
  * Most entries share their folder's rules, and cost no system call.
  */
 export async function visibleEntries(
@@ -120,7 +118,7 @@ export async function visibleEntries(
       /%2f|[\\;]/i.test(name)
     ) {
       const found = await visible(request, path + name, asking);
-      if (found) shown.push({ name, kind: found.stats.isFile() ? "file" : "folder", found });
+      if (found) shown.push({ ...entry, kind: found.stats.isFile() ? "file" : "folder", found });
     } else if (mayBeTaken && treeAt(request, path + name, asking) !== tree) {
       // A handler takes it.
     } else if (homes.length === 0 || !homes.some((home) => tree.excludes(home + name))) {
