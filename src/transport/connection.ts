@@ -11,8 +11,12 @@ import { lastWords } from "./http1-head.js";
 export const SWEEP_MS = 250;
 /** How long a closing connection goes on reading, so that unread input does not reset the reply (RFC 9112 §9.6). */
 const CLOSING_MS = 5000;
-/** A client that has closed its side has left, unless its reply keeps coming at least this often. */
-const HALF_CLOSED_MS = 250;
+/**
+ * A client that has closed its side has left, once this many checks in a row find no more of its reply.
+ * Each takes a turn of the event loop, so one long pause of the process does not count as silence.
+ */
+const HALF_CLOSED_CHECKS = 5;
+const HALF_CLOSED_MS = 50;
 
 /** What a worker's connections have in common. */
 export interface ConnectionGroup {
@@ -115,11 +119,13 @@ export class Connection implements Link {
       return;
     }
     let written = this.socket.bytesWritten;
+    let silent = 0;
     const timer = setInterval(() => {
       const before = written;
       written = this.socket.bytesWritten;
+      silent = written === before && this.socket.writableLength === 0 ? silent + 1 : 0;
       if (this.closing || this.#released) clearInterval(timer);
-      else if (written === before && this.socket.writableLength === 0) this.destroy();
+      else if (silent >= HALF_CLOSED_CHECKS) this.destroy();
     }, HALF_CLOSED_MS).unref();
   }
 

@@ -97,6 +97,17 @@ describe.each([true, false])("with fastLane: %s", (fastLane) => {
     expect(bodiesIn(await client.closed)).toEqual(["slow", "/ab"]);
   });
 
+  test("a long pause of the server does not cost such a client its reply", async () => {
+    const pause = async () => {
+      await new Promise((resolve) => setTimeout(resolve, 20));
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 400);
+      return new Promise((resolve) => setTimeout(resolve, 5, "[late]"));
+    };
+    const client = await rawSocket((await start({ map: { "/pause": pause } })).port);
+    client.socket.end(get("/pause"));
+    expect(bodiesIn(await client.closed)).toEqual(["late"]);
+  });
+
   test.each(["destroy", "resetAndDestroy"])("a client that leaves by %s aborts the signal", async (leave) => {
     const signals = [];
     const site = await start({
