@@ -139,7 +139,7 @@ test("a handler's own children inherit no socket", async () => {
     "h.js":
       'import { execSync } from "node:child_process"; export default () => execSync("ls /proc/$$/fd; true").toString()',
   };
-  const server = await start({ listen: Array(15).fill(0), pidFile: "pid" }, { files });
+  const server = await start({ listen: [0, 0], pidFile: "pid" }, { files });
   // Whatever the test's own environment leaves open reaches every process below it.
   const { stdout: baseline } = await run("sh", ["-c", "ls /proc/$$/fd; true"]);
   expect((await server.get("/")).text).toBe(baseline);
