@@ -19,7 +19,7 @@ input,button,select,textarea{font:inherit;color:inherit;padding:.35rem .6rem;bor
 button{background:var(--tint);cursor:pointer}mark{background:var(--mark);color:inherit}
 img,svg{max-width:100%}hr{border:0;border-top:1px solid var(--line);margin:1.5rem 0}
 .row{display:flex;flex-wrap:wrap;gap:.5rem 1rem;align-items:center}
-.soft{color:var(--soft)}.bad{color:var(--bad)}.scroll{overflow-x:auto}.name{overflow-wrap:anywhere}
+.soft{color:var(--soft)}.bad{color:var(--bad)}.scroll{overflow-x:auto}.name{overflow-wrap:anywhere}.wide.name{min-width:7rem}
 .number{text-align:right;white-space:nowrap;font-variant-numeric:tabular-nums}
 @media(max-width:36rem){.wide{display:none}th,td{padding:.45rem .3rem}}
 `.replaceAll("\n", ""),
