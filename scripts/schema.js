@@ -4,7 +4,7 @@ import { mountSchema } from "../dist/src/config/mount.js";
 import { NEVER_EMPTY } from "../dist/src/config/resolve.js";
 import { configSchema } from "../dist/src/config/schema.js";
 import { isRecord, jsonSchemaOf } from "../dist/src/config/validate.js";
-import { builtInNames, Modules } from "../dist/src/site/modules.js";
+import { builtInNames, Modules } from "../dist/src/setup/modules.js";
 
 /** The server expands variables before it checks a value; an editor sees them as written. */
 const VARIABLE = { type: "string", pattern: "\\$\\{" };

@@ -1,11 +1,11 @@
 // The server's own state, for the few built-in handlers that need it. The package does not export this.
 import type { HttpRequest } from "./http/request.js";
-import { runtimeOf } from "./pipeline/runtime-of.js";
-import type { Totals } from "./pipeline/totals.js";
+import { runtimeOf } from "./site/runtime-of.js";
+import type { Totals } from "./site/totals.js";
 
-export { LATENCY_BOUNDS, type MountTotals, type Totals, type WorkerTotals } from "./pipeline/totals.js";
-export { adoptGroup } from "./process/groups.js";
-export { serveFiles } from "./site/context.js";
+export { serveFiles } from "./setup/context.js";
+export { LATENCY_BOUNDS, type MountTotals, type Totals, type WorkerTotals } from "./site/totals.js";
+export { adoptGroup } from "./system/process/groups.js";
 
 export function serverTotals(request: HttpRequest): Promise<Totals> {
   return runtimeOf(request).shared.totals();

@@ -1,8 +1,8 @@
 import { resolve } from "node:path";
 import type { Problem } from "./config/problems.js";
-import type { GuardFunction } from "./guards/build.js";
-import type { Handler, HandlerDefinition } from "./pipeline/handler.js";
 import type { WebApp } from "./pipeline/web.js";
+import type { GuardFunction } from "./setup/guards.js";
+import type { Handler, HandlerDefinition } from "./site/handler.js";
 import type { Hooks } from "./site/model.js";
 import type { RunningServer } from "./worker/embedded.js";
 import type { NetFilter } from "./worker/gate.js";

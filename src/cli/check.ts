@@ -1,9 +1,9 @@
 import { type Flags, loadConfig, type Subject } from "../config/load.js";
 import { joinHostPort } from "../http/target.js";
-import { Ledger } from "../pipeline/tally.js";
-import { describeMap } from "../site/describe.js";
-import type { Endpoint } from "../sockets/bind.js";
-import { readCertificates } from "../tls/certificates.js";
+import { describeMap } from "../setup/describe.js";
+import { Ledger } from "../site/tally.js";
+import type { Endpoint } from "../system/bind.js";
+import { readCertificates } from "../transport/tls/certificates.js";
 import { Server } from "../worker/server.js";
 import { explainRequest } from "./explain.js";
 

@@ -1,12 +1,12 @@
-import { arrive } from "../files/arrivals.js";
-import type { Miss } from "../files/lookup.js";
+import { type Resource, resourceAt } from "../documents/retrieve.js";
+import { guardsFor, treeAt } from "../documents/visibility.js";
 import { hasEncodedSlash } from "../http/path.js";
 import { locateRequest } from "../pipeline/process-request.js";
-import { ServerRequest } from "../pipeline/server-request.js";
-import { type Resource, resourceAt } from "../retrieve/retrieve.js";
 import { guardsAt } from "../site/admission.js";
 import type { App } from "../site/model.js";
-import { guardsFor, treeAt } from "../site/visibility.js";
+import { ServerRequest } from "../site/server-request.js";
+import { arrive } from "../system/files/arrivals.js";
+import type { Miss } from "../system/files/lookup.js";
 
 const KINDS: Record<Resource["kind"], string> = {
   file: "",

@@ -1,10 +1,10 @@
 import { existsSync } from "node:fs";
 import { genSalt, hash } from "bcryptjs";
-import { readWhole } from "../files/file-cache.js";
 import { digestHash, parseDigestEntry } from "../guards/htdigest.js";
 import { LARGEST_PASSWORD_FILE, parseLine } from "../guards/password-file.js";
-import { realPath } from "../locks/real-path.js";
-import { seize } from "../locks/seize.js";
+import { readWhole } from "../system/files/file-cache.js";
+import { realPath } from "../system/locks/real-path.js";
+import { seize } from "../system/locks/seize.js";
 import { decodeText } from "../text/decode.js";
 import { reasonOf } from "../text/errors.js";
 import { askPassword } from "./ask-password.js";

@@ -1,7 +1,7 @@
 import { createRequire } from "node:module";
 import { Command } from "commander";
 import { type Flags, subjectOf } from "../config/load.js";
-import { streamOutput } from "../log/output.js";
+import { streamOutput } from "../system/log/output.js";
 import { messageOf } from "../text/errors.js";
 import type { ServeFlags } from "./serve-command.js";
 

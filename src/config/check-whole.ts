@@ -1,6 +1,6 @@
 import { isIPv4 } from "node:net";
-import { accountOf } from "../process/privileges.js";
-import { type Endpoint, placeName } from "../sockets/bind.js";
+import { type Endpoint, placeName } from "../system/bind.js";
+import { accountOf } from "../system/process/privileges.js";
 import { messageOf } from "../text/errors.js";
 import type { ConfigPath, Problem } from "./problems.js";
 import type { Config } from "./schema.js";

@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { dirname, resolve } from "node:path";
-import type { Place } from "../sockets/bind.js";
+import type { Place } from "../system/bind.js";
 import { checkWhole } from "./check-whole.js";
 import { SELF_SIGNED } from "./listen.js";
 import type { Problem } from "./problems.js";

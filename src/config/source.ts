@@ -10,7 +10,7 @@ import {
   visit,
   type YAMLError,
 } from "yaml";
-import { readWhole } from "../files/file-cache.js";
+import { readWhole } from "../system/files/file-cache.js";
 import { decodeText } from "../text/decode.js";
 import { messageOf, reasonOf } from "../text/errors.js";
 import { printable } from "../text/printable.js";

@@ -2,7 +2,7 @@
 import { createHash, hash, randomBytes } from "node:crypto";
 import { LRUCache } from "lru-cache";
 import { andThen, type Maybe } from "../http/maybe.js";
-import type { Logger } from "../log/logger.js";
+import type { Logger } from "../system/log/logger.js";
 import type { Authenticator } from "./authenticator.js";
 import { checkPassword } from "./check-password.js";
 import { credentialsFor, decodeCredential, realmParameter, unauthorized } from "./credentials.js";

@@ -3,7 +3,7 @@ import { timingSafeEqual } from "node:crypto";
 import { HttpError } from "../http/error.js";
 import { andThen, type Maybe } from "../http/maybe.js";
 import type { RequestHead } from "../http/request.js";
-import type { Logger } from "../log/logger.js";
+import type { Logger } from "../system/log/logger.js";
 import type { Authenticator } from "./authenticator.js";
 import { credentialsFor, realmParameter, unauthorized } from "./credentials.js";
 import { type DigestResponse, parseDigestResponse } from "./digest-response.js";

@@ -1,6 +1,6 @@
-import { fileCache } from "../files/file-cache.js";
 import { HttpError } from "../http/error.js";
-import type { Logger } from "../log/logger.js";
+import { fileCache } from "../system/files/file-cache.js";
+import type { Logger } from "../system/log/logger.js";
 import { decodeText } from "../text/decode.js";
 import { reasonOf } from "../text/errors.js";
 

@@ -5,7 +5,7 @@ import { connect, createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
-import { eventualPath } from "../files/lookup.js";
+import { eventualPath } from "../system/files/lookup.js";
 import { codeOf, messageOf } from "../text/errors.js";
 
 const COMMANDS = ["reload", "upgrade", "stop"] as const;

@@ -2,16 +2,21 @@ import { setTimeout as delay } from "node:timers/promises";
 import type { Loaded } from "../config/load.js";
 import { ConfigError, describeProblem, type Problem } from "../config/problems.js";
 import type { Config } from "../config/schema.js";
-import { Logs } from "../log/logs.js";
-import { isRoot } from "../process/privileges.js";
-import type { Place } from "../sockets/bind.js";
-import { inheritSockets } from "../sockets/inherit.js";
-import { urlsOf } from "../sockets/socket-table.js";
+import { Logs } from "../setup/logs.js";
+import { urlsOf } from "../setup/socket-table.js";
+import type { Place } from "../system/bind.js";
+import { isRoot } from "../system/process/privileges.js";
 import { messageOf } from "../text/errors.js";
-import { type Pems, provideSelfSigned, readCertificates, watchCertificates } from "../tls/certificates.js";
+import {
+  type Pems,
+  provideSelfSigned,
+  readCertificates,
+  watchCertificates,
+} from "../transport/tls/certificates.js";
 import { Commons } from "./commons.js";
 import { takeOrders } from "./control.js";
 import { Generation } from "./generation.js";
+import { inheritSockets } from "./inherit.js";
 import { PidFile } from "./pid-file.js";
 import { type Inheritance, startSuccessor } from "./succession.js";
 import { Watcher } from "./watch.js";

@@ -1,9 +1,9 @@
 // Starting this program again and waiting until it serves: for an upgrade, and for --daemon.
 import { type ChildProcess, spawn } from "node:child_process";
-import { workingFolder } from "../process/working-folder.js";
-import { type Bequest, socketsToBequeath } from "../sockets/inherit.js";
-import type { SocketTable } from "../sockets/socket-table.js";
+import type { SocketTable } from "../setup/socket-table.js";
+import { workingFolder } from "../system/process/working-folder.js";
 import type { Outcome } from "./control.js";
+import { type Bequest, socketsToBequeath } from "./inherit.js";
 import type { PidFile } from "./pid-file.js";
 
 const VARIABLE = "PLEXUS_INHERITANCE";

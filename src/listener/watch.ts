@@ -1,4 +1,4 @@
-import { versionOf } from "../files/identity.js";
+import { versionOf } from "../system/files/identity.js";
 
 const POLL_MS = 200;
 

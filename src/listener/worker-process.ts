@@ -1,9 +1,9 @@
 import { type ChildProcess, fork } from "node:child_process";
 import type { Readable } from "node:stream";
-import { Channel } from "../process/channel.js";
-import { killGroups } from "../process/groups.js";
-import { workingFolder } from "../process/working-folder.js";
-import type { Binding } from "../sockets/socket-table.js";
+import type { Binding } from "../setup/socket-table.js";
+import { Channel } from "../system/process/channel.js";
+import { killGroups } from "../system/process/groups.js";
+import { workingFolder } from "../system/process/working-folder.js";
 import type { ListenerCalls, Role, WorkerCalls } from "../worker/protocol.js";
 import type { OwnedSource } from "../worker/server.js";
 
@@ -48,7 +48,7 @@ export class WorkerProcess {
     this.sources = bindings.map(({ owner, socket: { protocol, address, port } }, index) => {
       return { owner, protocol, address, port, socket: { fd: FIRST_SOCKET_FD + index } };
     });
-    const child = fork(new URL("../worker/main.js", import.meta.url), [String(process.pid)], {
+    const child = fork(new URL("../worker-main.js", import.meta.url), [String(process.pid)], {
       cwd: workingFolder(),
       stdio: ["ignore", "pipe", "pipe", "ipc", ...bindings.map(({ socket }) => socket.handle.fd)],
       serialization: "advanced",

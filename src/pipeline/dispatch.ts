@@ -1,3 +1,5 @@
+import { retrieve } from "../documents/retrieve.js";
+import { respelled } from "../documents/visibility.js";
 import { discard } from "../http/body.js";
 import { HttpError } from "../http/error.js";
 import { andThen, type Maybe } from "../http/maybe.js";
@@ -6,15 +8,13 @@ import type { Reply } from "../http/reply.js";
 import type { HttpRequest } from "../http/request.js";
 import { selectReply } from "../http/select.js";
 import { parseTarget } from "../http/target.js";
-import { debug, debugging } from "../log/debug.js";
-import { retrieve } from "../retrieve/retrieve.js";
 import { demand, guardsAt } from "../site/admission.js";
 import type { Mount } from "../site/model.js";
-import { respelled } from "../site/visibility.js";
+import { tooLarge } from "../site/request-body.js";
+import { type ServerRequest, served } from "../site/server-request.js";
+import { debug, debugging } from "../system/log/debug.js";
 import { withCompression, withRouteFields } from "./dress.js";
-import { tooLarge } from "./request-body.js";
 import { toReply } from "./results.js";
-import { type ServerRequest, served } from "./server-request.js";
 
 const MOST_INTERNAL_REQUESTS = 10;
 

@@ -6,7 +6,7 @@ import { type FieldsInit, fieldValue, varyWith } from "../http/fields.js";
 import type { Maybe } from "../http/maybe.js";
 import { acceptedCodings, type Coding, isCompressible } from "../http/negotiation.js";
 import { Reply } from "../http/reply.js";
-import type { ServerRequest } from "./server-request.js";
+import type { ServerRequest } from "../site/server-request.js";
 
 /** A CDN obeys these in place of `Cache-Control` (RFC 9213). */
 const NO_CDN_FIELDS: FieldsInit = { "cdn-cache-control": undefined, "surrogate-control": undefined };

@@ -1,14 +1,14 @@
-import { fileCache } from "../files/file-cache.js";
 import { HttpError, reasonPhrase } from "../http/error.js";
 import { varyWith } from "../http/fields.js";
 import { type Html, html } from "../http/html.js";
 import { prefersJson } from "../http/negotiation.js";
 import { page } from "../http/page.js";
 import { Reply } from "../http/reply.js";
+import { ClientGone, type ServerRequest } from "../site/server-request.js";
+import { fileCache } from "../system/files/file-cache.js";
 import { decodeText } from "../text/decode.js";
 import { codeOf, reasonOf } from "../text/errors.js";
 import { withRouteFields } from "./dress.js";
-import { ClientGone, type ServerRequest } from "./server-request.js";
 
 /** Stands for the reply to a client that has left. It is logged and never sent. */
 export const NO_REPLY = new Reply(null, { status: 499 });

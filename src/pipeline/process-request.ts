@@ -6,11 +6,11 @@ import { escapeRawBytes } from "../http/path.js";
 import { targetTooLong } from "../http/refusals.js";
 import { Reply } from "../http/reply.js";
 import { byHostName, hostName, isValidHost, joinHostPort, parseTarget } from "../http/target.js";
-import type { Ending } from "../log/access.js";
+import type { Ending } from "../site/access-log.js";
+import type { ServerRequest } from "../site/server-request.js";
+import { countRequest } from "../site/tally.js";
 import { answerGet, doAction } from "./dispatch.js";
 import { errorReply } from "./error-reply.js";
-import type { ServerRequest } from "./server-request.js";
-import { countRequest } from "./tally.js";
 
 const SERVER_OPTIONS = new Reply(null, { status: 204, headers: { allow: "GET, HEAD, OPTIONS" } });
 

@@ -5,7 +5,7 @@ import { HttpError } from "../http/error.js";
 import { andThen } from "../http/maybe.js";
 import { Reply } from "../http/reply.js";
 import type { HttpRequest } from "../http/request.js";
-import { defineHandler, type HandlerDefinition } from "./handler.js";
+import { defineHandler, type HandlerDefinition } from "../site/handler.js";
 
 export interface WebApp {
   fetch(request: Request, bindings: { request: HttpRequest }): Response | Promise<Response>;

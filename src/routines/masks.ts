@@ -1,4 +1,4 @@
-import { fileCache } from "../files/file-cache.js";
+import { fileCache } from "../system/files/file-cache.js";
 import { checkSize, type Mask, parseBitmap, rowLength } from "./mask-formats.js";
 
 /** A bitmap that knows its size, or else bytes that may be a raw mask, with what kept them from being a bitmap. */

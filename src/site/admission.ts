@@ -1,8 +1,8 @@
 import { posix } from "node:path";
 import { andThen, attempt, type Maybe } from "../http/maybe.js";
 import { foldName } from "../http/path.js";
-import type { ServerRequest } from "../pipeline/server-request.js";
 import type { Guard, Identity, Site } from "./model.js";
+import type { ServerRequest } from "./server-request.js";
 
 /** What one guard said of one request. */
 export type Verdict = { readonly identity: Identity | undefined } | { readonly refusal: unknown };

@@ -1,8 +1,9 @@
 import type { Stats } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { LRUCache } from "lru-cache";
-import { latestArrival } from "../files/arrivals.js";
-import { isSameFile, isSettled } from "../files/identity.js";
+import { foldName, isWithin, onDisk } from "../http/path.js";
+import { latestArrival } from "../system/files/arrivals.js";
+import { isSameFile, isSettled } from "../system/files/identity.js";
 import {
   below,
   escapeFrom,
@@ -12,9 +13,8 @@ import {
   realPath,
   spellings,
   statOrMiss,
-} from "../files/lookup.js";
-import { realFile, realFolder } from "../files/real-paths.js";
-import { foldName, isWithin, onDisk } from "../http/path.js";
+} from "../system/files/lookup.js";
+import { realFile, realFolder } from "../system/files/real-paths.js";
 import type { Guard, Site } from "./model.js";
 import { LINK_TRUST_MS, type Places } from "./places.js";
 

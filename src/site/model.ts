@@ -1,21 +1,21 @@
 // What a config becomes once it is prepared. The request path only looks things up in these.
 import type { Config } from "../config/schema.js";
-import type { ContentTypes } from "../files/content-type.js";
-import type { Translator } from "../files/translator.js";
 import type { AddressTest } from "../http/addresses.js";
 import type { FieldsInit } from "../http/fields.js";
 import type { Maybe } from "../http/maybe.js";
 import type { Reply } from "../http/reply.js";
 import type { AuthType, HttpRequest } from "../http/request.js";
-import type { AccessLog, Ending } from "../log/access.js";
-import type { Handler } from "../pipeline/handler.js";
-import type { Runtime } from "../pipeline/runtime.js";
-import type { ServerRequest } from "../pipeline/server-request.js";
-import type { Tally } from "../pipeline/tally.js";
-import type { MountTotals } from "../pipeline/totals.js";
+import type { ContentTypes } from "../system/files/content-type.js";
+import type { Translator } from "../system/files/translator.js";
+import type { AccessLog, Ending } from "./access-log.js";
 import type { FileTree, FoundCache } from "./file-tree.js";
+import type { Handler } from "./handler.js";
 import type { Places } from "./places.js";
 import type { PrefixMap } from "./prefix-map.js";
+import type { Runtime } from "./runtime.js";
+import type { ServerRequest } from "./server-request.js";
+import type { Tally } from "./tally.js";
+import type { MountTotals } from "./totals.js";
 
 export interface Identity {
   readonly user: string;

@@ -1,7 +1,7 @@
 import { basename } from "node:path";
-import { stemOf } from "../files/folder.js";
-import { eventualPath } from "../files/lookup.js";
 import { foldName, isWithin } from "../http/path.js";
+import { stemOf } from "../system/files/folder.js";
+import { eventualPath } from "../system/files/lookup.js";
 import type { Guard, Site } from "./model.js";
 import { PrefixMap } from "./prefix-map.js";
 

@@ -1,9 +1,9 @@
 import type { Socket } from "node:net";
 import { plainAddress, UNIX } from "../http/addresses.js";
 import type { Endpoints } from "../http/request.js";
-import type { Link, TlsLink } from "../pipeline/server-request.js";
-import { bytesFlushed } from "../process/node-internals.js";
 import type { App } from "../site/model.js";
+import type { Link, TlsLink } from "../site/server-request.js";
+import { bytesFlushed } from "../system/process/node-internals.js";
 import type { Exchange } from "./exchange.js";
 import { lastWords } from "./http1-head.js";
 

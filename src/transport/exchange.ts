@@ -5,7 +5,7 @@ import type { Fields } from "../http/fields.js";
 import type { Reply, Taker } from "../http/reply.js";
 import { errorReply, NO_REPLY } from "../pipeline/error-reply.js";
 import { endRequest, processRequest } from "../pipeline/process-request.js";
-import { ClientGone, type ServerRequest } from "../pipeline/server-request.js";
+import { ClientGone, type ServerRequest } from "../site/server-request.js";
 import type { Job } from "./batch.js";
 import { pourBody, trailersOf } from "./pour.js";
 

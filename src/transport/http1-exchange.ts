@@ -1,7 +1,7 @@
 import { dateField } from "../http/dates.js";
 import type { Fields } from "../http/fields.js";
 import type { Reply, Taker } from "../http/reply.js";
-import { ClientGone, type ServerRequest } from "../pipeline/server-request.js";
+import { ClientGone, type ServerRequest } from "../site/server-request.js";
 import type { Connection } from "./connection.js";
 import { Exchange, hasNoContent } from "./exchange.js";
 import { fieldLines, statusLine } from "./http1-head.js";

@@ -1,7 +1,7 @@
 import type { OutgoingHttpHeaders, ServerHttp2Stream } from "node:http2";
 import type { Fields } from "../http/fields.js";
 import type { Reply } from "../http/reply.js";
-import { ClientGone, type ServerRequest } from "../pipeline/server-request.js";
+import { ClientGone, type ServerRequest } from "../site/server-request.js";
 import { Exchange, hasNoContent } from "./exchange.js";
 
 function headersOf({ status, headers, length }: Reply): OutgoingHttpHeaders {

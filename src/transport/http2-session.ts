@@ -5,12 +5,12 @@ import {
   type ServerHttp2Session,
   type ServerHttp2Stream,
 } from "node:http2";
-import { arrive } from "../files/arrivals.js";
 import { HttpError } from "../http/error.js";
 import { headTooLarge } from "../http/refusals.js";
 import type { RequestHead } from "../http/request.js";
-import { ServerRequest } from "../pipeline/server-request.js";
-import { bytesFlushed } from "../process/node-internals.js";
+import { ServerRequest } from "../site/server-request.js";
+import { arrive } from "../system/files/arrivals.js";
+import { bytesFlushed } from "../system/process/node-internals.js";
 import { schedule } from "./batch.js";
 import type { Connection, Multiplexer } from "./connection.js";
 import { Http2Exchange } from "./http2-exchange.js";

@@ -1,6 +1,6 @@
-import { arrive } from "../files/arrivals.js";
 import type { RequestFields, RequestHead } from "../http/request.js";
-import { ServerRequest } from "../pipeline/server-request.js";
+import { ServerRequest } from "../site/server-request.js";
+import { arrive } from "../system/files/arrivals.js";
 import { schedule } from "./batch.js";
 import type { Connection } from "./connection.js";
 import { Http1Exchange, type Http1Reader } from "./http1-exchange.js";

@@ -2,11 +2,11 @@
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from "node:http";
 import type { Socket } from "node:net";
 import type { Limits } from "../config/schema.js";
-import { arrive } from "../files/arrivals.js";
 import { HttpError } from "../http/error.js";
 import { headTooSlow } from "../http/refusals.js";
-import { ServerRequest } from "../pipeline/server-request.js";
-import { HALF_OPEN, holdParser } from "../process/node-internals.js";
+import { ServerRequest } from "../site/server-request.js";
+import { arrive } from "../system/files/arrivals.js";
+import { HALF_OPEN, holdParser } from "../system/process/node-internals.js";
 import { schedule } from "./batch.js";
 import { type Connection, SWEEP_MS } from "./connection.js";
 import { Http1Exchange, type Http1Reader } from "./http1-exchange.js";

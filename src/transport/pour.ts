@@ -1,9 +1,9 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { pourSlice } from "../files/slices.js";
 import { discard, isStreamed, partsOf, readChunks } from "../http/body.js";
 import { type Fields, mergeFields } from "../http/fields.js";
 import type { Reply } from "../http/reply.js";
-import type { ServerRequest } from "../pipeline/server-request.js";
+import type { ServerRequest } from "../site/server-request.js";
+import { pourSlice } from "../system/files/slices.js";
 
 type Write = (chunk: Buffer) => Promise<void>;
 

@@ -2,15 +2,15 @@ import { randomBytes } from "node:crypto";
 import { ConfigError, collecting, describeProblem, type Problem } from "../config/problems.js";
 import type { Config } from "../config/schema.js";
 import { NonceLedger } from "../guards/nonce-ledger.js";
-import { isolator } from "../isolate/isolator.js";
-import { Logs } from "../log/logs.js";
-import { Ledger } from "../pipeline/tally.js";
-import type { Totals } from "../pipeline/totals.js";
-import { residentMemory } from "../process/memory.js";
-import { dropPrivileges } from "../process/privileges.js";
-import { keyOf, SocketTable, urlsOf } from "../sockets/socket-table.js";
-import { provideSelfSigned, readCertificates, watchCertificates } from "../tls/certificates.js";
+import { Logs } from "../setup/logs.js";
+import { keyOf, SocketTable, urlsOf } from "../setup/socket-table.js";
+import { Ledger } from "../site/tally.js";
+import type { Totals } from "../site/totals.js";
+import { residentMemory } from "../system/process/memory.js";
+import { dropPrivileges } from "../system/process/privileges.js";
+import { provideSelfSigned, readCertificates, watchCertificates } from "../transport/tls/certificates.js";
 import { sourceOf } from "./gate.js";
+import { isolator } from "./isolate/isolator.js";
 import { Server } from "./server.js";
 
 export interface RunningServer {

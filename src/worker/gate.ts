@@ -4,9 +4,9 @@ import type { Config } from "../config/schema.js";
 import { type AccessLists, accessTest, addressList, plainAddress, UNIX } from "../http/addresses.js";
 import { andThen, attempt, type Maybe } from "../http/maybe.js";
 import type { Endpoints } from "../http/request.js";
-import type { Logger } from "../log/logger.js";
-import type { Handle } from "../process/node-internals.js";
-import { type Bound, bindFailure, type Place, type Protocol } from "../sockets/bind.js";
+import { type Bound, bindFailure, type Place, type Protocol } from "../system/bind.js";
+import type { Logger } from "../system/log/logger.js";
+import type { Handle } from "../system/process/node-internals.js";
 import { reasonOf } from "../text/errors.js";
 import { endpointsOf } from "../transport/connection.js";
 

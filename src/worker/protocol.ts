@@ -1,11 +1,11 @@
 // What a listener and its workers ask of each other.
 import type { Problem } from "../config/problems.js";
 import type { Config } from "../config/schema.js";
-import type { Shared } from "../pipeline/runtime.js";
-import type { MountTotals } from "../pipeline/totals.js";
-import type { Handle } from "../process/node-internals.js";
-import type { Endpoint, Place } from "../sockets/bind.js";
-import type { Pems } from "../tls/certificates.js";
+import type { Shared } from "../site/runtime.js";
+import type { MountTotals } from "../site/totals.js";
+import type { Endpoint, Place } from "../system/bind.js";
+import type { Handle } from "../system/process/node-internals.js";
+import type { Pems } from "../transport/tls/certificates.js";
 import type { OwnedSource } from "./server.js";
 
 /** A `pool` worker serves until it is drained. A `single` one serves one request and exits. */

@@ -3,18 +3,18 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Listen } from "../config/listen.js";
 import { collecting, type Problem } from "../config/problems.js";
 import type { Config } from "../config/schema.js";
-import { createLogger } from "../log/logger.js";
-import type { Runtime } from "../pipeline/runtime.js";
-import { type PortHost, portHost } from "../services/bind-port.js";
-import { type ServiceHome, startService, type TcpService } from "../services/service.js";
-import type { Isolator } from "../site/assemble.js";
-import { buildApp } from "../site/build.js";
+import type { Isolator } from "../setup/assemble.js";
+import { buildApp } from "../setup/build.js";
+import { Modules } from "../setup/modules.js";
+import type { Owner } from "../setup/socket-table.js";
 import type { App } from "../site/model.js";
-import { Modules } from "../site/modules.js";
-import type { Endpoint } from "../sockets/bind.js";
-import type { Owner } from "../sockets/socket-table.js";
-import type { Pems } from "../tls/certificates.js";
+import type { Runtime } from "../site/runtime.js";
+import type { Endpoint } from "../system/bind.js";
+import { createLogger } from "../system/log/logger.js";
+import type { Pems } from "../transport/tls/certificates.js";
 import { Gate, type NetFilter, type Source } from "./gate.js";
+import { type PortHost, portHost } from "./services/bind-port.js";
+import { type ServiceHome, startService, type TcpService } from "./services/service.js";
 import { type Acceptor, WebFront } from "./web-front.js";
 
 /** How long an idle connection is kept during a drain, since closing it at once could cross a request. */

@@ -1,11 +1,11 @@
 import type { Socket } from "node:net";
 import type { Listen } from "../config/listen.js";
 import type { App } from "../site/model.js";
-import type { Pems } from "../tls/certificates.js";
-import type { TlsGateway } from "../tls/gateway.js";
 import { Connection, type ConnectionGroup, SWEEP_MS } from "../transport/connection.js";
 import { Lane } from "../transport/lane.js";
 import { NodeHttp } from "../transport/node-http.js";
+import type { Pems } from "../transport/tls/certificates.js";
+import type { TlsGateway } from "../transport/tls/gateway.js";
 
 export type Acceptor = (socket: Socket, address: string) => void;
 
@@ -62,7 +62,7 @@ export class WebFront implements ConnectionGroup {
 
   async #gateway(listen: Listen, pems: Pems): Promise<TlsGateway> {
     const [{ TlsGateway }, { Http2Session }] = await Promise.all([
-      import("../tls/gateway.js"),
+      import("../transport/tls/gateway.js"),
       import("../transport/http2-session.js"),
     ]);
     const protocols = [...(this.keepAlive ? ["h2"] : []), "http/1.1", "http/1.0"];

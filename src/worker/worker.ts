@@ -1,14 +1,14 @@
-import { isolator } from "../isolate/isolator.js";
-import { createLogger } from "../log/logger.js";
-import { LOG_BACKLOG, streamOutput } from "../log/output.js";
-import { Channel } from "../process/channel.js";
-import { groupWitness } from "../process/groups.js";
-import { residentMemory } from "../process/memory.js";
-import { dropPrivileges } from "../process/privileges.js";
-import type { Watchdog } from "../process/watchdog.js";
-import { describeMap } from "../site/describe.js";
-import { keyOf } from "../sockets/socket-table.js";
+import { describeMap } from "../setup/describe.js";
+import { keyOf } from "../setup/socket-table.js";
+import { createLogger } from "../system/log/logger.js";
+import { LOG_BACKLOG, streamOutput } from "../system/log/output.js";
+import { Channel } from "../system/process/channel.js";
+import { groupWitness } from "../system/process/groups.js";
+import { residentMemory } from "../system/process/memory.js";
+import { dropPrivileges } from "../system/process/privileges.js";
+import type { Watchdog } from "../system/process/watchdog.js";
 import type { Source } from "./gate.js";
+import { isolator } from "./isolate/isolator.js";
 import type { Briefing, ListenerCalls, Report, WorkerCalls } from "./protocol.js";
 import { Server } from "./server.js";
 

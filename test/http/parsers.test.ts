@@ -12,7 +12,7 @@ import { decodeText } from "../../src/text/decode.ts";
 import { compareNaturally, firstInOrder } from "../../src/text/order.ts";
 import { printable } from "../../src/text/printable.ts";
 import { parseDuration, parseSize } from "../../src/text/units.ts";
-import { serverName } from "../../src/tls/client-hello.ts";
+import { serverName } from "../../src/transport/tls/client-hello.ts";
 import { run } from "../support/plexus.ts";
 
 const holds = (...args) => fc.assert(fc.property(...args));

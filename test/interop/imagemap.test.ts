@@ -3,7 +3,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import fc from "fast-check";
 import { expect, onTestFinished, test } from "vitest";
-import { freePort } from "../gateways/support.ts";
+import { freePort } from "../handlers/gateways/support.ts";
 import { serveSite } from "../support/site.ts";
 import { writeTree } from "../support/tree.ts";
 

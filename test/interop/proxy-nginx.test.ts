@@ -6,7 +6,7 @@ import http2 from "node:http2";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { expect, onTestFinished, test } from "vitest";
-import { freePort } from "../gateways/support.ts";
+import { freePort } from "../handlers/gateways/support.ts";
 import { startPlexus } from "../support/plexus.ts";
 import { tree, writeTree } from "../support/tree.ts";
 import { startPeer } from "./peer.ts";

@@ -3,7 +3,7 @@ import { cpSync, readFileSync } from "node:fs";
 import http from "node:http";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { freePort } from "../gateways/support.ts";
+import { freePort } from "../handlers/gateways/support.ts";
 import { request } from "../support/client.ts";
 import { PROJECT, startPlexus } from "../support/plexus.ts";
 import { tree } from "../support/tree.ts";

@@ -2,7 +2,7 @@
 import { chmodSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { freePort } from "../gateways/support.ts";
+import { freePort } from "../handlers/gateways/support.ts";
 import { exchange, request } from "../support/client.ts";
 import { BIN, childrenOf, launch, run, startPlexus, whenListening } from "../support/plexus.ts";
 import { tree } from "../support/tree.ts";

@@ -1,0 +1,151 @@
+import { resolve } from "node:path";
+import { HttpError } from "../http/error.js";
+import { varyWith } from "../http/fields.js";
+import { andThen, type Maybe } from "../http/maybe.js";
+import { listsHtml } from "../http/negotiation.js";
+import { encodePath, hasEncodedSlash } from "../http/path.js";
+import { Reply } from "../http/reply.js";
+import type { HttpRequest } from "../http/request.js";
+import { demand } from "../site/admission.js";
+import { FileTree, type Found, PLAIN_TREE } from "../site/file-tree.js";
+import type { App } from "../site/model.js";
+import { type ServerRequest, served } from "../site/server-request.js";
+import { errorOf, type Miss } from "../system/files/lookup.js";
+import { listFolder } from "./index-dir.js";
+import { sendFile, sendPacked } from "./send-file.js";
+import { tidyPath } from "./site-files.js";
+import { guardsFor, locate, treeAt } from "./visibility.js";
+
+const ALLOW = { allow: "GET, HEAD, OPTIONS" };
+
+/** What a URL path leads to. */
+export interface Resource {
+  readonly kind: "file" | "packed" | "fallback" | "folder" | "slash";
+  /** The URL path of `found` itself, which an index file or a clean URL makes differ from the one asked for. */
+  readonly path: string;
+  readonly found: Found;
+}
+
+/** The file at exactly this path, or the gzipped one that stands in for it. */
+function fileAt(
+  request: ServerRequest,
+  path: string,
+  found = locate(request, path, request.current),
+): Resource | undefined {
+  if (typeof found !== "string") return found.stats.isFile() ? { kind: "file", path, found } : undefined;
+  if (found !== "missing" || path.endsWith("/") || !treeAt(request, path, request.current)) return undefined;
+  const packed = locate(request, `${path}.gz`, request.current);
+  if (typeof packed === "string" || !packed.stats.isFile()) return undefined;
+  return { kind: "packed", path: `${path}.gz`, found: packed };
+}
+
+function cleanUrlAt(request: ServerRequest, path: string, tree: FileTree | undefined): Resource | undefined {
+  return tree?.options.cleanUrls && !path.endsWith("/") ? fileAt(request, `${path}.html`) : undefined;
+}
+
+/** A browser that loads a page names HTML. Other clients are taken to want a page unless the name has a suffix. */
+function isNavigation({ headers, path, method }: ServerRequest): boolean {
+  if ((method !== "GET" && method !== "HEAD") || path.includes("/.")) return false;
+  if (listsHtml(headers))
+    return headers["sec-fetch-mode"] === "navigate" || !/\.(?:m?js|css|map|json|wasm)$/.test(path);
+  return (
+    (headers.accept ?? "*/*") === "*/*" &&
+    !headers["sec-fetch-dest"] &&
+    !/\.[^/]*$/.test(path.slice(path.lastIndexOf("/")))
+  );
+}
+
+export function resourceAt(request: ServerRequest, path: string): Resource | Miss {
+  const found = locate(request, path, request.current);
+  if (typeof found !== "string") {
+    if (found.stats.isFile()) return { kind: "file", path, found };
+    if (!path.endsWith("/")) return cleanUrlAt(request, path, found.tree) ?? { kind: "slash", path, found };
+    for (const name of found.tree.options.index) {
+      const index = fileAt(request, path + name);
+      if (index) return index;
+    }
+    if (found.tree.options.listing) return { kind: "folder", path, found };
+  }
+  if (found === "denied" || found === "outside") return found;
+  const tree = treeAt(request, path, request.current);
+  const resource = fileAt(request, path, found) ?? cleanUrlAt(request, path, tree);
+  if (resource) return resource;
+  const fallback = tree?.options.fallback;
+  const page =
+    fallback && isNavigation(request) ? fileAt(request, tidyPath(`${tree.base}/${fallback}`)) : undefined;
+  return page?.kind === "file" ? { ...page, kind: "fallback" } : (page ?? "missing");
+}
+
+function send(request: ServerRequest, { kind, path, found }: Resource): Maybe<Reply> {
+  if (kind === "file") return sendFile(request, found);
+  if (kind === "packed") return sendPacked(request, found);
+  if (kind === "folder") return listFolder(request, path, found);
+  if (kind === "slash") {
+    return Reply.redirect(
+      `${encodePath(path)}/${request.queryString === "" ? "" : `?${request.queryString}`}`,
+      301,
+    );
+  }
+  return andThen(sendFile(request, found), (reply) =>
+    reply.with({ headers: { vary: varyWith(reply.headers, "Accept") } }),
+  );
+}
+
+function refuseMiss(request: ServerRequest, path: string, miss: Miss): never {
+  if (miss === "outside") {
+    request.app.runtime.log.warn(
+      `${path} is a link that leaves the root. Set "symlinks: follow" to serve it`,
+    );
+  }
+  throw errorOf(miss);
+}
+
+function behindGuards(request: ServerRequest, resource: Resource, then: typeof send): Maybe<Reply> {
+  const guards = guardsFor(request.site, resource.path, resource.found);
+  if (guards.length === 0) return then(request, resource);
+  return andThen(demand(request, guards, resource.path), () => then(request, resource));
+}
+
+function refuseMethod({ method }: ServerRequest): Reply {
+  if (method === "OPTIONS") return new Reply(null, { status: 204, headers: ALLOW });
+  throw new HttpError(405, `${method} cannot be used on a file.`, { headers: ALLOW });
+}
+
+function pathOf(request: ServerRequest, given: string | undefined): string {
+  if (given !== undefined) return tidyPath(given);
+  if (hasEncodedSlash(request.encodedPath)) throw errorOf("missing");
+  return request.path;
+}
+
+/** Answers with the file or folder at a URL path, the request's own unless given, under all the site's rules. */
+export function retrieve(visitor: HttpRequest, urlPath?: string): Reply | Promise<Reply> {
+  const request = served(visitor);
+  const path = pathOf(request, urlPath);
+  const resource = resourceAt(request, path);
+  if (typeof resource === "string") refuseMiss(request, path, resource);
+  const reads = request.method === "GET" || request.method === "HEAD" || urlPath !== undefined;
+  return behindGuards(request, resource, reads ? send : refuseMethod);
+}
+
+/** Lists the folder at a URL path, the request's own unless given, even if it has an index file. */
+export async function indexDir(visitor: HttpRequest, urlPath?: string): Promise<Reply> {
+  const request = served(visitor);
+  const path = pathOf(request, urlPath).replace(/\/?$/, "/");
+  const found = locate(request, path, request.current);
+  if (typeof found === "string") refuseMiss(request, path, found);
+  return behindGuards(request, { kind: "folder", path, found }, send);
+}
+
+const wholeDisks = new WeakMap<App, FileTree>();
+
+/** Sends any file on disk with its type and validators. No guard applies: never give it a visitor's path. */
+export function wrapFile(visitor: HttpRequest, file: string): Reply | Promise<Reply> {
+  const request = served(visitor);
+  const { app } = request;
+  const disk = wholeDisks.get(app) ?? new FileTree("", "", PLAIN_TREE, app.cache);
+  wholeDisks.set(app, disk);
+  const found = disk.find(resolve(app.config.base, file), request.arrival);
+  if (typeof found === "string") throw errorOf(found);
+  if (!found.stats.isFile()) throw errorOf("missing");
+  return sendFile(request, found);
+}

@@ -1,0 +1,185 @@
+// Chooses the form in which a file is sent: as it is, translated, compressed, or from a compressed sibling.
+import type { Stats } from "node:fs";
+import { basename } from "node:path";
+import { pipeline, Readable } from "node:stream";
+import { createGunzip } from "node:zlib";
+import type { FileSlice } from "../http/body.js";
+import { compressBytes, SMALLEST_COMPRESSED } from "../http/compression.js";
+import { derivedTag } from "../http/conditions.js";
+import type { FieldsInit } from "../http/fields.js";
+import { andThen, type Maybe } from "../http/maybe.js";
+import { acceptedCodings, type Coding, isCompressible, listsHtml } from "../http/negotiation.js";
+import { Reply } from "../http/reply.js";
+import type { Found } from "../site/file-tree.js";
+import type { TranslatorEntry } from "../site/model.js";
+import type { ServerRequest } from "../site/server-request.js";
+import { unpackSample } from "../system/files/content-type.js";
+import { isReadable } from "../system/files/lookup.js";
+import { copyOfSlice } from "../system/files/slices.js";
+import { once, readAll, sampleOf, stored } from "./stored.js";
+import { translatedPage, translatorOf } from "./translate.js";
+
+/** Larger text is sent as it is, unless it has a compressed sibling. */
+const LARGEST_COMPRESSED = 8 * 2 ** 20;
+const SUFFIXES: Record<Coding, string> = { br: ".br", gzip: ".gz" };
+
+/** The forms in which one file can be had. */
+interface Offer {
+  readonly compress: boolean;
+  readonly fields: FieldsInit;
+  readonly vary: string | undefined;
+  readonly siblings: readonly Coding[];
+  readonly compressible: boolean;
+  readonly translator: TranslatorEntry | undefined;
+  /** The file as it is, while it is small enough to hold. */
+  plain: Reply | undefined;
+}
+
+/** A build may write the copy a moment before the file, or give it the file's time in whole seconds. */
+function isOutdated({ mtimeMs }: Stats, original: Stats): boolean {
+  return original.mtimeMs - mtimeMs > (mtimeMs % 1000 === 0 ? 2000 : 100);
+}
+
+/** A compressed copy beside the file, unless the file was saved since or the copy has guards of its own. */
+function siblingOf(request: ServerRequest, found: Found, coding: Coding): Found | undefined {
+  const sibling = found.tree.find(found.name + SUFFIXES[coding], request.arrival);
+  if (typeof sibling === "string" || !sibling.stats.isFile()) return undefined;
+  if (isOutdated(sibling.stats, found.stats)) return undefined;
+  return sibling.guards.every((guard) => found.guards.includes(guard)) ? sibling : undefined;
+}
+
+/** The fields that say what a file's bytes are. `name` leaves out a suffix that `encoding` accounts for. */
+function describe(request: ServerRequest, found: Found, name: string, encoding?: string): FieldsInit {
+  const label = `type of ${name}`;
+  let type = found.made.values.get(label) as string | undefined;
+  if (type === undefined) {
+    const { bytes, whole } = sampleOf(request, found);
+    type = request.app.types.label(name, encoding ? unpackSample(bytes) : bytes, whole && !encoding);
+    found.tree.keep(found, label, type, 0);
+  }
+  return { "content-type": type, "content-encoding": encoding, "x-content-type-options": "nosniff" };
+}
+
+function makeOffer(request: ServerRequest, found: Found, compress: boolean): Offer {
+  const name = basename(found.name);
+  const { inner, encoding } = found.tree.options.labelEncodings
+    ? request.app.types.peel(name)
+    : { inner: name, encoding: undefined };
+  const fields = describe(request, found, inner, encoding);
+  const { size } = found.stats;
+  const fits = size >= SMALLEST_COMPRESSED && size <= LARGEST_COMPRESSED;
+  const compressible = compress && fits && !encoding && isCompressible(String(fields["content-type"]));
+  const siblings = encoding
+    ? []
+    : (["br", "gzip"] as const).filter((coding) => {
+        const sibling = siblingOf(request, found, coding);
+        return sibling && isReadable(sibling.disk);
+      });
+  const translator = translatorOf(request, found);
+  const negotiated = compressible || siblings.length > 0 || (translator && compress);
+  const vary =
+    [translator && "Accept", negotiated && "Accept-Encoding"].filter(Boolean).join(", ") || undefined;
+  return {
+    compress,
+    fields: { ...fields, vary },
+    vary,
+    siblings,
+    compressible,
+    translator,
+    plain: undefined,
+  };
+}
+
+/** A file's own bytes under the given fields. The reply is kept for as long as the bytes are. */
+function asStored(request: ServerRequest, found: Found, fields: FieldsInit): Reply {
+  const label = Object.values(fields).join("\n");
+  const known = found.made.values.get(label) as Reply | undefined;
+  if (known) return known;
+  const { body, etag, modified, current } = stored(request, found);
+  const reply = new Reply(body, {
+    headers: { ...fields, etag, "last-modified": modified, "accept-ranges": "bytes" },
+  });
+  if (current && Buffer.isBuffer(body)) found.tree.keep(found, label, reply, 1024);
+  return reply;
+}
+
+/** Reads at once, since a large file stays open only as long as the request that asked first. */
+function bytesOf({ body }: Reply): Buffer {
+  if (Buffer.isBuffer(body)) return body;
+  const [{ file, length }] = body as [FileSlice];
+  return readAll(file as number, length);
+}
+
+function compressed(found: Found, label: string, coding: Coding, source: () => Reply): Maybe<Reply> {
+  const make = async (): Promise<Reply> => {
+    const reply = source();
+    const etag = derivedTag(String(reply.headers.etag), coding);
+    const headers = { ...reply.headers, etag, "content-encoding": coding };
+    return new Reply(await compressBytes(bytesOf(reply), coding, true), { headers });
+  };
+  return once(found, label, make, (reply) => (reply.length ?? 0) * 2);
+}
+
+function translated(
+  request: ServerRequest,
+  found: Found,
+  offer: Offer,
+  translator: TranslatorEntry,
+): Maybe<Reply> {
+  const [coding] =
+    offer.compress && !request.headers.range ? acceptedCodings(request.headers["accept-encoding"]) : [];
+  return andThen(translatedPage(request, found, translator, offer.vary ?? "Accept"), (page) =>
+    coding && (page.length ?? 0) >= SMALLEST_COMPRESSED
+      ? compressed(found, `page in ${coding}`, coding, () => page)
+      : page,
+  );
+}
+
+export function sendFile(request: ServerRequest, found: Found): Maybe<Reply> {
+  const { headers } = request;
+  const compress = request.route?.compress ?? false;
+  let offer = found.offer as Offer | undefined;
+  if (offer?.compress !== compress) found.offer = offer = makeOffer(request, found, compress);
+
+  if (offer.translator && listsHtml(headers) && !request.query.has("raw")) {
+    return translated(request, found, offer, offer.translator);
+  }
+  if (offer.vary && headers["accept-encoding"]) {
+    const { fields, siblings } = offer;
+    const codings = acceptedCodings(headers["accept-encoding"]);
+    for (const coding of codings) {
+      const sibling = siblings.includes(coding) && siblingOf(request, found, coding);
+      if (sibling) return asStored(request, sibling, { ...fields, "content-encoding": coding });
+    }
+    const [best] = codings;
+    // A range is of the bytes that the client has begun to fetch, which only If-Range can show to be compressed.
+    const resumes = best && (!headers.range || headers["if-range"]?.endsWith(`-${best}"`));
+    if (offer.compressible && resumes)
+      return compressed(found, best, best, () => asStored(request, found, fields));
+  }
+  if (offer.plain) return offer.plain;
+  const reply = asStored(request, found, offer.fields);
+  if (Buffer.isBuffer(reply.body) && found.made.values.has("stored")) offer.plain = reply;
+  return reply;
+}
+
+/** Sends `page.html.gz` for a `page.html` that does not exist, unpacked if the client takes no gzip. */
+export function sendPacked(request: ServerRequest, packed: Found): Reply {
+  const name = basename(packed.name, SUFFIXES.gzip);
+  const fields = { ...describe(request, packed, name, "gzip"), vary: "Accept-Encoding" };
+  if (acceptedCodings(request.headers["accept-encoding"]).includes("gzip"))
+    return asStored(request, packed, fields);
+  const { body, etag, modified } = stored(request, packed);
+  const source = Buffer.isBuffer(body) ? Readable.from([body]) : copyOfSlice(body);
+  return new Reply(
+    pipeline(source, createGunzip(), () => {}),
+    {
+      headers: {
+        ...fields,
+        "content-encoding": undefined,
+        etag: derivedTag(etag, "plain"),
+        "last-modified": modified,
+      },
+    },
+  );
+}

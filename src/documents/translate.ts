@@ -1,0 +1,53 @@
+import { basename } from "node:path";
+import { Html } from "../http/html.js";
+import type { Maybe } from "../http/maybe.js";
+import { page } from "../http/page.js";
+import { displayName } from "../http/path.js";
+import { HTML_TEXT, Reply } from "../http/reply.js";
+import type { Found } from "../site/file-tree.js";
+import type { TranslatorEntry } from "../site/model.js";
+import type { ServerRequest } from "../site/server-request.js";
+import { suffixOf } from "../system/files/content-type.js";
+import type { Translation } from "../system/files/translator.js";
+import { decodeText } from "../text/decode.js";
+import { contentTag, once, sampleOf } from "./stored.js";
+
+const LARGEST_TRANSLATED = 2 ** 20;
+
+/** The translator for a file, if it has one and is small enough to translate. */
+export function translatorOf(request: ServerRequest, found: Found): TranslatorEntry | undefined {
+  return found.stats.size <= LARGEST_TRANSLATED
+    ? request.app.translators.get(suffixOf(found.name))
+    : undefined;
+}
+
+export function translation(
+  request: ServerRequest,
+  found: Found,
+  { load, options }: TranslatorEntry,
+): Maybe<Translation> {
+  const make = async (): Promise<Translation> => {
+    const text = decodeText(sampleOf(request, found).bytes);
+    const translate = await load();
+    request.app.runtime.noteRequest?.(request);
+    const result = await translate(text, options);
+    if (result?.body instanceof Html) return result;
+    throw new TypeError("a translator returns { title, body }, with a body made by html");
+  };
+  return once(found, "translation", make, ({ body }) => body.toString().length * 2);
+}
+
+/** The translated file as a whole page. */
+export function translatedPage(
+  request: ServerRequest,
+  found: Found,
+  entry: TranslatorEntry,
+  vary: string,
+): Maybe<Reply> {
+  const make = async (): Promise<Reply> => {
+    const { title = displayName(basename(found.name)), body } = await translation(request, found, entry);
+    const bytes = Buffer.from(page({ title, body }).toString());
+    return new Reply(bytes, { headers: { "content-type": HTML_TEXT, etag: contentTag(bytes), vary } });
+  };
+  return once(found, `page ${vary}`, make, (reply) => (reply.length ?? 0) * 2);
+}

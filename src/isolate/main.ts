@@ -1,9 +1,0 @@
-// An isolated child's entry. It loads one mount's handler, waits, answers one request and exits.
-for (const signal of ["SIGUSR1", "SIGUSR2", "SIGHUP", "SIGINT", "SIGTERM"]) process.on(signal, () => {});
-
-const { Watchdog } = await import("../process/watchdog.js");
-const watchdog = new Watchdog(Number(process.argv[2]));
-const { runChild } = await import("./child.js");
-runChild(watchdog);
-
-export {};

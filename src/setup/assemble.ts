@@ -1,0 +1,142 @@
+// The second step from a map to a site: make the guards, the routes and the handlers.
+import type { Isolation } from "../config/mount.js";
+import { collecting, type Problem } from "../config/problems.js";
+import { HttpError } from "../http/error.js";
+import { foldName } from "../http/path.js";
+import { guardsAt } from "../site/admission.js";
+import { PLAIN_TREE, type TreeOptions } from "../site/file-tree.js";
+import type { Handler } from "../site/handler.js";
+import type { App, Mount, Route, Site } from "../site/model.js";
+import { PrefixMap } from "../site/prefix-map.js";
+import { mountContext, treeOf } from "./context.js";
+import { buildGuards, namesVisitor } from "./guards.js";
+import type { Modules } from "./modules.js";
+import type { MountPlan } from "./plan.js";
+
+/** Gives the handler that runs a mount's requests in children. */
+export type Isolator = (
+  app: App,
+  site: Site,
+  mount: Mount,
+  isolation: Isolation,
+  cleanUps: (() => unknown)[],
+) => Promise<Handler>;
+
+export interface Assembly {
+  readonly app: App;
+  readonly modules: Modules;
+  readonly problems: Problem[];
+  readonly cleanUps: (() => unknown)[];
+  readonly isolator: Isolator | undefined;
+}
+
+/** A handler that is still to be created. */
+export interface Creation {
+  /** Those that serve files go first, since others ask what is public; children start last, to know all that is hidden. */
+  readonly rank: number;
+  run(): Promise<void>;
+}
+
+function newMount(app: App, site: Site, { prefix, settings, prepared }: MountPlan, name: string): Mount {
+  return {
+    prefix,
+    name,
+    root: settings.root,
+    timeout: settings.timeout || undefined,
+    bodySize: settings.bodySize ?? prepared?.definition.bodySize ?? app.config.limits.bodySize,
+    isolated: settings.isolate !== undefined,
+    totals: app.tally.open(site.name, prefix),
+    handler() {
+      throw new HttpError(500, undefined, { cause: `the handler ${name} of ${prefix} did not load` });
+    },
+    servesFiles: false,
+    tree: undefined,
+    takes: undefined,
+  };
+}
+
+function newRoute(
+  app: App,
+  above: Route | undefined,
+  { settings }: MountPlan,
+  mount: Mount | undefined,
+): Route {
+  return {
+    mounts: [...(mount ? [mount] : []), ...(above?.mounts ?? [])],
+    headers: settings.headers ? { ...above?.headers, ...settings.headers } : above?.headers,
+    compress: settings.compress ?? above?.compress ?? app.config.compress,
+    compressGuarded: settings.compress ?? above?.compressGuarded ?? false,
+    dressed: { open: new WeakMap(), guarded: new WeakMap() },
+  };
+}
+
+/** The files in a handler's own root are served by the rules of the `retrieve` above it. */
+function inheritedOptions(site: Site, { prefix }: Mount): TreeOptions {
+  const above = site.routes.longest(prefix)?.mounts.find((mount) => mount.servesFiles);
+  return { ...(above?.tree?.options ?? PLAIN_TREE), fallback: undefined };
+}
+
+/** Marks where a guarded prefix lies under each root that it can be looked up in. */
+function markPlaces(app: App, site: Site, prefix: string): void {
+  const guards = guardsAt(site, prefix);
+  if (guards.length === 0) return;
+  const owner = site.routes.longest(prefix)?.mounts.find((mount) => mount.root);
+  const nameUnder = (base: string): string =>
+    prefix === base ? "" : prefix.slice(base === "/" ? 0 : base.length);
+  if (owner?.root) app.places.guard({ site, guards, root: owner.root, name: nameUnder(owner.prefix) });
+  if (site.root) app.places.guard({ site, guards, root: site.root, name: nameUnder("/") });
+}
+
+/** Fills `site` from its plans, shortest prefix first, and gives back the handlers that remain to be created. */
+export async function assembleSite(
+  site: Site,
+  plans: readonly MountPlan[],
+  assembly: Assembly,
+): Promise<Creation[]> {
+  const { app, problems, cleanUps, isolator } = assembly;
+  const named = new PrefixMap<boolean>();
+  const creations: Creation[] = [];
+  const isolations = new Map<Mount, () => Promise<Handler>>();
+
+  const create = async (plan: MountPlan, mount: Mount, authenticated: boolean): Promise<void> => {
+    if (!plan.prepared) return;
+    if (mount.root || mount.prefix === "/")
+      mount.tree = treeOf(app, site, mount, inheritedOptions(site, mount));
+    const { definition, options } = plan.prepared;
+    const handler = await definition.create(
+      options,
+      mountContext(app, site, mount, plan, authenticated, cleanUps),
+    );
+    if (typeof handler !== "function") throw new Error("`create` must return the handler, a function");
+    const { isolate } = plan.settings;
+    if (isolate && isolator) isolations.set(mount, () => isolator(app, site, mount, isolate, cleanUps));
+    else mount.handler = handler;
+  };
+  const startChildren = async (mount: Mount): Promise<void> => {
+    mount.handler = (await isolations.get(mount)?.()) ?? mount.handler;
+  };
+
+  for (const plan of plans) {
+    const { prefix, name } = plan;
+    const folded = foldName(prefix);
+    if (namesVisitor(plan.settings.auth)) named.update(folded, () => true);
+    const authenticated = named.longest(folded) ?? false;
+    const guards = await buildGuards(plan, authenticated, site, assembly);
+    if (guards.length > 0) site.guards.update(folded, (others = []) => [...others, ...guards]);
+
+    const mount = name === undefined ? undefined : newMount(app, site, plan, name);
+    const route = newRoute(app, site.routes.longest(prefix), plan, mount);
+    site.routes.update(prefix, () => route);
+    site.prefixes.push(prefix);
+    site.spellings.update(prefix.normalize(), () => prefix);
+    app.places.notePrefix(prefix);
+    if (!mount) continue;
+    site.mounts.push(mount);
+    const step = (rank: number, work: () => Promise<void>): number =>
+      creations.push({ rank, run: async () => void (await collecting(problems, plan.at, work)) });
+    step(name === "retrieve" ? 0 : 1, () => create(plan, mount, authenticated));
+    if (mount.isolated) step(2, () => startChildren(mount));
+  }
+  for (const { prefix } of plans) markPlaces(app, site, prefix);
+  return creations;
+}

@@ -1,0 +1,162 @@
+import { collecting, type Problem } from "../config/problems.js";
+import type { Config, SiteConfig } from "../config/schema.js";
+import { isRecord } from "../config/validate.js";
+import { addressList } from "../http/addresses.js";
+import { isWithin } from "../http/path.js";
+import { AccessLog } from "../site/access-log.js";
+import { createFoundCache } from "../site/file-tree.js";
+import type { App, Hooks, Site, TranslatorEntry } from "../site/model.js";
+import { Places } from "../site/places.js";
+import { PrefixMap } from "../site/prefix-map.js";
+import type { Runtime } from "../site/runtime.js";
+import { Tally } from "../site/tally.js";
+import { bySuffix, ContentTypes } from "../system/files/content-type.js";
+import { eventualPath } from "../system/files/lookup.js";
+import type { Translator } from "../system/files/translator.js";
+import { setLocking } from "../system/locks/seize.js";
+import { debugging } from "../system/log/debug.js";
+import { assembleSite, type Creation, type Isolator } from "./assemble.js";
+import type { Modules } from "./modules.js";
+import { type MountPlan, planSite } from "./plan.js";
+
+export interface Building {
+  readonly runtime: Runtime;
+  readonly modules: Modules;
+  /** Gets every mistake. What they affect answers 500, and the rest of the app works. */
+  readonly problems: Problem[];
+  readonly isolator?: Isolator | undefined;
+  /** In an isolated child, the one mount that it is for. */
+  readonly only?: { readonly site: string; readonly prefix: string };
+  /** Runs once the code is loaded, before any handler is created. */
+  readonly afterLoading?: () => void;
+}
+
+const DEFAULT_TRANSLATORS: Config["translators"] = { md: "markdown", etx: "setext" };
+
+async function loadTranslators(
+  config: Config,
+  { modules, problems }: Building,
+): Promise<Map<string, TranslatorEntry>> {
+  const table = new Map<string, TranslatorEntry>();
+  const keys = bySuffix(Object.fromEntries(Object.keys(config.translators).map((key) => [key, key])));
+  for (const [suffix, entry] of bySuffix(DEFAULT_TRANSLATORS, config.translators)) {
+    if (entry === false) continue;
+    const { translator, ...options } =
+      isRecord(entry) && "translator" in entry ? entry : { translator: entry };
+    const given = translator as string | object;
+    let loading: Promise<Translator> | undefined;
+    const load = (): Promise<Translator> => {
+      loading ??= modules.resolveFunction(given, "translator");
+      return loading;
+    };
+    table.set(suffix, { load, options });
+    // A user's must be known to load. A built-in waits for its first use, unless it has options to check.
+    await collecting(problems, ["translators", keys.get(suffix) ?? suffix], async () => {
+      if (typeof given !== "string" || !modules.find(given, "translator").builtIn) await load();
+      else if (Object.keys(options).length > 0) await (await load())("", options);
+    });
+  }
+  return table;
+}
+
+async function loadHooks(given: string | object, modules: Modules): Promise<Hooks> {
+  const { onRequest, onEnd } = (await modules.resolve(given, "file of hooks")) as Hooks;
+  const hooks = [onRequest, onEnd].filter((hook) => hook !== undefined);
+  if (hooks.length > 0 && hooks.every((hook) => typeof hook === "function")) return { onRequest, onEnd };
+  throw new Error("hooks are functions named onRequest and onEnd, and at least one is needed");
+}
+
+/** The config, the code, the keys and the logs are never served, even from inside a root. */
+function hideSecrets({ config, places, defaultSite, hosts }: App, sources: Iterable<string>): void {
+  const keys = [...config.listen, ...Object.values(config.hosts)].map(
+    ({ tls }) => typeof tls === "object" && tls.key,
+  );
+  const roots = [defaultSite, ...hosts.values()]
+    .flatMap((site) => [site.root, ...site.mounts.map((mount) => mount.root)])
+    .filter((root) => root !== undefined);
+  const codeFolders = config.handlerPath.filter(
+    (folder) => !roots.some((root) => isWithin(eventualPath(folder), eventualPath(root))),
+  );
+  const secrets = [
+    config.file,
+    config.pidFile,
+    config.log.access,
+    config.log.error,
+    ...keys,
+    ...codeFolders,
+    ...sources,
+  ];
+  for (const path of secrets) if (typeof path === "string") places.hide(path);
+}
+
+/** Prepares all that a process needs to answer requests. */
+export async function buildApp(config: Config, building: Building): Promise<App> {
+  const { runtime, modules, problems, isolator, only } = building;
+  debugging.enabled ||= config.debug;
+  setLocking(config.locking);
+
+  const tally = new Tally();
+  const planned: [Site, MountPlan[]][] = [];
+  const newSite = async (name: string, settings: SiteConfig): Promise<Site> => {
+    const { root, errorPages } = settings;
+    const totals = tally.open(name, "/");
+    const site: Site = {
+      name,
+      root,
+      errorPages,
+      totals,
+      routes: new PrefixMap(),
+      guards: new PrefixMap(),
+      prefixes: [],
+      spellings: new PrefixMap(),
+      trees: new PrefixMap(),
+      mounts: [],
+    };
+    const needs = (prefix: string): boolean => !only || (only.site === name && only.prefix === prefix);
+    planned.push([
+      site,
+      await planSite(settings, name ? ["hosts", name] : [], { config, modules, problems, needs }),
+    ]);
+    return site;
+  };
+  const defaultSite = await newSite("", config);
+  const hosts = new Map<string, Site>();
+  for (const [name, settings] of Object.entries(config.hosts))
+    hosts.set(name.toLowerCase(), await newSite(name, settings));
+
+  const { hooks } = config;
+  const cleanUps: (() => unknown)[] = [];
+  const app: App = {
+    config,
+    runtime,
+    defaultSite,
+    hosts,
+    tally,
+    places: new Places(),
+    cache: createFoundCache(config.limits.cacheSize),
+    types: new ContentTypes(config),
+    translators: await loadTranslators(config, building),
+    trustsProxy: config.trustProxy && addressList(config.trustProxy),
+    hooks: (hooks && !only && (await collecting(problems, ["hooks"], () => loadHooks(hooks, modules)))) || {},
+    access: config.log.access
+      ? new AccessLog(config.log.format ?? "combined", runtime.writeAccess)
+      : undefined,
+    async close() {
+      for (const result of await Promise.allSettled(cleanUps.splice(0).map(async (cleanUp) => cleanUp()))) {
+        if (result.status === "rejected") runtime.log.error("a handler's clean-up failed", result.reason);
+      }
+      app.access?.flush();
+    },
+  };
+  building.afterLoading?.();
+
+  const creations: Creation[] = [];
+  for (const [site, plans] of planned) {
+    creations.push(...(await assembleSite(site, plans, { app, modules, problems, cleanUps, isolator })));
+  }
+  // A script that a handler imports may be meant for browsers too, but one in TypeScript cannot be.
+  const imported = (await modules.watched()).filter((path) => /\.[cm]?tsx?$/.test(path));
+  hideSecrets(app, [...modules.sources, ...imported]);
+  for (const creation of creations.sort((a, b) => a.rank - b.rank)) await creation.run();
+  return app;
+}

@@ -1,0 +1,79 @@
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import { refuse } from "../config/problems.js";
+import { resolvePath } from "../config/resolve.js";
+import { foldName, isWithin } from "../http/path.js";
+import { guardsAt } from "../site/admission.js";
+import { FileTree, type TreeOptions } from "../site/file-tree.js";
+import type { MountContext } from "../site/handler.js";
+import type { App, Mount, Site } from "../site/model.js";
+import { below, eventualPath, hasDotName } from "../system/files/lookup.js";
+import type { MountPlan } from "./plan.js";
+
+/** Whether some tree of `app` would give a file at this place to anyone. */
+function isPublic(app: App, path: string): boolean {
+  const real = eventualPath(path);
+  return [app.defaultSite, ...app.hosts.values()].some((site) =>
+    site.mounts.some(({ tree, servesFiles, takes }) => {
+      if (!tree || !(servesFiles || takes)) return false;
+      const realRoot = eventualPath(tree.root);
+      const linked = tree.options.symlinks === "follow" && isWithin(tree.root, path);
+      if (!linked && !isWithin(realRoot, real)) return false;
+      const name = linked ? below(tree.root, path) : below(realRoot, real);
+      if (hasDotName(name) || tree.excludes(name) || guardsAt(site, tree.base + name).length > 0)
+        return false;
+      app.places.refresh(tree.root, realRoot);
+      return app.places.guardsOn([real], true, site, realRoot)?.length === 0;
+    }),
+  );
+}
+
+export function treeOf(app: App, site: Site, mount: Mount, options: TreeOptions): FileTree | undefined {
+  const root = mount.root ?? site.root;
+  const base = mount.root && mount.prefix !== "/" ? mount.prefix : "";
+  return root ? new FileTree(root, base, options, app.cache, { site, places: app.places }) : undefined;
+}
+
+const fileServers = new WeakMap<MountContext, (options: TreeOptions) => void>();
+
+/** Declares that a mount answers with the files of its root and nothing else, so search and listings may show them. */
+export function serveFiles(context: MountContext, options: TreeOptions): void {
+  fileServers.get(context)?.(options);
+}
+
+export function mountContext(
+  app: App,
+  site: Site,
+  mount: Mount,
+  { at }: MountPlan,
+  authenticated: boolean,
+  cleanUps: (() => unknown)[],
+): MountContext {
+  const { config, runtime } = app;
+  const root = mount.root ?? site.root ?? config.base;
+  const absolute = (path: string): string => resolvePath(config.base, path);
+  const context: MountContext = {
+    mount: mount.prefix,
+    root,
+    folder: mount.root ?? join(root, mount.prefix.slice(1)),
+    authenticated,
+    log: runtime.log,
+    draining: runtime.draining,
+    resolve: absolute,
+    locate: (name) => config.handlerPath.map((folder) => join(folder, join("/", name))).find(existsSync),
+    hide: (path, except) => app.places.hide(absolute(path), except),
+    isPublic: (path) => isPublic(app, absolute(path)),
+    takeOnly(test) {
+      mount.takes = test;
+    },
+    refuse: (option, message) => refuse([...at, option], message),
+    onClose: (cleanUp) => void cleanUps.push(cleanUp),
+  };
+  fileServers.set(context, (options) => {
+    const tree = treeOf(app, site, mount, options) ?? refuse(at, 'there are no files to serve: set "root"');
+    site.trees.update(foldName(mount.prefix), () => tree);
+    mount.tree = tree;
+    mount.servesFiles = true;
+  });
+  return context;
+}

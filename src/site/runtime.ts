@@ -1,0 +1,27 @@
+import type { Maybe } from "../http/maybe.js";
+import type { RequestHead } from "../http/request.js";
+import type { Logger } from "../system/log/logger.js";
+import type { Totals } from "./totals.js";
+
+/** The little state that workers share. The listener keeps it. */
+export interface Shared {
+  claimNonce(nonce: string, count: number, expires: number): Maybe<boolean>;
+  totals(): Promise<Totals>;
+}
+
+/** What the process around the pipeline provides: a worker, an isolated child, or a program that embeds it. */
+export interface Runtime {
+  readonly log: Logger;
+  readonly shared: Shared;
+  /** The same in all workers, and across reloads. */
+  readonly secret: Buffer;
+  readonly draining: AbortSignal;
+  /** Whether the whole server is going away, which a reload's drain does not mean. */
+  stopping: boolean;
+  /** Takes whole lines of the access log. */
+  writeAccess(lines: string): void;
+  /** Takes whole lines of the error log. */
+  writeErrors(lines: string): void;
+  /** Told of each request before code that could spin gets it. */
+  noteRequest?(request: RequestHead): void;
+}

@@ -1,0 +1,256 @@
+import { Readable } from "node:stream";
+import type { PeerCertificate } from "node:tls";
+import { HttpError } from "../http/error.js";
+import type { Maybe } from "../http/maybe.js";
+import { encodePath } from "../http/path.js";
+import type { AuthType, Endpoints, HttpRequest, RequestFields, RequestHead } from "../http/request.js";
+import type { Ending } from "./access-log.js";
+import type { Verdict } from "./admission.js";
+import type { App, Guard, Identity, Mount, Route, Site } from "./model.js";
+import { type BodySource, limitedBody } from "./request-body.js";
+
+export interface TlsLink {
+  /** The file of authorities that this handshake checked the client against, and the listener's own. */
+  readonly clientCa: string | undefined;
+  readonly listenerCa: string | undefined;
+  verifiedCertificate(): PeerCertificate | undefined;
+}
+
+/** A connection, as the pipeline sees it. */
+export interface Link {
+  readonly endpoints: Endpoints;
+  readonly remoteAddress: string;
+  readonly tls: TlsLink | undefined;
+  /** Set where requests are to be sent on to HTTPS, at this port. */
+  readonly httpsPort: number | undefined;
+}
+
+/** The reason that a request's signal gives when the client has left. */
+export class ClientGone extends Error {
+  override readonly name = "AbortError";
+
+  constructor() {
+    super("The client has left.");
+  }
+}
+
+/** The server's own request behind the one that a handler passes to a routine. */
+export function served(request: HttpRequest): ServerRequest {
+  if (request instanceof ServerRequest) return request;
+  throw new TypeError("expected the request that Plexus gave the handler");
+}
+
+/** One request, from its head to its end. Members that `HttpRequest` lacks are not public. */
+export class ServerRequest implements HttpRequest {
+  readonly method: string;
+  readonly target: string;
+  readonly httpVersion: RequestHead["httpVersion"];
+  readonly headers: RequestFields;
+  path = "/";
+  encodedPath = "/";
+  queryString = "";
+  scheme: "http" | "https";
+  host = "";
+  address: string;
+
+  readonly app: App;
+  readonly link: Link;
+  /** The request's number, for the freshness of what it finds on disk. */
+  readonly arrival: number;
+  /** The head that the client sent, which credentials refer to even in a request made on its behalf. */
+  wireHead: RequestHead;
+  site: Site;
+  route: Route | undefined = undefined;
+  current: Mount | undefined = undefined;
+  identity: Identity | undefined = undefined;
+  verdicts: Map<Guard, Maybe<Verdict>> | undefined = undefined;
+  /** Whether a guard let this visitor see something, which makes the reply private. */
+  guarded = false;
+  /** Set by a transport that found the request itself at fault. */
+  refusal: HttpError | undefined = undefined;
+  outcome: Ending["outcome"] = "completed";
+  /** The request that this one is made for, if it is internal. */
+  parent: ServerRequest | undefined = undefined;
+
+  readonly #source: BodySource | undefined;
+  #query: URLSearchParams | undefined;
+  #body: Readable | undefined;
+  #bytes: Promise<Buffer> | undefined;
+  #controller: AbortController | undefined;
+  #aborted: Error | undefined;
+  #interrupt: ((reason: Error) => void) | undefined;
+  #timer: NodeJS.Timeout | undefined;
+  #cleanUps: (() => unknown)[] | undefined;
+  #released = false;
+
+  constructor(app: App, link: Link, head: RequestHead, arrival: number, source?: BodySource) {
+    this.method = head.method;
+    this.target = head.target;
+    this.httpVersion = head.httpVersion;
+    this.headers = head.headers;
+    this.scheme = link.tls ? "https" : "http";
+    this.address = link.remoteAddress;
+    this.app = app;
+    this.link = link;
+    this.arrival = arrival;
+    this.wireHead = head;
+    this.site = app.defaultSite;
+    this.#source = source;
+  }
+
+  get mount(): string {
+    return this.current?.prefix ?? "/";
+  }
+
+  get rest(): string {
+    return this.mount === "/" ? this.path : this.path.slice(this.mount.length);
+  }
+
+  get encodedRest(): string {
+    if (this.mount === "/") return this.encodedPath;
+    return ["", ...this.encodedPath.split("/").slice(this.mount.split("/").length)].join("/");
+  }
+
+  get query(): URLSearchParams {
+    this.#query ??= new URLSearchParams(this.queryString);
+    return this.#query;
+  }
+
+  get url(): URL {
+    const query = this.queryString === "" ? "" : `?${this.queryString}`;
+    return new URL(`${this.scheme}://${this.host}${this.encodedPath.replaceAll("\\", "%5C")}${query}`);
+  }
+
+  get connection(): Endpoints {
+    return this.link.endpoints;
+  }
+
+  get user(): string | undefined {
+    return this.identity?.user;
+  }
+
+  get authType(): AuthType | undefined {
+    return this.identity?.type;
+  }
+
+  get signal(): AbortSignal {
+    if (this.parent) return this.parent.signal;
+    this.#controller ??= new AbortController();
+    if (this.#aborted) this.#controller.abort(this.#aborted);
+    return this.#controller.signal;
+  }
+
+  get hasBody(): boolean {
+    return this.#source !== undefined;
+  }
+
+  stream(): Readable {
+    if (!this.#source) return Readable.from([], { objectMode: false });
+    if (this.#body) throw new TypeError("the request's body has been read already");
+    const { bodySize, idleTimeout } = this.app.config.limits;
+    this.#body = limitedBody(this.#source, this.current?.bodySize ?? bodySize, idleTimeout, () => {
+      this.outcome = "timedOut";
+    });
+    if (this.#aborted) this.#body.destroy(this.#aborted);
+    return this.#body;
+  }
+
+  async bytes(): Promise<Buffer> {
+    this.#bytes ??= this.stream().toArray().then(Buffer.concat);
+    return this.#bytes;
+  }
+
+  async text(): Promise<string> {
+    const charset = /;\s*charset="?([\w:.-]+)/i.exec(this.headers["content-type"] ?? "")?.[1] ?? "utf-8";
+    let decoder: InstanceType<typeof TextDecoder>;
+    try {
+      decoder = new TextDecoder(charset);
+    } catch {
+      throw new HttpError(415, `The charset "${charset}" is not known here.`);
+    }
+    return decoder.decode(await this.bytes(), { stream: true }) + decoder.decode();
+  }
+
+  async json(): Promise<unknown> {
+    const text = await this.text();
+    try {
+      return JSON.parse(text);
+    } catch (error) {
+      throw new HttpError(400, `The request's body is not JSON: ${(error as Error).message}`);
+    }
+  }
+
+  setTimeout(milliseconds: number): void {
+    if (!(milliseconds >= 0 && milliseconds < 2 ** 31))
+      throw new RangeError(`${milliseconds} ms is not a timeout`);
+    this.clearTimeout();
+    if (this.#released) return;
+    this.#timer = setTimeout(() => {
+      const cause = `${this.mount} gave no reply within ${milliseconds} ms`;
+      this.abort(new HttpError(504, "This took too long.", { cause }), "timedOut");
+    }, milliseconds);
+  }
+
+  clearTimeout(): void {
+    if (this.#timer === undefined) return;
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+  }
+
+  defer(cleanUp: () => unknown): void {
+    this.parent?.defer(cleanUp);
+    if (this.parent) return;
+    this.#cleanUps ??= [];
+    this.#cleanUps.push(cleanUp);
+    // Not at once: the caller has yet to use what it opened.
+    if (this.#released) queueMicrotask(() => this.release());
+  }
+
+  /** A bodiless GET by the same visitor, for a target that is yet to be parsed. */
+  derive(target: string): ServerRequest {
+    const headers = { ...this.headers, "content-length": undefined, "transfer-encoding": undefined };
+    const head = { method: "GET", target, httpVersion: this.httpVersion, headers };
+    const { wireHead, scheme, host, address, site } = this;
+    const request = new ServerRequest(this.app, this.link, head, this.arrival);
+    return Object.assign(request, { parent: this, wireHead, scheme, host, address, site });
+  }
+
+  /** The request that this visitor would make for another path. */
+  about(path: string): ServerRequest {
+    const encodedPath = encodePath(path);
+    return Object.assign(this.derive(encodedPath), { path, encodedPath });
+  }
+
+  /** Stops waiting for the handler, and tells it so. An internal request ends the one that it is made for. */
+  abort(reason: Error, outcome: Ending["outcome"] = "aborted"): void {
+    this.parent?.abort(reason, outcome);
+    if (this.parent || this.#aborted || this.#released) return;
+    this.#aborted = reason;
+    if (this.outcome === "completed") this.outcome = outcome;
+    this.#interrupt?.(reason);
+    this.#body?.destroy(reason);
+    this.#controller?.abort(reason);
+  }
+
+  /** Waits for `work`, unless the request is aborted first. One wait at a time. */
+  unlessAborted<T>(work: Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      this.#interrupt = reject;
+      if (this.#aborted) reject(this.#aborted);
+      work.then(resolve, reject);
+    });
+  }
+
+  /** Ends the request's life, and runs what was deferred. */
+  release(): void {
+    this.#released = true;
+    this.clearTimeout();
+    if (this.#body && !this.#body.readableEnded) this.#body.destroy(new Error("The reply has been sent."));
+    if (!this.#cleanUps) return;
+    for (const cleanUp of this.#cleanUps.splice(0)) {
+      (async () => cleanUp())().catch((error) =>
+        this.app.runtime.log.error("a deferred clean-up failed", error),
+      );
+    }
+  }
+}

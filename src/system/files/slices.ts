@@ -1,0 +1,80 @@
+import { constants, fstatSync, read, type Stats, statSync } from "node:fs";
+import { type FileHandle, open } from "node:fs/promises";
+import { PassThrough, type Readable } from "node:stream";
+import { promisify } from "node:util";
+import type { FileSlice } from "../../http/body.js";
+import { onDisk } from "../../http/path.js";
+import { Reply } from "../../http/reply.js";
+
+const readAt = promisify(read);
+
+const BUFFER_SIZE = 512 * 1024;
+const MOST_SPARE = 16;
+const spare: Buffer[] = [];
+
+/**
+ * Hands the bytes of a slice to `write`, at most `most` at a time and all in one reused buffer, so a chunk is
+ * valid only until `write` resolves. Throws if the file ends early, and never reads past the slice.
+ */
+export async function pourSlice(
+  { file, offset, length }: FileSlice,
+  write: (chunk: Buffer) => Promise<void>,
+  most = BUFFER_SIZE,
+): Promise<void> {
+  const isPath = typeof file === "string" || Buffer.isBuffer(file);
+  const opened = isPath ? await open(file, constants.O_RDONLY | constants.O_NONBLOCK) : undefined;
+  const fd = opened?.fd ?? descriptorOf(file as number | FileHandle);
+  const step = Math.min(most, BUFFER_SIZE, length);
+  const pooled = step === BUFFER_SIZE;
+  const buffer = (pooled && spare.pop()) || Buffer.allocUnsafe(step);
+  try {
+    for (let sent = 0; sent < length; ) {
+      const { bytesRead } = await readAt(fd, buffer, 0, Math.min(step, length - sent), offset + sent);
+      if (bytesRead === 0)
+        throw new Error(`the file shrank while it was sent: ${length - sent} bytes are missing`);
+      await write(buffer.subarray(0, bytesRead));
+      sent += bytesRead;
+    }
+    // After a failed write the socket may still hold the buffer, so only success returns it.
+    if (pooled && spare.length < MOST_SPARE) spare.push(buffer);
+  } finally {
+    await opened?.close();
+  }
+}
+
+/** A slice as a stream whose chunks are the reader's to keep. */
+export function copyOfSlice(slice: FileSlice): Readable {
+  const stream = new PassThrough();
+  const write = promisify<Buffer, void>(stream.write.bind(stream));
+  pourSlice(slice, (chunk) => write(Buffer.from(chunk)), 64 * 1024).then(
+    () => stream.end(),
+    (error) => stream.destroy(error),
+  );
+  return stream;
+}
+
+function descriptorOf(file: number | FileHandle): number {
+  return typeof file === "number" ? file : file.fd;
+}
+
+function wholeOf(file: FileSlice["file"], stats: Stats): FileSlice {
+  if (!stats.isFile())
+    throw new TypeError("only a regular file has a length; give a pipe to Reply as a stream");
+  return { file, offset: 0, length: stats.size };
+}
+
+/** A whole file as a part of a reply: `new Reply([rawFile(a), "text", rawFile(b)])`. Never give it a visitor's path. */
+export function rawFile(path: string | Buffer): FileSlice {
+  const file = typeof path === "string" ? onDisk(path) : path;
+  return wholeOf(file, statSync(file));
+}
+
+/** The same for a file that is open. It stays open: `request.defer` can close it. */
+export function rawFd(file: number | FileHandle): FileSlice {
+  return wholeOf(file, fstatSync(descriptorOf(file)));
+}
+
+/** A reply of the given type with the bytes of an open file. */
+export function wrapFd(file: number | FileHandle, type: string): Reply {
+  return new Reply(rawFd(file), { headers: { "content-type": type } });
+}

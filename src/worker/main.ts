@@ -1,9 +1,0 @@
-// A worker's entry. Signals come first: unhandled, SIGUSR1 would open Node's debugger while the rest loads.
-for (const signal of ["SIGUSR1", "SIGUSR2", "SIGHUP", "SIGINT"]) process.on(signal, () => {});
-
-const { Watchdog } = await import("../process/watchdog.js");
-const watchdog = new Watchdog(Number(process.argv[2]));
-const { runWorker } = await import("./worker.js");
-runWorker(watchdog);
-
-export {};
