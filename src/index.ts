@@ -36,7 +36,7 @@ export type { Logger } from "./system/log/logger.js";
 export { decodeText, isText } from "./text/decode.js";
 export { printable } from "./text/printable.js";
 export { formatSize, parseDuration, parseSize } from "./text/units.js";
+export type { NetFilter } from "./worker/acceptor.js";
 export type { RunningServer } from "./worker/embedded.js";
-export type { NetFilter } from "./worker/gate.js";
 export { bindPort } from "./worker/services/bind-port.js";
 export type { ServiceContext, TcpService, UdpService } from "./worker/services/service.js";

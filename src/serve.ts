@@ -4,8 +4,8 @@ import type { WebApp } from "./pipeline/web.js";
 import type { GuardFunction } from "./setup/guards.js";
 import type { Handler, HandlerDefinition } from "./site/handler.js";
 import type { Hooks } from "./site/model.js";
+import type { NetFilter } from "./worker/acceptor.js";
 import type { RunningServer } from "./worker/embedded.js";
-import type { NetFilter } from "./worker/gate.js";
 
 type HandlerGiven = string | Handler | HandlerDefinition | WebApp;
 

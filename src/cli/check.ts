@@ -1,7 +1,7 @@
 import { type Flags, loadConfig, type Subject } from "../config/load.js";
 import { joinHostPort } from "../http/target.js";
 import { describeMap } from "../setup/describe.js";
-import { Ledger } from "../site/tally.js";
+import { ServerCounters } from "../site/counters.js";
 import type { Endpoint } from "../system/bind.js";
 import { readCertificates } from "../transport/tls/certificates.js";
 import { Server } from "../worker/server.js";
@@ -18,7 +18,7 @@ export async function check(subject: Subject, flags: Flags, target: string | und
   const server = new Server(config, {
     writeErrors: (lines) => process.stderr.write(lines),
     secret: Buffer.alloc(32),
-    shared: { claimNonce: () => false, totals: async () => new Ledger().totals([]) },
+    shared: { claimNonce: () => false, totals: async () => new ServerCounters().totals([]) },
     writeAccess() {},
     bind: async () => [],
   });

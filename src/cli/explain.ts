@@ -1,8 +1,8 @@
+import { guardsFor, treeAt } from "../documents/gate.js";
 import { type Resource, resourceAt } from "../documents/retrieve.js";
-import { guardsFor, treeAt } from "../documents/visibility.js";
 import { hasEncodedSlash } from "../http/path.js";
 import { locateRequest } from "../pipeline/process-request.js";
-import { guardsAt } from "../site/admission.js";
+import { guardsAt } from "../site/authorize.js";
 import type { App } from "../site/model.js";
 import { ServerRequest } from "../site/server-request.js";
 import { arrive } from "../system/files/arrivals.js";

@@ -23,7 +23,7 @@ function withSiteFlags(command: Command): Command {
     .option("--tls", "serve HTTPS, with a self-signed certificate");
 }
 
-const ORDERS = {
+const CONTROL_COMMANDS = {
   reload: "reread the config, handlers and certificates, losing no request",
   upgrade: "hand the sockets to the newly installed program",
   stop: "finish the open requests and exit",
@@ -57,15 +57,15 @@ export function createProgram(): Command {
     .description("write a starter site; overwrites nothing")
     .argument("[folder]", "where to write it", ".")
     .action(async (folder: string) => (await import("./init.js")).init(folder));
-  for (const [name, description] of Object.entries(ORDERS)) {
+  for (const [name, description] of Object.entries(CONTROL_COMMANDS)) {
     program
       .command(name)
       .description(description)
       .argument("[folder]", "the folder, for a server that has no config")
       .option(...CONFIG)
       .action(async (folder: string | undefined, _, command: Command) => {
-        await (await import("./order.js")).order(
-          name as keyof typeof ORDERS,
+        await (await import("./control-command.js")).controlCommand(
+          name as keyof typeof CONTROL_COMMANDS,
           subjectOf(folder, allFlags(command)),
         );
       });

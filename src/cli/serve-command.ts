@@ -1,7 +1,7 @@
 import { type Flags, loadConfig, type Subject } from "../config/load.js";
 import { ConfigError } from "../config/problems.js";
 import { Listener } from "../listener/listener.js";
-import { startDaemon, takeInheritance, tellPredecessor } from "../listener/succession.js";
+import { startDaemon, takeInheritance, tellPredecessor } from "../listener/upgrade.js";
 import { messageOf } from "../text/errors.js";
 
 export interface ServeFlags extends Flags {

@@ -4,17 +4,17 @@ import { HttpError } from "../http/error.js";
 import { type Html, html } from "../http/html.js";
 import { displayName, encodePath, foldName, onDisk } from "../http/path.js";
 import { Reply } from "../http/reply.js";
-import { passes } from "../site/admission.js";
-import type { Found } from "../site/file-tree.js";
+import { isAuthorized } from "../site/authorize.js";
+import type { ResolvedFile } from "../site/file-tree.js";
 import type { ServerRequest } from "../site/server-request.js";
 import { byName } from "../system/files/folder.js";
 import { errorOf, missOf, statOrMiss } from "../system/files/lookup.js";
 import { decodeText } from "../text/decode.js";
 import { firstInOrder } from "../text/order.js";
+import { sampleOf } from "./file-body.js";
+import { guardsFor, type VisibleEntry, visible, visibleEntries } from "./gate.js";
 import { COLUMNS, type Listing, type ListingQuery, listingPage, type Row } from "./listing-page.js";
-import { sampleOf } from "./stored.js";
 import { translation, translatorOf } from "./translate.js";
-import { guardsFor, type VisibleEntry, visible, visibleEntries } from "./visibility.js";
 
 const LONGEST_FILTER = 256;
 const LARGEST_FRAGMENT = 2 ** 20;
@@ -40,7 +40,7 @@ function parseQuery(query: URLSearchParams): ListingQuery {
   };
 }
 
-function statsOf(folder: Found, entry: VisibleEntry): Stats | undefined {
+function statsOf(folder: ResolvedFile, entry: VisibleEntry): Stats | undefined {
   const stats = entry.found?.stats ?? statOrMiss(onDisk(`${folder.real}/${entry.name}`));
   return typeof stats === "string" ? undefined : stats;
 }
@@ -52,7 +52,7 @@ function typeOf(request: ServerRequest, entry: VisibleEntry): string {
 /** Folders come first, and ties are in natural order. Only sorting by size or time looks at every file. */
 async function comparison(
   request: ServerRequest,
-  folder: Found,
+  folder: ResolvedFile,
   entries: readonly VisibleEntry[],
   { sort, order }: ListingQuery,
 ): Promise<(a: VisibleEntry, b: VisibleEntry) => number> {
@@ -72,7 +72,7 @@ async function comparison(
   return (a, b) => Number(b.kind === "folder") - Number(a.kind === "folder") || direction * ascending(a, b);
 }
 
-function toRow(request: ServerRequest, path: string, folder: Found, entry: VisibleEntry): Row[] {
+function toRow(request: ServerRequest, path: string, folder: ResolvedFile, entry: VisibleEntry): Row[] {
   const stats = statsOf(folder, entry);
   if (!stats) return [];
   const isFolder = entry.kind === "folder";
@@ -101,13 +101,14 @@ async function optional(make: () => Promise<Html | undefined>): Promise<Html | u
 async function fragment(
   request: ServerRequest,
   path: string,
-  folder: Found,
+  folder: ResolvedFile,
   name: string,
 ): Promise<Html | undefined> {
   const found = folder.tree.inspect(folder.name.replace(/\/?$/, "/") + name);
   if (typeof found === "string" || !found.stats.isFile() || found.stats.size > LARGEST_FRAGMENT)
     return undefined;
-  if (!(await passes(request, guardsFor(request.site, path + name, found), path + name))) return undefined;
+  if (!(await isAuthorized(request, guardsFor(request.site, path + name, found), path + name)))
+    return undefined;
   return html.raw(decodeText(sampleOf(request, found).bytes, { markup: true }));
 }
 
@@ -117,7 +118,7 @@ async function readme(request: ServerRequest, path: string): Promise<Html | unde
   return found && translator ? (await translation(request, found, translator)).body : undefined;
 }
 
-export async function listFolder(request: ServerRequest, path: string, folder: Found): Promise<Reply> {
+export async function listFolder(request: ServerRequest, path: string, folder: ResolvedFile): Promise<Reply> {
   const query = parseQuery(request.query);
   const { pageSize, searchBox } = folder.tree.options;
   let entries = await visibleEntries(request, path, folder, request.current).catch((error) => {

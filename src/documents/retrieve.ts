@@ -6,15 +6,15 @@ import { listsHtml } from "../http/negotiation.js";
 import { encodePath, hasEncodedSlash } from "../http/path.js";
 import { Reply } from "../http/reply.js";
 import type { HttpRequest } from "../http/request.js";
-import { demand } from "../site/admission.js";
-import { FileTree, type Found, PLAIN_TREE } from "../site/file-tree.js";
+import { authorize } from "../site/authorize.js";
+import { FileTree, PLAIN_TREE, type ResolvedFile } from "../site/file-tree.js";
 import type { App } from "../site/model.js";
-import { type ServerRequest, served } from "../site/server-request.js";
+import { asServerRequest, type ServerRequest } from "../site/server-request.js";
 import { errorOf, type Miss } from "../system/files/lookup.js";
+import { guardsFor, locate, treeAt } from "./gate.js";
 import { listFolder } from "./index-dir.js";
 import { sendFile, sendPacked } from "./send-file.js";
 import { tidyPath } from "./site-files.js";
-import { guardsFor, locate, treeAt } from "./visibility.js";
 
 const ALLOW = { allow: "GET, HEAD, OPTIONS" };
 
@@ -23,7 +23,7 @@ export interface Resource {
   readonly kind: "file" | "packed" | "fallback" | "folder" | "slash";
   /** The URL path of `found` itself, which an index file or a clean URL makes differ from the one asked for. */
   readonly path: string;
-  readonly found: Found;
+  readonly found: ResolvedFile;
 }
 
 /** The file at exactly this path, or the gzipped one that stands in for it. */
@@ -103,7 +103,7 @@ function refuseMiss(request: ServerRequest, path: string, miss: Miss): never {
 function behindGuards(request: ServerRequest, resource: Resource, then: typeof send): Maybe<Reply> {
   const guards = guardsFor(request.site, resource.path, resource.found);
   if (guards.length === 0) return then(request, resource);
-  return andThen(demand(request, guards, resource.path), () => then(request, resource));
+  return andThen(authorize(request, guards, resource.path), () => then(request, resource));
 }
 
 function refuseMethod({ method }: ServerRequest): Reply {
@@ -119,7 +119,7 @@ function pathOf(request: ServerRequest, given: string | undefined): string {
 
 /** Answers with the file or folder at a URL path, the request's own unless given, under all the site's rules. */
 export function retrieve(visitor: HttpRequest, urlPath?: string): Reply | Promise<Reply> {
-  const request = served(visitor);
+  const request = asServerRequest(visitor);
   const path = pathOf(request, urlPath);
   const resource = resourceAt(request, path);
   if (typeof resource === "string") refuseMiss(request, path, resource);
@@ -129,7 +129,7 @@ export function retrieve(visitor: HttpRequest, urlPath?: string): Reply | Promis
 
 /** Lists the folder at a URL path, the request's own unless given, even if it has an index file. */
 export async function indexDir(visitor: HttpRequest, urlPath?: string): Promise<Reply> {
-  const request = served(visitor);
+  const request = asServerRequest(visitor);
   const path = pathOf(request, urlPath).replace(/\/?$/, "/");
   const found = locate(request, path, request.current);
   if (typeof found === "string") refuseMiss(request, path, found);
@@ -140,7 +140,7 @@ const wholeDisks = new WeakMap<App, FileTree>();
 
 /** Sends any file on disk with its type and validators. No guard applies: never give it a visitor's path. */
 export function wrapFile(visitor: HttpRequest, file: string): Reply | Promise<Reply> {
-  const request = served(visitor);
+  const request = asServerRequest(visitor);
   const { app } = request;
   const disk = wholeDisks.get(app) ?? new FileTree("", "", PLAIN_TREE, app.cache);
   wholeDisks.set(app, disk);

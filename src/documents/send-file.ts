@@ -10,13 +10,13 @@ import type { FieldsInit } from "../http/fields.js";
 import { andThen, type Maybe } from "../http/maybe.js";
 import { acceptedCodings, type Coding, isCompressible, listsHtml } from "../http/negotiation.js";
 import { Reply } from "../http/reply.js";
-import type { Found } from "../site/file-tree.js";
+import type { ResolvedFile } from "../site/file-tree.js";
 import type { TranslatorEntry } from "../site/model.js";
 import type { ServerRequest } from "../site/server-request.js";
 import { unpackSample } from "../system/files/content-type.js";
 import { isReadable } from "../system/files/lookup.js";
 import { copyOfSlice } from "../system/files/slices.js";
-import { once, readAll, sampleOf, stored } from "./stored.js";
+import { fileBody, once, readAll, sampleOf } from "./file-body.js";
 import { translatedPage, translatorOf } from "./translate.js";
 
 /** Larger text is sent as it is, unless it has a compressed sibling. */
@@ -24,7 +24,7 @@ const LARGEST_COMPRESSED = 8 * 2 ** 20;
 const SUFFIXES: Record<Coding, string> = { br: ".br", gzip: ".gz" };
 
 /** The forms in which one file can be had. */
-interface Offer {
+interface Variants {
   readonly compress: boolean;
   readonly fields: FieldsInit;
   readonly vary: string | undefined;
@@ -41,7 +41,7 @@ function isOutdated({ mtimeMs }: Stats, original: Stats): boolean {
 }
 
 /** A compressed copy beside the file, unless the file was saved since or the copy has guards of its own. */
-function siblingOf(request: ServerRequest, found: Found, coding: Coding): Found | undefined {
+function siblingOf(request: ServerRequest, found: ResolvedFile, coding: Coding): ResolvedFile | undefined {
   const sibling = found.tree.find(found.name + SUFFIXES[coding], request.arrival);
   if (typeof sibling === "string" || !sibling.stats.isFile()) return undefined;
   if (isOutdated(sibling.stats, found.stats)) return undefined;
@@ -49,7 +49,7 @@ function siblingOf(request: ServerRequest, found: Found, coding: Coding): Found 
 }
 
 /** The fields that say what a file's bytes are. `name` leaves out a suffix that `encoding` accounts for. */
-function describe(request: ServerRequest, found: Found, name: string, encoding?: string): FieldsInit {
+function describe(request: ServerRequest, found: ResolvedFile, name: string, encoding?: string): FieldsInit {
   const label = `type of ${name}`;
   let type = found.made.values.get(label) as string | undefined;
   if (type === undefined) {
@@ -60,7 +60,7 @@ function describe(request: ServerRequest, found: Found, name: string, encoding?:
   return { "content-type": type, "content-encoding": encoding, "x-content-type-options": "nosniff" };
 }
 
-function makeOffer(request: ServerRequest, found: Found, compress: boolean): Offer {
+function variantsOf(request: ServerRequest, found: ResolvedFile, compress: boolean): Variants {
   const name = basename(found.name);
   const { inner, encoding } = found.tree.options.labelEncodings
     ? request.app.types.peel(name)
@@ -91,11 +91,11 @@ function makeOffer(request: ServerRequest, found: Found, compress: boolean): Off
 }
 
 /** A file's own bytes under the given fields. The reply is kept for as long as the bytes are. */
-function asStored(request: ServerRequest, found: Found, fields: FieldsInit): Reply {
+function fileReply(request: ServerRequest, found: ResolvedFile, fields: FieldsInit): Reply {
   const label = Object.values(fields).join("\n");
   const known = found.made.values.get(label) as Reply | undefined;
   if (known) return known;
-  const { body, etag, modified, current } = stored(request, found);
+  const { body, etag, modified, current } = fileBody(request, found);
   const reply = new Reply(body, {
     headers: { ...fields, etag, "last-modified": modified, "accept-ranges": "bytes" },
   });
@@ -110,7 +110,7 @@ function bytesOf({ body }: Reply): Buffer {
   return readAll(file as number, length);
 }
 
-function compressed(found: Found, label: string, coding: Coding, source: () => Reply): Maybe<Reply> {
+function compressed(found: ResolvedFile, label: string, coding: Coding, source: () => Reply): Maybe<Reply> {
   const make = async (): Promise<Reply> => {
     const reply = source();
     const etag = derivedTag(String(reply.headers.etag), coding);
@@ -122,54 +122,54 @@ function compressed(found: Found, label: string, coding: Coding, source: () => R
 
 function translated(
   request: ServerRequest,
-  found: Found,
-  offer: Offer,
+  found: ResolvedFile,
+  variants: Variants,
   translator: TranslatorEntry,
 ): Maybe<Reply> {
   const [coding] =
-    offer.compress && !request.headers.range ? acceptedCodings(request.headers["accept-encoding"]) : [];
-  return andThen(translatedPage(request, found, translator, offer.vary ?? "Accept"), (page) =>
+    variants.compress && !request.headers.range ? acceptedCodings(request.headers["accept-encoding"]) : [];
+  return andThen(translatedPage(request, found, translator, variants.vary ?? "Accept"), (page) =>
     coding && (page.length ?? 0) >= SMALLEST_COMPRESSED
       ? compressed(found, `page in ${coding}`, coding, () => page)
       : page,
   );
 }
 
-export function sendFile(request: ServerRequest, found: Found): Maybe<Reply> {
+export function sendFile(request: ServerRequest, found: ResolvedFile): Maybe<Reply> {
   const { headers } = request;
   const compress = request.route?.compress ?? false;
-  let offer = found.offer as Offer | undefined;
-  if (offer?.compress !== compress) found.offer = offer = makeOffer(request, found, compress);
+  let variants = found.variants as Variants | undefined;
+  if (variants?.compress !== compress) found.variants = variants = variantsOf(request, found, compress);
 
-  if (offer.translator && listsHtml(headers) && !request.query.has("raw")) {
-    return translated(request, found, offer, offer.translator);
+  if (variants.translator && listsHtml(headers) && !request.query.has("raw")) {
+    return translated(request, found, variants, variants.translator);
   }
-  if (offer.vary && headers["accept-encoding"]) {
-    const { fields, siblings } = offer;
+  if (variants.vary && headers["accept-encoding"]) {
+    const { fields, siblings } = variants;
     const codings = acceptedCodings(headers["accept-encoding"]);
     for (const coding of codings) {
       const sibling = siblings.includes(coding) && siblingOf(request, found, coding);
-      if (sibling) return asStored(request, sibling, { ...fields, "content-encoding": coding });
+      if (sibling) return fileReply(request, sibling, { ...fields, "content-encoding": coding });
     }
     const [best] = codings;
     // A range is of the bytes that the client has begun to fetch, which only If-Range can show to be compressed.
     const resumes = best && (!headers.range || headers["if-range"]?.endsWith(`-${best}"`));
-    if (offer.compressible && resumes)
-      return compressed(found, best, best, () => asStored(request, found, fields));
+    if (variants.compressible && resumes)
+      return compressed(found, best, best, () => fileReply(request, found, fields));
   }
-  if (offer.plain) return offer.plain;
-  const reply = asStored(request, found, offer.fields);
-  if (Buffer.isBuffer(reply.body) && found.made.values.has("stored")) offer.plain = reply;
+  if (variants.plain) return variants.plain;
+  const reply = fileReply(request, found, variants.fields);
+  if (Buffer.isBuffer(reply.body) && found.made.values.has("stored")) variants.plain = reply;
   return reply;
 }
 
 /** Sends `page.html.gz` for a `page.html` that does not exist, unpacked if the client takes no gzip. */
-export function sendPacked(request: ServerRequest, packed: Found): Reply {
+export function sendPacked(request: ServerRequest, packed: ResolvedFile): Reply {
   const name = basename(packed.name, SUFFIXES.gzip);
   const fields = { ...describe(request, packed, name, "gzip"), vary: "Accept-Encoding" };
   if (acceptedCodings(request.headers["accept-encoding"]).includes("gzip"))
-    return asStored(request, packed, fields);
-  const { body, etag, modified } = stored(request, packed);
+    return fileReply(request, packed, fields);
+  const { body, etag, modified } = fileBody(request, packed);
   const source = Buffer.isBuffer(body) ? Readable.from([body]) : copyOfSlice(body);
   return new Reply(
     pipeline(source, createGunzip(), () => {}),

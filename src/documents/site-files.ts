@@ -4,11 +4,11 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { isTextual } from "../http/negotiation.js";
 import { isWithin, onDisk } from "../http/path.js";
 import type { HttpRequest } from "../http/request.js";
-import type { Found } from "../site/file-tree.js";
-import { type ServerRequest, served } from "../site/server-request.js";
+import type { ResolvedFile } from "../site/file-tree.js";
+import { asServerRequest, type ServerRequest } from "../site/server-request.js";
 import { byName } from "../system/files/folder.js";
 import { missOf, statOrMiss } from "../system/files/lookup.js";
-import { enterable, entriesOf, locate, respelled, visible, visibleEntries } from "./visibility.js";
+import { enterable, entriesOf, locate, respelled, visible, visibleEntries } from "./gate.js";
 
 /** A file that the visitor could fetch. */
 export interface SiteFile {
@@ -43,7 +43,7 @@ function describe(
 
 /** The file at a URL path, if this visitor could fetch it as a file. A mount that uses `takeOnly` finds its own too. */
 export async function findFile(visitor: HttpRequest, urlPath: string): Promise<SiteFile | undefined> {
-  const request = served(visitor);
+  const request = asServerRequest(visitor);
   const path = respelled(request.site, tidyPath(urlPath));
   const asking = request.current?.takes && request.current;
   const packed = locate(request, path, asking) === "missing";
@@ -55,7 +55,7 @@ export async function findFile(visitor: HttpRequest, urlPath: string): Promise<S
 
 interface Folder {
   readonly path: string;
-  readonly found: Found;
+  readonly found: ResolvedFile;
   /** The real folders on the way here, which a link must not lead back into. */
   readonly above: readonly string[];
 }
@@ -64,7 +64,7 @@ const unreadable = (error: unknown): never[] => missOf(error) && [];
 
 /** Every file below a URL path that this visitor could fetch, across mounts. */
 export async function* walkFiles(visitor: HttpRequest, urlPath = "/"): AsyncGenerator<SiteFile> {
-  const request = served(visitor);
+  const request = asServerRequest(visitor);
   const start = tidyPath(`${urlPath}/`);
   const pending: Folder[] = [];
   const queued = new Set<string>();

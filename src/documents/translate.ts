@@ -4,18 +4,18 @@ import type { Maybe } from "../http/maybe.js";
 import { page } from "../http/page.js";
 import { displayName } from "../http/path.js";
 import { HTML_TEXT, Reply } from "../http/reply.js";
-import type { Found } from "../site/file-tree.js";
+import type { ResolvedFile } from "../site/file-tree.js";
 import type { TranslatorEntry } from "../site/model.js";
 import type { ServerRequest } from "../site/server-request.js";
 import { suffixOf } from "../system/files/content-type.js";
 import type { Translation } from "../system/files/translator.js";
 import { decodeText } from "../text/decode.js";
-import { contentTag, once, sampleOf } from "./stored.js";
+import { contentTag, once, sampleOf } from "./file-body.js";
 
 const LARGEST_TRANSLATED = 2 ** 20;
 
 /** The translator for a file, if it has one and is small enough to translate. */
-export function translatorOf(request: ServerRequest, found: Found): TranslatorEntry | undefined {
+export function translatorOf(request: ServerRequest, found: ResolvedFile): TranslatorEntry | undefined {
   return found.stats.size <= LARGEST_TRANSLATED
     ? request.app.translators.get(suffixOf(found.name))
     : undefined;
@@ -23,7 +23,7 @@ export function translatorOf(request: ServerRequest, found: Found): TranslatorEn
 
 export function translation(
   request: ServerRequest,
-  found: Found,
+  found: ResolvedFile,
   { load, options }: TranslatorEntry,
 ): Maybe<Translation> {
   const make = async (): Promise<Translation> => {
@@ -40,7 +40,7 @@ export function translation(
 /** The translated file as a whole page. */
 export function translatedPage(
   request: ServerRequest,
-  found: Found,
+  found: ResolvedFile,
   entry: TranslatorEntry,
   vary: string,
 ): Maybe<Reply> {

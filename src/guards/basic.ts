@@ -35,7 +35,7 @@ export function parseBasic(credentials: string): { user: string; password: strin
 }
 
 /** One version of the file, with what has been checked against it. A change of the file drops it all. */
-class Roster {
+class UserTable {
   readonly #users: ReadonlyMap<string, PasswordHash>;
   readonly #hashes: readonly PasswordHash[];
   readonly #decoyKey: string;
@@ -52,7 +52,7 @@ class Roster {
     this.#decoyKey = hash("sha256", JSON.stringify(this.#hashes));
   }
 
-  judge(credentials: string): Maybe<Verdict> {
+  verify(credentials: string): Maybe<Verdict> {
     const key = hash("sha256", this.#salt + credentials, "base64");
     return (
       this.#accepted.get(key) ??
@@ -90,14 +90,14 @@ class Roster {
 
 export function basicAuthenticator({ file, realm, log }: BasicOptions): Authenticator {
   const challenge = `Basic ${realmParameter(realm)}, charset="UTF-8"`;
-  const currentRoster = passwordFile(file, log, (text, warn) => new Roster(parseHtpasswd(text, warn)));
+  const currentTable = passwordFile(file, log, (text, warn) => new UserTable(parseHtpasswd(text, warn)));
   const demand = (verdict: Verdict): string => {
     if (verdict === false) throw unauthorized(challenge);
     return verdict;
   };
   return (head) => {
-    const roster = currentRoster();
+    const table = currentTable();
     const credentials = credentialsFor("basic", head);
-    return andThen(credentials !== undefined && roster.judge(credentials), demand);
+    return andThen(credentials !== undefined && table.verify(credentials), demand);
   };
 }

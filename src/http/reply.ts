@@ -13,7 +13,7 @@ export interface ReplyInit {
 }
 
 /** Gets a connection that HTTP has let go of, and the bytes already read from it. */
-export type Taker = (socket: Duplex, head: Buffer) => void | Promise<void>;
+export type UpgradeHandler = (socket: Duplex, head: Buffer) => void | Promise<void>;
 
 export const PLAIN_TEXT = "text/plain; charset=utf-8";
 export const HTML_TEXT = "text/html; charset=utf-8";
@@ -56,9 +56,9 @@ export class Reply {
   readonly length: number | undefined;
   readonly trailers: ReplyInit["trailers"];
   /** @internal Set on a reply that takes over the connection. */
-  taker: Taker | undefined = undefined;
+  upgrade: UpgradeHandler | undefined = undefined;
   /** @internal The HTTP/1 transport's serialised form of this reply. */
-  wire: unknown = undefined;
+  serialized: unknown = undefined;
 
   constructor(body?: BodyInit, init?: ReplyInit) {
     const status = init?.status ?? 200;
@@ -78,7 +78,7 @@ export class Reply {
 
   /** A copy with another status or trailers, and with `headers` laid over these. */
   with({ status = this.status, headers, trailers = this.trailers }: ReplyInit): Reply {
-    if (this.taker) return this;
+    if (this.upgrade) return this;
     const inherited = { "content-type": undefined, ...this.headers, "content-length": this.length };
     return new Reply(this.body, {
       status,
@@ -98,10 +98,10 @@ export class Reply {
     return new Reply(null, { status, headers: { location: escaped } });
   }
 
-  /** Takes the connection of an `Upgrade` request. `taker` writes all that follows, the 101 included. */
-  static takeOver(taker: Taker): Reply {
+  /** Takes the connection of an `Upgrade` request. `upgrade` writes all that follows, the 101 included. */
+  static takeOver(upgrade: UpgradeHandler): Reply {
     const reply = new Reply();
-    reply.taker = taker;
+    reply.upgrade = upgrade;
     return reply;
   }
 }

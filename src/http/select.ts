@@ -41,7 +41,7 @@ export function selectReply({ method, headers }: RequestHead, reply: Reply): Rep
     headers["if-modified-since"] ??
     headers["if-match"] ??
     headers["if-unmodified-since"];
-  if (asked === undefined || reply.status !== 200 || reply.taker) return reply;
+  if (asked === undefined || reply.status !== 200 || reply.upgrade) return reply;
 
   const current = validatorsOf(reply.headers);
   const failed = failedPrecondition(headers, current);

@@ -40,9 +40,9 @@ function sweep(folder: string): void {
 }
 
 /** Takes orders until the result is called. A link beside the socket says which config or folder is served. */
-export async function takeOrders(
+export async function listenForCommands(
   subject: string,
-  obey: (command: Command) => Promise<string>,
+  execute: (command: Command) => Promise<string>,
 ): Promise<() => void> {
   const folder = runtimeFolder();
   const [path, link] = [join(folder, `${process.pid}.sock`), join(folder, `${process.pid}.subject`)];
@@ -57,7 +57,7 @@ export async function takeOrders(
     socket.once("data", async (data) => {
       const command = COMMANDS.find((known) => known === String(data));
       const outcome: Outcome = await (command
-        ? obey(command)
+        ? execute(command)
         : Promise.reject(new Error("unknown order"))
       ).then(
         (message) => ({ ok: true, message }),
@@ -77,7 +77,7 @@ export async function takeOrders(
 }
 
 /** Gives an order to each of this user's servers of `subject`, and waits for what comes of it. */
-export async function giveOrder(command: Command, subject: string): Promise<Outcome[]> {
+export async function sendCommand(command: Command, subject: string): Promise<Outcome[]> {
   const folder = runtimeFolder();
   const answers = readdirSync(folder)
     .filter((name) => name.endsWith(".subject") && eventualPath(join(folder, name)) === eventualPath(subject))

@@ -6,7 +6,7 @@ import type { Binding } from "../setup/socket-table.js";
 import { messageOf } from "../text/errors.js";
 import type { Pems } from "../transport/tls/certificates.js";
 import type { ListenerCalls, Role } from "../worker/protocol.js";
-import type { Commons } from "./commons.js";
+import type { SharedState } from "./shared-state.js";
 import { WorkerProcess } from "./worker-process.js";
 
 /** A worker that fails sooner than this after its start counts toward a crash loop. */
@@ -31,7 +31,7 @@ export class Generation {
   readonly keys: Set<string>;
   /** The files whose change calls for a reload. */
   readonly watched = new Set<string>();
-  readonly #commons: Commons;
+  readonly #shared: SharedState;
   readonly #bindings: readonly Binding[];
   readonly #workers = new Set<WorkerProcess>();
   #pems: Pems;
@@ -39,8 +39,8 @@ export class Generation {
   #failures = 0;
   #backoff: NodeJS.Timeout | undefined;
 
-  constructor(commons: Commons, config: Config, bindings: readonly Binding[], pems: Pems) {
-    this.#commons = commons;
+  constructor(shared: SharedState, config: Config, bindings: readonly Binding[], pems: Pems) {
+    this.#shared = shared;
     this.config = config;
     this.#bindings = bindings;
     this.#pems = pems;
@@ -101,32 +101,32 @@ export class Generation {
   }
 
   #spawn(role: Role): WorkerProcess {
-    const commons = this.#commons;
+    const shared = this.#shared;
     const section = role === "single" ? "listen" : "services";
     const bindings = this.#bindings.filter(
       ({ owner }) => this.config.workers.mode === "pool" || owner[0] === section,
     );
     const output = {
-      stdout: commons.stdout.write,
-      stderr: (lines: string) => commons.logs.errors.write(lines),
+      stdout: shared.stdout.write,
+      stderr: (lines: string) => shared.logs.errors.write(lines),
     };
     const worker = new WorkerProcess(role, bindings.flatMap(copiesFor(role)), output, (asking) =>
       this.#answers(asking),
     );
     this.#workers.add(worker);
-    commons.workers.add(worker);
+    shared.workers.add(worker);
     void worker.ended.then((how) => this.#onEnd(worker, how));
     return worker;
   }
 
   #answers(worker: WorkerProcess): ListenerCalls {
-    const commons = this.#commons;
+    const shared = this.#shared;
     return {
-      claimNonce: (nonce, count, expires) => commons.nonces.claim(nonce, count, expires),
-      totals: () => commons.totals(),
-      access: (lines) => commons.logs.access.write(lines),
-      counted: (report) => commons.count(worker, report),
-      reopenLogs: () => commons.logs.reopen(),
+      claimNonce: (nonce, count, expires) => shared.nonces.claim(nonce, count, expires),
+      totals: () => shared.totals(),
+      access: (lines) => shared.logs.access.write(lines),
+      counted: (report) => shared.count(worker, report),
+      reopenLogs: () => shared.logs.reopen(),
       group: (pid, alive) => (alive ? worker.groups.add(pid) : worker.groups.delete(pid)),
       leaving: () => {
         if (worker.state === "leaving") return;
@@ -136,7 +136,7 @@ export class Generation {
       },
       bind: async (key, endpoint) => {
         this.keys.add(key);
-        for (const { handle, protocol, address, port } of await commons.sockets.obtain(endpoint, key)) {
+        for (const { handle, protocol, address, port } of await shared.sockets.obtain(endpoint, key)) {
           await worker.calls.hand("take", handle, key, { protocol, address, port });
         }
       },
@@ -145,9 +145,9 @@ export class Generation {
 
   async #prepare(worker: WorkerProcess): Promise<Problem[]> {
     const { config } = this;
-    const { secret } = this.#commons;
+    const { secret } = this.#shared;
     // Workers that drop root could not use the listener's folder.
-    const cacheFolder = config.user === undefined ? this.#commons.cacheFolder() : undefined;
+    const cacheFolder = config.user === undefined ? this.#shared.cacheFolder() : undefined;
     let late = false;
     const timer = setTimeout(() => {
       late = true;
@@ -178,7 +178,7 @@ export class Generation {
   async #listen(worker: WorkerProcess): Promise<Problem[]> {
     if (worker.state !== "starting") return [];
     worker.state = "accepting";
-    if (this.#commons.stopping) void worker.calls.tell("markStopping");
+    if (this.#shared.stopping) void worker.calls.tell("markStopping");
     return worker.calls.call("listen", worker.sources, this.#pems);
   }
 
@@ -193,9 +193,9 @@ export class Generation {
     try {
       worker = this.#spawn(role);
       const problems = [...(await this.#prepare(worker)), ...(await this.#listen(worker))];
-      for (const problem of problems) this.#commons.logs.logger.error(describeProblem(problem));
+      for (const problem of problems) this.#shared.logs.logger.error(describeProblem(problem));
     } catch (error) {
-      if (this.#serving) this.#commons.logs.logger.error(messageOf(error));
+      if (this.#serving) this.#shared.logs.logger.error(messageOf(error));
       if (worker) worker.kill();
       else setTimeout(() => this.#replenish(), 1000);
     }
@@ -206,7 +206,7 @@ export class Generation {
     this.#failures = Date.now() - worker.started < STEADY_MS ? this.#failures + 1 : 0;
     if (this.#failures < 2 || this.#backoff || !this.#serving) return;
     const wait = Math.min(25 * 2 ** this.#failures, LONGEST_BACKOFF_MS);
-    this.#commons.logs.logger.warn(`workers keep failing, so the next starts in ${wait} ms`);
+    this.#shared.logs.logger.warn(`workers keep failing, so the next starts in ${wait} ms`);
     this.#backoff = setTimeout(() => {
       this.#backoff = undefined;
       this.#replenish();
@@ -215,13 +215,13 @@ export class Generation {
 
   #onEnd(worker: WorkerProcess, how: string): void {
     this.#workers.delete(worker);
-    this.#commons.workers.delete(worker);
+    this.#shared.workers.delete(worker);
     if (worker.overdue)
-      this.#commons.logs.logger.warn(`worker ${worker.pid} outlasted the grace period, so it was killed`);
+      this.#shared.logs.logger.warn(`worker ${worker.pid} outlasted the grace period, so it was killed`);
     if (!this.#serving) return;
     const expected = worker.state === "leaving";
     if (how !== "" || !expected)
-      this.#commons.logs.logger.error(`worker ${worker.pid} ${how || "exited"}; replacing it`);
+      this.#shared.logs.logger.error(`worker ${worker.pid} ${how || "exited"}; replacing it`);
     if (!expected) this.#noteFailure(worker);
     else if (worker.role === "single") this.#failures = 0;
     this.#replenish();

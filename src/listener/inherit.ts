@@ -5,7 +5,7 @@ import { type Bound, boundDatagrams, heldDatagrams, heldStream } from "../system
 import { adoptDescriptor } from "../system/process/node-internals.js";
 
 /** This passes from one release to the next, so members are only ever added. */
-export interface Bequest {
+export interface InheritedSocket {
   readonly fd: number;
   readonly address: string;
   /** Absent for a socket that came from activation. */
@@ -31,13 +31,13 @@ async function adopt(fd: number, address?: string): Promise<Bound> {
 /** Takes the sockets of a predecessor, or else those that `LISTEN_FDS` announces. */
 export async function inheritSockets(
   table: SocketTable,
-  bequests: readonly Bequest[] | undefined,
+  inherited: readonly InheritedSocket[] | undefined,
 ): Promise<void> {
   const { LISTEN_FDS, LISTEN_PID = process.pid } = process.env;
   for (const name of ["LISTEN_FDS", "LISTEN_PID", "LISTEN_FDNAMES"]) delete process.env[name];
   const length = Number(LISTEN_PID) === process.pid ? Number(LISTEN_FDS ?? 0) : 0;
-  const given = bequests ?? Array.from({ length }, (_, index) => ({ fd: FIRST_ACTIVATED + index }));
-  for (const { fd, address, key } of given as Partial<Bequest>[]) {
+  const given = inherited ?? Array.from({ length }, (_, index) => ({ fd: FIRST_ACTIVATED + index }));
+  for (const { fd, address, key } of given as Partial<InheritedSocket>[]) {
     const socket = await adopt(fd ?? -1, address).catch(() => {
       throw new Error(`the inherited descriptor ${fd} is not a socket`);
     });
@@ -47,7 +47,7 @@ export async function inheritSockets(
 }
 
 /** Every socket of the table, with the key by which a successor will know it. */
-export async function socketsToBequeath(table: SocketTable): Promise<{ socket: Bound; key?: string }[]> {
+export async function socketsToPassOn(table: SocketTable): Promise<{ socket: Bound; key?: string }[]> {
   const held = await Promise.all(
     [...table.held].map(async ([key, all]) => (await all).map((socket) => ({ socket, key }))),
   );

@@ -13,12 +13,12 @@ import {
   readCertificates,
   watchCertificates,
 } from "../transport/tls/certificates.js";
-import { Commons } from "./commons.js";
-import { takeOrders } from "./control.js";
+import { listenForCommands } from "./control.js";
 import { Generation } from "./generation.js";
 import { inheritSockets } from "./inherit.js";
 import { PidFile } from "./pid-file.js";
-import { type Inheritance, startSuccessor } from "./succession.js";
+import { SharedState } from "./shared-state.js";
+import { type Inheritance, startSuccessor } from "./upgrade.js";
 import { Watcher } from "./watch.js";
 
 export interface ListenerOptions {
@@ -36,7 +36,7 @@ export class Listener {
   /** Resolves when the last worker has gone and the logs are flushed. */
   readonly finished: Promise<void>;
   readonly #options: ListenerOptions;
-  readonly #commons = new Commons();
+  readonly #shared = new SharedState();
   readonly #watcher: Watcher | undefined;
   #finish = (): void => {};
   #generation: Generation | undefined;
@@ -48,7 +48,7 @@ export class Listener {
   #upgrading: AbortController | undefined;
   #succeeded = false;
   #stopping: Promise<string> | undefined;
-  #stopOrders = (): void => {};
+  #stopCommands = (): void => {};
   #stopCertificates = (): void => {};
 
   constructor(options: ListenerOptions) {
@@ -65,19 +65,22 @@ export class Listener {
 
   /** The map and the workers, for people. */
   async describe(): Promise<string> {
-    return `${await this.#generation?.describe()}\nworkers ${[...this.#commons.workers].map(({ pid }) => pid).join(" ")}`;
+    return `${await this.#generation?.describe()}\nworkers ${[...this.#shared.workers].map(({ pid }) => pid).join(" ")}`;
   }
 
   /** Resolves to the URLs once workers accept. Throws what is wrong, ready to print. */
   start(): Promise<string[]> {
     return this.#inTurn(async () => {
-      const commons = this.#commons;
-      await inheritSockets(commons.sockets, this.#options.inheritance?.sockets);
-      const trouble = await takeOrders(this.#options.subject, (command) => this[command]()).then((stop) => {
-        this.#stopOrders = stop;
-      }, messageOf);
+      const shared = this.#shared;
+      await inheritSockets(shared.sockets, this.#options.inheritance?.sockets);
+      const trouble = await listenForCommands(this.#options.subject, (command) => this[command]()).then(
+        (stop) => {
+          this.#stopCommands = stop;
+        },
+        messageOf,
+      );
       const { user } = await this.#apply();
-      const log = commons.logs.logger;
+      const log = shared.logs.logger;
       if (trouble)
         log.warn(`plexus reload and stop will not reach this server, though signals will: ${trouble}`);
       if (isRoot() && user === undefined)
@@ -91,9 +94,9 @@ export class Listener {
     this.#nextReload ??= this.#inTurn(async () => {
       this.#nextReload = undefined;
       await this.#reporting("the reload failed, so the old config goes on serving", this.#apply());
-      this.#commons.ledger.reloads++;
+      this.#shared.counters.reloads++;
       const message = `reloaded: serving ${this.#urls.join(" ")}`;
-      this.#commons.logs.logger.info(message);
+      this.#shared.logs.logger.info(message);
       return message;
     });
     return this.#nextReload;
@@ -104,7 +107,7 @@ export class Listener {
       const { startTimeout = 0, reloadGrace = 0 } = this.#generation?.config.workers ?? {};
       this.#upgrading = new AbortController();
       const limits = { timeout: startTimeout + 5000, signal: this.#upgrading.signal };
-      const starting = startSuccessor(this.#commons.sockets, this.#pidFile, limits);
+      const starting = startSuccessor(this.#shared.sockets, this.#pidFile, limits);
       const { message, child } = await this.#reporting(
         "the upgrade failed, so this server goes on",
         starting,
@@ -112,9 +115,9 @@ export class Listener {
       this.#upgrading = undefined;
       // The successor may have read the config before a reload was asked for.
       if (this.#nextReload) child.kill("SIGHUP");
-      this.#commons.logs.logger.info("a new listener has taken over; this one finishes its requests");
+      this.#shared.logs.logger.info("a new listener has taken over; this one finishes its requests");
       this.#succeeded = true;
-      this.#stopOrders();
+      this.#stopCommands();
       this.#releasePidFile();
       void this.#leave(reloadGrace);
       return message;
@@ -128,7 +131,7 @@ export class Listener {
       void this.#starting?.retire(this.#starting.config.workers.grace);
       await Promise.race([this.#turn, delay(5000)]);
       const { grace = 0, stopDelay = 0 } = this.#generation?.config.workers ?? {};
-      this.#commons.markStopping();
+      this.#shared.markStopping();
       if (!this.#succeeded) await delay(stopDelay);
       await this.#leave(grace);
       return "stopped";
@@ -138,14 +141,14 @@ export class Listener {
 
   /** Ends the workers without waiting for their requests. */
   async abort(): Promise<void> {
-    await this.#commons.sockets.keepOnly(new Set(), { succeeded: this.#succeeded });
+    await this.#shared.sockets.keepOnly(new Set(), { succeeded: this.#succeeded });
     this.#releasePidFile();
     // A worker exits, with the process groups that it started, as soon as this process does.
     process.exit(1);
   }
 
   reopenLogs(): void {
-    this.#commons.logs.reopen();
+    this.#shared.logs.reopen();
   }
 
   #inTurn<T>(work: () => Promise<T>): Promise<T> {
@@ -162,16 +165,16 @@ export class Listener {
       return await work;
     } catch (error) {
       const lines = this.#stopping ? [] : [headline, ...messageOf(error).split("\n")];
-      for (const line of lines) this.#commons.logs.logger.error(line);
+      for (const line of lines) this.#shared.logs.logger.error(line);
       throw error;
     }
   }
 
   /** Reads the config and puts it in force. If that fails, all stays as it was. */
   async #apply(): Promise<Config> {
-    const commons = this.#commons;
+    const shared = this.#shared;
     const old = this.#generation;
-    const { config, problems, describe } = this.#options.load(commons.sockets.activated);
+    const { config, problems, describe } = this.#options.load(shared.sockets.activated);
     // Whichever of the old and the new is left in these two is closed at the end.
     let logs: Logs | undefined;
     let pidFile: PidFile | undefined;
@@ -180,19 +183,19 @@ export class Listener {
       if (problems.length === 0) await provideSelfSigned(config, problems);
       const pems = await readCertificates(config, problems, expired);
       if (problems.length > 0)
-        throw new ConfigError([...problems, ...(await new Generation(commons, config, [], pems).examine())]);
+        throw new ConfigError([...problems, ...(await new Generation(shared, config, [], pems).examine())]);
       pidFile = this.#pidFileFor(config);
-      const bindings = await commons.sockets.bindAll(config, problems);
+      const bindings = await shared.sockets.bindAll(config, problems);
       if (problems.length > 0) throw new ConfigError(problems);
       logs = new Logs(config.log);
       if (this.#stopping) throw new Error("the server is stopping");
-      const generation = new Generation(commons, config, bindings, pems);
+      const generation = new Generation(shared, config, bindings, pems);
       this.#starting = generation;
       await generation.start().finally(() => this.#watcher?.add(generation.watched));
 
       this.#starting = undefined;
       this.#generation = generation;
-      [commons.logs, logs] = [logs, commons.logs];
+      [shared.logs, logs] = [logs, shared.logs];
       [this.#pidFile, pidFile] = [pidFile, this.#pidFile];
       this.#pidFile?.write();
       this.#urls = urlsOf(config, bindings);
@@ -207,7 +210,7 @@ export class Listener {
       if (pidFile !== this.#pidFile) pidFile?.release();
       await logs?.close();
       const succeeded = !this.#generation && this.#options.inheritance?.sockets !== undefined;
-      await commons.sockets.keepOnly(this.#generation?.keys ?? new Set(), { succeeded });
+      await shared.sockets.keepOnly(this.#generation?.keys ?? new Set(), { succeeded });
     }
   }
 
@@ -223,10 +226,10 @@ export class Listener {
   }
 
   #watchCertificates(generation: Generation, pems: Pems, expired: Problem[]): void {
-    const warn = (problem: Problem): void => this.#commons.logs.logger.warn(describeProblem(problem));
+    const warn = (problem: Problem): void => this.#shared.logs.logger.warn(describeProblem(problem));
     const renew = (renewed: Pems): void => {
       generation.renew(renewed);
-      this.#commons.logs.logger.info("the renewed certificates are in use");
+      this.#shared.logs.logger.info("the renewed certificates are in use");
     };
     expired.forEach(warn);
     this.#stopCertificates();
@@ -234,16 +237,16 @@ export class Listener {
   }
 
   async #leave(grace: number): Promise<void> {
-    const commons = this.#commons;
+    const shared = this.#shared;
     this.#watcher?.stop();
     this.#stopCertificates();
     void this.#generation?.retire(grace);
     // Workers of earlier configs may still be draining, with a longer grace.
-    for (const worker of commons.workers) void worker.drain(grace);
-    await commons.sockets.keepOnly(new Set(), { succeeded: this.#succeeded });
-    await Promise.all([...commons.workers].map(({ ended }) => ended));
+    for (const worker of shared.workers) void worker.drain(grace);
+    await shared.sockets.keepOnly(new Set(), { succeeded: this.#succeeded });
+    await Promise.all([...shared.workers].map(({ ended }) => ended));
     this.#releasePidFile();
-    await Promise.all([commons.logs.close(), commons.stdout.close()]);
+    await Promise.all([shared.logs.close(), shared.stdout.close()]);
     // After the answer to whoever gave the order.
     setImmediate(this.#finish);
   }

@@ -1,5 +1,5 @@
+import { respelled } from "../documents/gate.js";
 import { retrieve } from "../documents/retrieve.js";
-import { respelled } from "../documents/visibility.js";
 import { discard } from "../http/body.js";
 import { HttpError } from "../http/error.js";
 import { andThen, type Maybe } from "../http/maybe.js";
@@ -8,12 +8,12 @@ import type { Reply } from "../http/reply.js";
 import type { HttpRequest } from "../http/request.js";
 import { selectReply } from "../http/select.js";
 import { parseTarget } from "../http/target.js";
-import { demand, guardsAt } from "../site/admission.js";
+import { authorize, guardsAt } from "../site/authorize.js";
 import type { Mount } from "../site/model.js";
 import { tooLarge } from "../site/request-body.js";
-import { type ServerRequest, served } from "../site/server-request.js";
+import { asServerRequest, type ServerRequest } from "../site/server-request.js";
 import { debug, debugging } from "../system/log/debug.js";
-import { withCompression, withRouteFields } from "./dress.js";
+import { withCompression, withRouteFields } from "./filters.js";
 import { toReply } from "./results.js";
 
 const MOST_INTERNAL_REQUESTS = 10;
@@ -23,7 +23,7 @@ function isThenable(value: unknown): value is PromiseLike<unknown> {
 }
 
 /** Asks one mount. `undefined` means that it declined. */
-export function ask(request: ServerRequest, mount: Mount): Maybe<Reply | undefined> {
+export function callHandler(request: ServerRequest, mount: Mount): Maybe<Reply | undefined> {
   request.current = mount;
   if (mount.takes && !mount.takes(request.path, request.method)) return mount.tree && retrieve(request);
   if (request.hasBody && Number(request.headers["content-length"]) > mount.bodySize)
@@ -42,7 +42,7 @@ export function ask(request: ServerRequest, mount: Mount): Maybe<Reply | undefin
 function consultMap(request: ServerRequest, index = 0): Maybe<Reply> {
   const mount = request.route?.mounts[index];
   if (!mount) throw new HttpError(404, "There is nothing at this address.");
-  const reply = ask(request, mount);
+  const reply = callHandler(request, mount);
   if (reply instanceof Promise) return reply.then((given) => settle(request, given, index));
   return settle(request, reply, index);
 }
@@ -63,36 +63,36 @@ function guardedReply(request: ServerRequest): Maybe<Reply> {
   const guards = guardsAt(request.site, request.path);
   if (guards.length === 0) return consultMap(request);
   request.current = request.route?.mounts[0];
-  return andThen(demand(request, guards), () => consultMap(request));
+  return andThen(authorize(request, guards), () => consultMap(request));
 }
 
-function dress(request: ServerRequest, reply: Reply): Maybe<Reply> {
+function applyFilters(request: ServerRequest, reply: Reply): Maybe<Reply> {
   return withCompression(request, withRouteFields(request, reply));
 }
 
-function dressAndSelect(request: ServerRequest, reply: Reply): Maybe<Reply> {
-  const dressed = dress(request, reply);
-  return dressed instanceof Promise
-    ? dressed.then((whole) => selectReply(request, whole))
-    : selectReply(request, dressed);
+function filterAndSelect(request: ServerRequest, reply: Reply): Maybe<Reply> {
+  const filtered = applyFilters(request, reply);
+  return filtered instanceof Promise
+    ? filtered.then((whole) => selectReply(request, whole))
+    : selectReply(request, filtered);
 }
 
 /** GET and HEAD: the map, then preconditions and ranges. */
 export function answerGet(request: ServerRequest): Maybe<Reply> {
   const reply = guardedReply(request);
   return reply instanceof Promise
-    ? reply.then((given) => dressAndSelect(request, given))
-    : dressAndSelect(request, reply);
+    ? reply.then((given) => filterAndSelect(request, given))
+    : filterAndSelect(request, reply);
 }
 
 /** The other methods: the same map. Their preconditions are the handler's, which must test them before it acts. */
 export function doAction(request: ServerRequest): Maybe<Reply> {
-  return andThen(guardedReply(request), (reply) => dress(request, reply));
+  return andThen(guardedReply(request), (reply) => applyFilters(request, reply));
 }
 
 /** The reply that this visitor would get for a GET of another target on this site, guards included. */
 export async function doGet(visitor: HttpRequest, target: string): Promise<Reply> {
-  const parent = served(visitor);
+  const parent = asServerRequest(visitor);
   let depth = 0;
   for (let above = parent.parent; above; above = above.parent) depth++;
   if (depth >= MOST_INTERNAL_REQUESTS)

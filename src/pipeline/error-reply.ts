@@ -8,7 +8,7 @@ import { ClientGone, type ServerRequest } from "../site/server-request.js";
 import { fileCache } from "../system/files/file-cache.js";
 import { decodeText } from "../text/decode.js";
 import { codeOf, reasonOf } from "../text/errors.js";
-import { withRouteFields } from "./dress.js";
+import { withRouteFields } from "./filters.js";
 
 /** Stands for the reply to a client that has left. It is logged and never sent. */
 export const NO_REPLY = new Reply(null, { status: 499 });

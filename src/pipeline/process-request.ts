@@ -7,8 +7,8 @@ import { targetTooLong } from "../http/refusals.js";
 import { Reply } from "../http/reply.js";
 import { byHostName, hostName, isValidHost, joinHostPort, parseTarget } from "../http/target.js";
 import type { Ending } from "../site/access-log.js";
+import { countRequest } from "../site/counters.js";
 import type { ServerRequest } from "../site/server-request.js";
-import { countRequest } from "../site/tally.js";
 import { answerGet, doAction } from "./dispatch.js";
 import { errorReply } from "./error-reply.js";
 
@@ -18,7 +18,7 @@ function callHook(request: ServerRequest, name: string, call: () => unknown): vo
   attempt(call, (error) => request.app.runtime.log.error(`the hook ${name} failed`, error));
 }
 
-function believeProxy(request: ServerRequest): void {
+function applyForwarded(request: ServerRequest): void {
   const { trustsProxy } = request.app;
   if (!trustsProxy?.(request.address)) return;
   request.scheme = forwardedScheme(request.headers) ?? request.scheme;
@@ -62,7 +62,7 @@ function answer(request: ServerRequest): Maybe<Reply> {
   const { method, link } = request;
   const { onRequest } = request.app.hooks;
   if (onRequest) callHook(request, "onRequest", () => onRequest(request));
-  believeProxy(request);
+  applyForwarded(request);
   if (request.refusal) throw request.refusal;
   if (method === "CONNECT") throw new HttpError(501, "This server is not a forward proxy.");
   if (method === "OPTIONS" && request.target === "*") return SERVER_OPTIONS;

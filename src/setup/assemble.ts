@@ -3,7 +3,7 @@ import type { Isolation } from "../config/mount.js";
 import { collecting, type Problem } from "../config/problems.js";
 import { HttpError } from "../http/error.js";
 import { foldName } from "../http/path.js";
-import { guardsAt } from "../site/admission.js";
+import { guardsAt } from "../site/authorize.js";
 import { PLAIN_TREE, type TreeOptions } from "../site/file-tree.js";
 import type { Handler } from "../site/handler.js";
 import type { App, Mount, Route, Site } from "../site/model.js";
@@ -45,7 +45,7 @@ function newMount(app: App, site: Site, { prefix, settings, prepared }: MountPla
     timeout: settings.timeout || undefined,
     bodySize: settings.bodySize ?? prepared?.definition.bodySize ?? app.config.limits.bodySize,
     isolated: settings.isolate !== undefined,
-    totals: app.tally.open(site.name, prefix),
+    totals: app.counters.open(site.name, prefix),
     handler() {
       throw new HttpError(500, undefined, { cause: `the handler ${name} of ${prefix} did not load` });
     },
@@ -66,7 +66,7 @@ function newRoute(
     headers: settings.headers ? { ...above?.headers, ...settings.headers } : above?.headers,
     compress: settings.compress ?? above?.compress ?? app.config.compress,
     compressGuarded: settings.compress ?? above?.compressGuarded ?? false,
-    dressed: { open: new WeakMap(), guarded: new WeakMap() },
+    withFields: { open: new WeakMap(), guarded: new WeakMap() },
   };
 }
 
@@ -83,8 +83,9 @@ function markPlaces(app: App, site: Site, prefix: string): void {
   const owner = site.routes.longest(prefix)?.mounts.find((mount) => mount.root);
   const nameUnder = (base: string): string =>
     prefix === base ? "" : prefix.slice(base === "/" ? 0 : base.length);
-  if (owner?.root) app.places.guard({ site, guards, root: owner.root, name: nameUnder(owner.prefix) });
-  if (site.root) app.places.guard({ site, guards, root: site.root, name: nameUnder("/") });
+  if (owner?.root)
+    app.protectedPaths.guard({ site, guards, root: owner.root, name: nameUnder(owner.prefix) });
+  if (site.root) app.protectedPaths.guard({ site, guards, root: site.root, name: nameUnder("/") });
 }
 
 /** Fills `site` from its plans, shortest prefix first, and gives back the handlers that remain to be created. */
@@ -129,7 +130,7 @@ export async function assembleSite(
     site.routes.update(prefix, () => route);
     site.prefixes.push(prefix);
     site.spellings.update(prefix.normalize(), () => prefix);
-    app.places.notePrefix(prefix);
+    app.protectedPaths.notePrefix(prefix);
     if (!mount) continue;
     site.mounts.push(mount);
     const step = (rank: number, work: () => Promise<void>): number =>

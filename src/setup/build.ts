@@ -4,12 +4,12 @@ import { isRecord } from "../config/validate.js";
 import { addressList } from "../http/addresses.js";
 import { isWithin } from "../http/path.js";
 import { AccessLog } from "../site/access-log.js";
-import { createFoundCache } from "../site/file-tree.js";
+import { MountCounters } from "../site/counters.js";
+import { createFileCache } from "../site/file-tree.js";
 import type { App, Hooks, Site, TranslatorEntry } from "../site/model.js";
-import { Places } from "../site/places.js";
 import { PrefixMap } from "../site/prefix-map.js";
+import { ProtectedPaths } from "../site/protected-paths.js";
 import type { Runtime } from "../site/runtime.js";
-import { Tally } from "../site/tally.js";
 import { bySuffix, ContentTypes } from "../system/files/content-type.js";
 import { eventualPath } from "../system/files/lookup.js";
 import type { Translator } from "../system/files/translator.js";
@@ -67,7 +67,7 @@ async function loadHooks(given: string | object, modules: Modules): Promise<Hook
 }
 
 /** The config, the code, the keys and the logs are never served, even from inside a root. */
-function hideSecrets({ config, places, defaultSite, hosts }: App, sources: Iterable<string>): void {
+function hideSecrets({ config, protectedPaths, defaultSite, hosts }: App, sources: Iterable<string>): void {
   const keys = [...config.listen, ...Object.values(config.hosts)].map(
     ({ tls }) => typeof tls === "object" && tls.key,
   );
@@ -86,7 +86,7 @@ function hideSecrets({ config, places, defaultSite, hosts }: App, sources: Itera
     ...codeFolders,
     ...sources,
   ];
-  for (const path of secrets) if (typeof path === "string") places.hide(path);
+  for (const path of secrets) if (typeof path === "string") protectedPaths.hide(path);
 }
 
 /** Prepares all that a process needs to answer requests. */
@@ -95,11 +95,11 @@ export async function buildApp(config: Config, building: Building): Promise<App>
   debugging.enabled ||= config.debug;
   setLocking(config.locking);
 
-  const tally = new Tally();
+  const counters = new MountCounters();
   const planned: [Site, MountPlan[]][] = [];
   const newSite = async (name: string, settings: SiteConfig): Promise<Site> => {
     const { root, errorPages } = settings;
-    const totals = tally.open(name, "/");
+    const totals = counters.open(name, "/");
     const site: Site = {
       name,
       root,
@@ -131,9 +131,9 @@ export async function buildApp(config: Config, building: Building): Promise<App>
     runtime,
     defaultSite,
     hosts,
-    tally,
-    places: new Places(),
-    cache: createFoundCache(config.limits.cacheSize),
+    counters,
+    protectedPaths: new ProtectedPaths(),
+    cache: createFileCache(config.limits.cacheSize),
     types: new ContentTypes(config),
     translators: await loadTranslators(config, building),
     trustsProxy: config.trustProxy && addressList(config.trustProxy),

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { refuse } from "../config/problems.js";
 import { resolvePath } from "../config/resolve.js";
 import { foldName, isWithin } from "../http/path.js";
-import { guardsAt } from "../site/admission.js";
+import { guardsAt } from "../site/authorize.js";
 import { FileTree, type TreeOptions } from "../site/file-tree.js";
 import type { MountContext } from "../site/handler.js";
 import type { App, Mount, Site } from "../site/model.js";
@@ -22,8 +22,8 @@ function isPublic(app: App, path: string): boolean {
       const name = linked ? below(tree.root, path) : below(realRoot, real);
       if (hasDotName(name) || tree.excludes(name) || guardsAt(site, tree.base + name).length > 0)
         return false;
-      app.places.refresh(tree.root, realRoot);
-      return app.places.guardsOn([real], true, site, realRoot)?.length === 0;
+      app.protectedPaths.refresh(tree.root, realRoot);
+      return app.protectedPaths.guardsOn([real], true, site, realRoot)?.length === 0;
     }),
   );
 }
@@ -31,7 +31,9 @@ function isPublic(app: App, path: string): boolean {
 export function treeOf(app: App, site: Site, mount: Mount, options: TreeOptions): FileTree | undefined {
   const root = mount.root ?? site.root;
   const base = mount.root && mount.prefix !== "/" ? mount.prefix : "";
-  return root ? new FileTree(root, base, options, app.cache, { site, places: app.places }) : undefined;
+  return root
+    ? new FileTree(root, base, options, app.cache, { site, protectedPaths: app.protectedPaths })
+    : undefined;
 }
 
 const fileServers = new WeakMap<MountContext, (options: TreeOptions) => void>();
@@ -61,7 +63,7 @@ export function mountContext(
     draining: runtime.draining,
     resolve: absolute,
     locate: (name) => config.handlerPath.map((folder) => join(folder, join("/", name))).find(existsSync),
-    hide: (path, except) => app.places.hide(absolute(path), except),
+    hide: (path, except) => app.protectedPaths.hide(absolute(path), except),
     isPublic: (path) => isPublic(app, absolute(path)),
     takeOnly(test) {
       mount.takes = test;

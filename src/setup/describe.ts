@@ -1,4 +1,4 @@
-import { guardsAt } from "../site/admission.js";
+import { guardsAt } from "../site/authorize.js";
 import type { App, Site } from "../site/model.js";
 
 function table(rows: readonly string[][]): string[] {

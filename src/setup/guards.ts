@@ -30,10 +30,10 @@ function closedGuard(name: string): Guard {
 async function passwordGuard(
   name: string,
   auth: AuthConfig,
-  { config, runtime, places }: App,
+  { config, runtime, protectedPaths }: App,
 ): Promise<Guard> {
   const file = resolvePath(config.base, auth.basic ?? auth.digest ?? "");
-  places.hide(file);
+  protectedPaths.hide(file);
   const options = { file, realm: auth.realm ?? "Plexus", log: runtime.log };
   const authenticate = auth.basic
     ? (await import("../guards/basic.js")).basicAuthenticator(options)

@@ -16,7 +16,7 @@ import {
 } from "../system/files/lookup.js";
 import { realFile, realFolder } from "../system/files/real-paths.js";
 import type { Guard, Site } from "./model.js";
-import { LINK_TRUST_MS, type Places } from "./places.js";
+import { LINK_TRUST_MS, type ProtectedPaths } from "./protected-paths.js";
 
 /** How a tree is served: the options of `retrieve`. */
 export interface TreeOptions {
@@ -48,7 +48,7 @@ interface Made {
 }
 
 /** A file or folder that a tree may serve to whoever passes `guards`. */
-export interface Found {
+export interface ResolvedFile {
   readonly tree: FileTree;
   /** The path below the root, as it is spelled on disk. */
   readonly name: string;
@@ -64,12 +64,12 @@ export interface Found {
   /** The latest request for which `stats` is known to be fresh. */
   checked: number;
   /** `retrieve`'s notes on the file and its siblings, which expire with this record. */
-  offer: unknown;
+  variants: unknown;
 }
 
-export type FoundCache = LRUCache<string, Found>;
+export type FileCache = LRUCache<string, ResolvedFile>;
 
-export function createFoundCache(bytes: number): FoundCache {
+export function createFileCache(bytes: number): FileCache {
   return new LRUCache({
     maxSize: Math.max(bytes, 1),
     sizeCalculation: (found) => found.made.weight + (found.real.length + found.key.length) * 4 + 1024,
@@ -85,8 +85,8 @@ export class FileTree {
   /** The URL prefix that stands for the root: "" unless the mount has a root of its own. */
   readonly base: string;
   readonly options: TreeOptions;
-  readonly #cache: FoundCache;
-  readonly #rules: { site: Site; places: Places } | undefined;
+  readonly #cache: FileCache;
+  readonly #rules: { site: Site; protectedPaths: ProtectedPaths } | undefined;
   readonly #id = `${trees++}`;
 
   /** A tree without `rules` finds anything, and is for paths that no visitor chose. */
@@ -94,8 +94,8 @@ export class FileTree {
     root: string,
     base: string,
     options: TreeOptions,
-    cache: FoundCache,
-    rules?: { site: Site; places: Places },
+    cache: FileCache,
+    rules?: { site: Site; protectedPaths: ProtectedPaths },
   ) {
     this.root = root;
     this.base = base;
@@ -105,7 +105,7 @@ export class FileTree {
   }
 
   /** Looks up a normalised path below the root, as it was when request number `arrival` came, or later. */
-  find(name: string, arrival: number): Found | Miss {
+  find(name: string, arrival: number): ResolvedFile | Miss {
     const key = this.#id + name;
     const known = this.#cache.get(key);
     if (known) {
@@ -128,7 +128,7 @@ export class FileTree {
   }
 
   /** Like `find`, but past the cache, and the path's last name may start with a dot. */
-  inspect(name: string, known?: Found): Found | Miss {
+  inspect(name: string, known?: ResolvedFile): ResolvedFile | Miss {
     try {
       for (const spelling of spellings(name)) {
         const stats = statOrMiss(onDisk(this.root + spelling));
@@ -163,7 +163,7 @@ export class FileTree {
   }
 
   /** Keeps something made from this version of the file, within the cache's bound. */
-  keep(found: Found, label: string, value: unknown, bytes: number): void {
+  keep(found: ResolvedFile, label: string, value: unknown, bytes: number): void {
     found.made.values.set(label, value);
     found.made.weight += bytes;
     const current = this.#cache.peek(found.key);
@@ -172,7 +172,7 @@ export class FileTree {
     this.#cache.set(found.key, current);
   }
 
-  #admit(asked: string, name: string, stats: Stats, known: Found | undefined): Found | Miss {
+  #admit(asked: string, name: string, stats: Stats, known: ResolvedFile | undefined): ResolvedFile | Miss {
     const path = this.root + name;
     const realRoot = realFolder(this.root || "/");
     const real = stats.isFile() ? realFile(path) : realFolder(path);
@@ -191,7 +191,7 @@ export class FileTree {
       made,
       expires: Date.now() + LINK_TRUST_MS,
       checked: latestArrival(),
-      offer: undefined,
+      variants: undefined,
     };
   }
 
@@ -209,13 +209,17 @@ export class FileTree {
         paths.push(join(realPath(dirname(way)), basename(way)));
       }
     }
-    const { site, places } = this.#rules;
-    places.refresh(this.root, realRoot);
+    const { site, protectedPaths } = this.#rules;
+    protectedPaths.refresh(this.root, realRoot);
     const originals = paths.map((path) => path.replace(SIBLING_SUFFIX, ""));
     const clean = this.options.cleanUrls ? originals.map((path) => path.replace(/\.html$/i, "")) : [];
     return (
-      places.guardsOn([...new Set([...paths, ...originals, ...clean])], stats.isFile(), site, realRoot) ??
-      "missing"
+      protectedPaths.guardsOn(
+        [...new Set([...paths, ...originals, ...clean])],
+        stats.isFile(),
+        site,
+        realRoot,
+      ) ?? "missing"
     );
   }
 }

@@ -8,13 +8,13 @@ import type { AuthType, HttpRequest } from "../http/request.js";
 import type { ContentTypes } from "../system/files/content-type.js";
 import type { Translator } from "../system/files/translator.js";
 import type { AccessLog, Ending } from "./access-log.js";
-import type { FileTree, FoundCache } from "./file-tree.js";
+import type { MountCounters } from "./counters.js";
+import type { FileCache, FileTree } from "./file-tree.js";
 import type { Handler } from "./handler.js";
-import type { Places } from "./places.js";
 import type { PrefixMap } from "./prefix-map.js";
+import type { ProtectedPaths } from "./protected-paths.js";
 import type { Runtime } from "./runtime.js";
 import type { ServerRequest } from "./server-request.js";
-import type { Tally } from "./tally.js";
 import type { MountTotals } from "./totals.js";
 
 export interface Identity {
@@ -56,7 +56,7 @@ export interface Route {
   readonly compress: boolean;
   readonly compressGuarded: boolean;
   /** Reusable replies with `headers` laid over them, as sent with and without a guard. */
-  readonly dressed: { readonly open: WeakMap<Reply, Reply>; readonly guarded: WeakMap<Reply, Reply> };
+  readonly withFields: { readonly open: WeakMap<Reply, Reply>; readonly guarded: WeakMap<Reply, Reply> };
 }
 
 export interface Site {
@@ -93,14 +93,14 @@ export interface App {
   readonly runtime: Runtime;
   readonly defaultSite: Site;
   readonly hosts: ReadonlyMap<string, Site>;
-  readonly places: Places;
-  readonly cache: FoundCache;
+  readonly protectedPaths: ProtectedPaths;
+  readonly cache: FileCache;
   readonly types: ContentTypes;
   readonly translators: ReadonlyMap<string, TranslatorEntry>;
   readonly trustsProxy: AddressTest | undefined;
   readonly hooks: Hooks;
   readonly access: AccessLog | undefined;
-  readonly tally: Tally;
+  readonly counters: MountCounters;
   /** Runs the handlers' clean-up and flushes the access log. */
   close(): Promise<void>;
 }

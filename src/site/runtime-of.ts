@@ -1,7 +1,7 @@
 import type { HttpRequest } from "../http/request.js";
 import type { Runtime } from "./runtime.js";
-import { served } from "./server-request.js";
+import { asServerRequest } from "./server-request.js";
 
 export function runtimeOf(request: HttpRequest): Runtime {
-  return served(request).app.runtime;
+  return asServerRequest(request).app.runtime;
 }

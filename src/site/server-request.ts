@@ -5,11 +5,11 @@ import type { Maybe } from "../http/maybe.js";
 import { encodePath } from "../http/path.js";
 import type { AuthType, Endpoints, HttpRequest, RequestFields, RequestHead } from "../http/request.js";
 import type { Ending } from "./access-log.js";
-import type { Verdict } from "./admission.js";
+import type { Verdict } from "./authorize.js";
 import type { App, Guard, Identity, Mount, Route, Site } from "./model.js";
 import { type BodySource, limitedBody } from "./request-body.js";
 
-export interface TlsLink {
+export interface TlsInfo {
   /** The file of authorities that this handshake checked the client against, and the listener's own. */
   readonly clientCa: string | undefined;
   readonly listenerCa: string | undefined;
@@ -17,10 +17,10 @@ export interface TlsLink {
 }
 
 /** A connection, as the pipeline sees it. */
-export interface Link {
+export interface ConnectionInfo {
   readonly endpoints: Endpoints;
   readonly remoteAddress: string;
-  readonly tls: TlsLink | undefined;
+  readonly tls: TlsInfo | undefined;
   /** Set where requests are to be sent on to HTTPS, at this port. */
   readonly httpsPort: number | undefined;
 }
@@ -35,7 +35,7 @@ export class ClientGone extends Error {
 }
 
 /** The server's own request behind the one that a handler passes to a routine. */
-export function served(request: HttpRequest): ServerRequest {
+export function asServerRequest(request: HttpRequest): ServerRequest {
   if (request instanceof ServerRequest) return request;
   throw new TypeError("expected the request that Plexus gave the handler");
 }
@@ -54,7 +54,7 @@ export class ServerRequest implements HttpRequest {
   address: string;
 
   readonly app: App;
-  readonly link: Link;
+  readonly link: ConnectionInfo;
   /** The request's number, for the freshness of what it finds on disk. */
   readonly arrival: number;
   /** The head that the client sent, which credentials refer to even in a request made on its behalf. */
@@ -83,7 +83,7 @@ export class ServerRequest implements HttpRequest {
   #cleanUps: (() => unknown)[] | undefined;
   #released = false;
 
-  constructor(app: App, link: Link, head: RequestHead, arrival: number, source?: BodySource) {
+  constructor(app: App, link: ConnectionInfo, head: RequestHead, arrival: number, source?: BodySource) {
     this.method = head.method;
     this.target = head.target;
     this.httpVersion = head.httpVersion;

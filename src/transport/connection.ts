@@ -2,10 +2,10 @@ import type { Socket } from "node:net";
 import { plainAddress, UNIX } from "../http/addresses.js";
 import type { Endpoints } from "../http/request.js";
 import type { App } from "../site/model.js";
-import type { Link, TlsLink } from "../site/server-request.js";
+import type { ConnectionInfo, TlsInfo } from "../site/server-request.js";
 import { bytesFlushed } from "../system/process/node-internals.js";
 import type { Exchange } from "./exchange.js";
-import { lastWords } from "./http1-head.js";
+import { refusalResponse } from "./http1-head.js";
 
 /** How often deadlines are looked at. */
 export const SWEEP_MS = 250;
@@ -45,13 +45,13 @@ export function endpointsOf(socket: Socket): Endpoints {
 }
 
 /** One client's connection, and its deadlines, whichever protocol it speaks. */
-export class Connection implements Link {
+export class Connection implements ConnectionInfo {
   readonly group: ConnectionGroup;
   readonly raw: Socket;
   readonly remoteAddress: string;
   /** The socket that carries HTTP: `raw`, or the TLS socket over it. */
   socket: Socket;
-  tls: TlsLink | undefined = undefined;
+  tls: TlsInfo | undefined = undefined;
   httpsPort: number | undefined = undefined;
   /** The HTTP/1 exchange that is under way. */
   current: Exchange | undefined = undefined;
@@ -138,7 +138,7 @@ export class Connection implements Link {
   }
 
   refuse(status: number, message: string): void {
-    if (!this.closing) this.socket.write(lastWords(status, message));
+    if (!this.closing) this.socket.write(refusalResponse(status, message));
     this.close();
   }
 

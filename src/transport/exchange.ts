@@ -2,12 +2,12 @@ import { performance } from "node:perf_hooks";
 import { isStreamed } from "../http/body.js";
 import { HttpError } from "../http/error.js";
 import type { Fields } from "../http/fields.js";
-import type { Reply, Taker } from "../http/reply.js";
+import type { Reply, UpgradeHandler } from "../http/reply.js";
 import { errorReply, NO_REPLY } from "../pipeline/error-reply.js";
 import { endRequest, processRequest } from "../pipeline/process-request.js";
 import { ClientGone, type ServerRequest } from "../site/server-request.js";
 import type { Job } from "./batch.js";
-import { pourBody, trailersOf } from "./pour.js";
+import { trailersOf, writeBody } from "./write-body.js";
 
 /** RFC 9110 §6.4.1. */
 export const hasNoContent = (status: number): boolean => status === 204 || status === 304;
@@ -35,7 +35,7 @@ export abstract class Exchange implements Job {
   /** Breaks off, so that what was sent cannot pass for a whole reply. */
   protected abstract cut(): void;
   /** Resolves when the connection closes. `undefined` if this request cannot be taken over. */
-  protected abstract handOver(taker: Taker): Promise<void> | undefined;
+  protected abstract handOver(upgrade: UpgradeHandler): Promise<void> | undefined;
   /** The exchange is over, one way or another. */
   protected abstract finished(): void;
 
@@ -64,11 +64,11 @@ export abstract class Exchange implements Job {
   }
 
   #deliver(reply: Reply): void {
-    const { body, status, taker, length = 0 } = reply;
+    const { body, status, upgrade, length = 0 } = reply;
     this.#status = status;
     try {
       if (reply === NO_REPLY) this.#fail(new ClientGone());
-      else if (taker) this.#takeOver(taker);
+      else if (upgrade) this.#takeOver(upgrade);
       else if (this.request.method === "HEAD" || hasNoContent(status)) this.sendWhole(reply, undefined);
       else if (
         (typeof body === "string" || Buffer.isBuffer(body)) &&
@@ -77,15 +77,15 @@ export abstract class Exchange implements Job {
       ) {
         this.#bytes = length;
         this.sendWhole(reply, body);
-      } else void this.#pour(reply);
+      } else void this.#stream(reply);
     } catch (error) {
       this.#fail(error);
     }
   }
 
-  #takeOver(taker: Taker): void {
+  #takeOver(upgrade: UpgradeHandler): void {
     this.#status = 101;
-    const closed = this.handOver(taker);
+    const closed = this.handOver(upgrade);
     if (closed) {
       closed.then(
         () => this.#end(),
@@ -97,7 +97,7 @@ export abstract class Exchange implements Job {
     }
   }
 
-  async #pour(reply: Reply): Promise<void> {
+  async #stream(reply: Reply): Promise<void> {
     let begun = false;
     const begin = (): void => {
       if (begun) return;
@@ -112,7 +112,7 @@ export abstract class Exchange implements Job {
     try {
       // A stream's first chunk may be long in coming. A file's is not, and until then it can still fail tidily.
       if (isStreamed(reply.body)) begin();
-      await pourBody(this.request, reply, write, this.chunkSize);
+      await writeBody(this.request, reply, write, this.chunkSize);
       begin();
       await this.sendEnd(trailersOf(reply));
       this.#end();

@@ -1,13 +1,13 @@
 import { dateField } from "../http/dates.js";
 import type { Fields } from "../http/fields.js";
-import type { Reply, Taker } from "../http/reply.js";
+import type { Reply, UpgradeHandler } from "../http/reply.js";
 import { ClientGone, type ServerRequest } from "../site/server-request.js";
 import type { Connection } from "./connection.js";
 import { Exchange, hasNoContent } from "./exchange.js";
 import { fieldLines, statusLine } from "./http1-head.js";
 
 /** What is kept with a reply so that sending it again costs one write. */
-interface Wire {
+interface SerializedReply {
   /** The status line and the reply's own fields. */
   readonly start: string;
   readonly ascii: boolean;
@@ -29,12 +29,17 @@ export interface Http1Reader {
   proceed(keepAlive: boolean): void;
 }
 
-function wireOf(reply: Reply): Wire {
-  if (!reply.wire) {
+function serialize(reply: Reply): SerializedReply {
+  if (!reply.serialized) {
     const start = statusLine(reply.status) + fieldLines(reply.headers);
-    reply.wire = { start, ascii: !/[\x80-\xff]/.test(start), bytes: undefined, date: "" } satisfies Wire;
+    reply.serialized = {
+      start,
+      ascii: !/[\x80-\xff]/.test(start),
+      bytes: undefined,
+      date: "",
+    } satisfies SerializedReply;
   }
-  return reply.wire as Wire;
+  return reply.serialized as SerializedReply;
 }
 
 function join(head: string, body: Buffer, kept: boolean): Buffer {
@@ -80,29 +85,29 @@ export class Http1Exchange extends Exchange {
   }
 
   #head(reply: Reply, withBody: boolean): string {
-    return `${wireOf(reply).start}Date: ${dateField(Date.now())}\r\n${this.#frame(reply, withBody)}\r\n`;
+    return `${serialize(reply).start}Date: ${dateField(Date.now())}\r\n${this.#frame(reply, withBody)}\r\n`;
   }
 
   /** The head and body in one buffer. For a reply that is sent again, it is made anew only when the date changes. */
   #joined(reply: Reply, body: Buffer): Buffer {
     const usual = this.#keepAlive && this.request.httpVersion === "1.1" && this.#connection.reusable;
-    if (!usual || !this.#reader.requestIsRead || !reply.wire)
+    if (!usual || !this.#reader.requestIsRead || !reply.serialized)
       return join(this.#head(reply, true), body, false);
-    const wire = wireOf(reply);
+    const serialized = serialize(reply);
     const date = dateField(Date.now());
-    if (!wire.bytes || wire.date !== date) {
-      wire.bytes = join(this.#head(reply, true), body, true);
-      wire.date = date;
+    if (!serialized.bytes || serialized.date !== date) {
+      serialized.bytes = join(this.#head(reply, true), body, true);
+      serialized.date = date;
     }
     this.replying = true;
-    return wire.bytes;
+    return serialized.bytes;
   }
 
   protected sendWhole(reply: Reply, body: string | Buffer | undefined): void {
     const { socket } = this.#connection;
     const written = (error?: Error | null): void => this.sent(!error && !socket.destroyed);
     if (body === undefined) socket.write(this.#head(reply, false), "latin1", written);
-    else if (typeof body === "string" && wireOf(reply).ascii)
+    else if (typeof body === "string" && serialize(reply).ascii)
       socket.write(this.#head(reply, true) + body, written);
     else if (typeof body !== "string" && body.length <= LARGEST_JOINED)
       socket.write(this.#joined(reply, body), written);
@@ -151,14 +156,14 @@ export class Http1Exchange extends Exchange {
     this.#connection.destroy(this.request.httpVersion === "1.0");
   }
 
-  protected handOver(taker: Taker): Promise<void> | undefined {
+  protected handOver(upgrade: UpgradeHandler): Promise<void> | undefined {
     const head = this.#reader.upgradeBytes;
     if (!head) return undefined;
     this.#keepAlive = false;
     const socket = this.#connection.release();
     const closed = socket.destroyed || new Promise((resolve) => socket.once("close", resolve));
     return (async () => {
-      await taker(socket, head);
+      await upgrade(socket, head);
       await closed;
     })();
   }

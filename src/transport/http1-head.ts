@@ -31,7 +31,7 @@ export function statusLine(status: number): string {
 }
 
 /** A whole reply for a connection that never became a request. */
-export function lastWords(status: number, message: string): string {
+export function refusalResponse(status: number, message: string): string {
   const fields = {
     "content-type": "text/plain",
     "content-length": `${message.length + 1}`,

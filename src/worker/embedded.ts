@@ -1,15 +1,15 @@
 import { randomBytes } from "node:crypto";
 import { ConfigError, collecting, describeProblem, type Problem } from "../config/problems.js";
 import type { Config } from "../config/schema.js";
-import { NonceLedger } from "../guards/nonce-ledger.js";
+import { NonceStore } from "../guards/nonce-store.js";
 import { Logs } from "../setup/logs.js";
 import { keyOf, SocketTable, urlsOf } from "../setup/socket-table.js";
-import { Ledger } from "../site/tally.js";
+import { ServerCounters } from "../site/counters.js";
 import type { Totals } from "../site/totals.js";
 import { residentMemory } from "../system/process/memory.js";
 import { dropPrivileges } from "../system/process/privileges.js";
 import { provideSelfSigned, readCertificates, watchCertificates } from "../transport/tls/certificates.js";
-import { sourceOf } from "./gate.js";
+import { sourceOf } from "./acceptor.js";
 import { isolator } from "./isolate/isolator.js";
 import { Server } from "./server.js";
 
@@ -29,13 +29,13 @@ export async function serveHere(config: Config, problems: Problem[]): Promise<Ru
   const opened = problems.length === 0 && (await collecting(problems, ["log"], () => new Logs(config.log)));
   const logs = opened || new Logs({ access: false });
   const log = logs.logger;
-  const [table, ledger, nonces] = [new SocketTable(), new Ledger(), new NonceLedger()];
+  const [table, counters, nonces] = [new SocketTable(), new ServerCounters(), new NonceStore()];
   const started = Date.now();
   const totals = async (): Promise<Totals> => {
     const { connections, app } = server;
-    ledger.add(app.tally.take());
+    counters.add(app.counters.take());
     const draining = app.runtime.draining.aborted;
-    return ledger.totals([{ pid: process.pid, started, draining, connections, memory: residentMemory() }]);
+    return counters.totals([{ pid: process.pid, started, draining, connections, memory: residentMemory() }]);
   };
   const server = new Server(config, {
     writeErrors: (lines) => logs.errors.write(lines),

@@ -11,7 +11,7 @@ import type { OwnedSource } from "./server.js";
 /** A `pool` worker serves until it is drained. A `single` one serves one request and exits. */
 export type Role = "pool" | "single";
 
-export interface Briefing {
+export interface WorkerSetup {
   readonly config: Config;
   readonly role: Role;
   readonly secret: Buffer;
@@ -26,7 +26,7 @@ export interface Report {
 
 export interface WorkerCalls {
   /** Gives the mistakes, and the files whose change calls for a reload. */
-  prepare(briefing: Briefing): Promise<{ problems: Problem[]; watched: string[] }>;
+  prepare(setup: WorkerSetup): Promise<{ problems: Problem[]; watched: string[] }>;
   listen(sources: OwnedSource[], pems: Pems): Promise<Problem[]>;
   describe(): string;
   renew(pems: Pems): void;

@@ -12,17 +12,17 @@ import type { Runtime } from "../site/runtime.js";
 import type { Endpoint } from "../system/bind.js";
 import { createLogger } from "../system/log/logger.js";
 import type { Pems } from "../transport/tls/certificates.js";
-import { Gate, type NetFilter, type Source } from "./gate.js";
+import { Acceptor, type NetFilter, type Source } from "./acceptor.js";
+import { type ConnectionHandler, HttpConnections } from "./http-connections.js";
 import { type PortHost, portHost } from "./services/bind-port.js";
-import { type ServiceHome, startService, type TcpService } from "./services/service.js";
-import { type Acceptor, WebFront } from "./web-front.js";
+import { type ServiceEnvironment, startService, type TcpService } from "./services/service.js";
 
 /** How long an idle connection is kept during a drain, since closing it at once could cross a request. */
 const RELOAD_LINGER_MS = 5000;
 const STOP_LINGER_MS = 500;
 
 /** What the process around a server provides. */
-export interface Surroundings extends Omit<Runtime, "log" | "draining" | "stopping"> {
+export interface ServerOptions extends Omit<Runtime, "log" | "draining" | "stopping"> {
   /** Each connection carries one request. */
   readonly single?: boolean;
   readonly cacheFolder?: string | undefined;
@@ -42,7 +42,7 @@ type Stop = () => unknown;
 export class Server {
   readonly modules: Modules;
   readonly #config: Config;
-  readonly #surroundings: Surroundings;
+  readonly #options: ServerOptions;
   readonly #draining = new AbortController();
   readonly #runtime: Runtime;
   readonly #stops = new Set<Stop>();
@@ -51,17 +51,17 @@ export class Server {
   /** Services from `bindPort` that wait for the server to listen. */
   #waiting: (() => Promise<void>)[] | undefined = [];
   #app!: App;
-  #home!: ServiceHome;
-  #front!: WebFront;
+  #environment!: ServiceEnvironment;
+  #http!: HttpConnections;
 
-  constructor(config: Config, surroundings: Surroundings) {
-    const { shared, secret, writeAccess, writeErrors, noteRequest } = surroundings;
+  constructor(config: Config, options: ServerOptions) {
+    const { shared, secret, writeAccess, writeErrors, noteRequest } = options;
     const [log, draining] = [createLogger(writeErrors), this.#draining.signal];
     setMaxListeners(0, draining);
     this.#config = config;
-    this.#surroundings = surroundings;
+    this.#options = options;
     this.#runtime = { log, shared, secret, writeAccess, writeErrors, noteRequest, draining, stopping: false };
-    this.modules = new Modules(config, surroundings.cacheFolder);
+    this.modules = new Modules(config, options.cacheFolder);
   }
 
   get app(): App {
@@ -69,14 +69,14 @@ export class Server {
   }
 
   get connections(): number {
-    return this.#home.gate.connections;
+    return this.#environment.acceptor.connections;
   }
 
   /** Loads and creates everything, and gives the mistakes that it found. It accepts nothing yet. */
   async prepare(): Promise<Problem[]> {
     const { modules } = this;
     const { netFilter, services, limits } = this.#config;
-    const { isolator, afterLoading, single } = this.#surroundings;
+    const { isolator, afterLoading, single } = this.#options;
     const { log, draining } = this.#runtime;
     const problems: Problem[] = [];
     const load = <T>(at: Problem["at"], given: string | object, kind: string): Promise<T | undefined> =>
@@ -86,8 +86,8 @@ export class Server {
       const filter = netFilter
         ? ((await load<NetFilter>(["netFilter"], netFilter, "filter")) ?? (() => false))
         : undefined;
-      this.#home = {
-        gate: new Gate(this.#config, filter, log),
+      this.#environment = {
+        acceptor: new Acceptor(this.#config, filter, log),
         log,
         draining,
         idleTimeout: limits.idleTimeout,
@@ -105,7 +105,7 @@ export class Server {
     } finally {
       portHost.current = undefined;
     }
-    this.#front = new WebFront(this.#app, !single);
+    this.#http = new HttpConnections(this.#app, !single);
     return problems;
   }
 
@@ -117,20 +117,20 @@ export class Server {
       ({ owner: [section, index], port }) => section === "listen" && port && listen[index]?.tls,
     );
     const starts: [Owner, () => Promise<Stop>][] = [];
-    const acceptors = new Map<Listen, Acceptor>();
+    const handlers = new Map<Listen, ConnectionHandler>();
     for (const source of sources) {
       const [section, index] = source.owner;
       const [entry, service, handler] = [listen[index], services[index], this.#services[index]];
       if (section === "listen" && entry) {
-        const serve = acceptors.get(entry) ?? (await this.#front.acceptor(entry, pems, secure?.port ?? 443));
-        acceptors.set(entry, serve);
+        const serve = handlers.get(entry) ?? (await this.#http.handlerFor(entry, pems, secure?.port ?? 443));
+        handlers.set(entry, serve);
         const start = async (): Promise<Stop> => {
-          const server = await this.#home.gate.listen(source, entry, serve, onAccept);
+          const server = await this.#environment.acceptor.listen(source, entry, serve, onAccept);
           return () => void server.close();
         };
         starts.push([source.owner, start]);
       } else if (service && handler) {
-        starts.push([source.owner, () => startService(source, handler, service, this.#home)]);
+        starts.push([source.owner, () => startService(source, handler, service, this.#environment)]);
       }
     }
     // All in one turn, so that no connection is accepted before every socket can be stopped again.
@@ -144,7 +144,7 @@ export class Server {
   }
 
   renew(pems: Pems): void {
-    this.#front.renew(pems);
+    this.#http.renew(pems);
   }
 
   /** From now on `health` says that the server is going away. */
@@ -159,14 +159,14 @@ export class Server {
 
   /** Resolves when no connection is open. */
   emptied(): Promise<void> {
-    return this.#home.gate.emptied();
+    return this.#environment.acceptor.emptied();
   }
 
   /** Stops accepting, and resolves when the open requests are through. After `grace` ms they are cut. */
   async drain(grace?: number): Promise<void> {
     this.stopAccepting();
     const linger = this.#runtime.stopping ? STOP_LINGER_MS : RELOAD_LINGER_MS;
-    this.#front.drain = { since: this.#front.drain?.since ?? Date.now(), linger };
+    this.#http.drain = { since: this.#http.drain?.since ?? Date.now(), linger };
     this.#draining.abort();
     let timer: NodeJS.Timeout | undefined;
     const overdue = new Promise<void>((resolve) => {
@@ -176,7 +176,7 @@ export class Server {
     clearTimeout(timer);
     if (this.connections > 0)
       this.#runtime.log.warn(`the grace period is over: cutting ${this.connections} connections`);
-    this.#home.gate.cutAll();
+    this.#environment.acceptor.cutAll();
     await this.emptied();
   }
 
@@ -184,17 +184,17 @@ export class Server {
   async close(): Promise<void> {
     // The requests of connections that have just closed end, and are logged, in the next turn.
     await nextTurn();
-    this.#front.close();
+    this.#http.close();
     await this.#app.close();
   }
 
   readonly #bindPort: PortHost = async (endpoint, handler, lists) => {
-    const sources = await this.#surroundings.bind(endpoint);
+    const sources = await this.#options.bind(endpoint);
     const stops: Stop[] = [];
     let closed = false;
     const start = async (): Promise<void> => {
       for (const source of closed ? [] : sources)
-        stops.push(await startService(source, handler, lists, this.#home));
+        stops.push(await startService(source, handler, lists, this.#environment));
       for (const stop of stops) this.#stops.add(stop);
     };
     if (this.#waiting) this.#waiting.push(start);

@@ -7,9 +7,9 @@ import { groupWitness } from "../system/process/groups.js";
 import { residentMemory } from "../system/process/memory.js";
 import { dropPrivileges } from "../system/process/privileges.js";
 import type { Watchdog } from "../system/process/watchdog.js";
-import type { Source } from "./gate.js";
+import type { Source } from "./acceptor.js";
 import { isolator } from "./isolate/isolator.js";
-import type { Briefing, ListenerCalls, Report, WorkerCalls } from "./protocol.js";
+import type { ListenerCalls, Report, WorkerCalls, WorkerSetup } from "./protocol.js";
 import { Server } from "./server.js";
 
 const REPORT_MS = 2000;
@@ -34,7 +34,7 @@ export function runWorker(watchdog: Watchdog): void {
 
   function report(): Report | undefined {
     if (!server) return undefined;
-    return { counted: server.app.tally.take(), connections: server.connections, memory: residentMemory() };
+    return { counted: server.app.counters.take(), connections: server.connections, memory: residentMemory() };
   }
 
   async function sendReport(): Promise<void> {
@@ -63,7 +63,7 @@ export function runWorker(watchdog: Watchdog): void {
     void exitAfter(server?.emptied());
   }
 
-  function createServer({ config, secret, cacheFolder }: Briefing): Server {
+  function createServer({ config, secret, cacheFolder }: WorkerSetup): Server {
     return new Server(config, {
       secret,
       single,
@@ -87,13 +87,13 @@ export function runWorker(watchdog: Watchdog): void {
   }
 
   const calls: WorkerCalls = {
-    async prepare(briefing) {
-      single = briefing.role === "single";
-      const fresh = createServer(briefing);
+    async prepare(setup) {
+      single = setup.role === "single";
+      const fresh = createServer(setup);
       await watchdog.ready;
       const problems = await fresh.prepare();
       server = fresh;
-      watchdog.arm(briefing.config.workers.stuckTimeout);
+      watchdog.arm(setup.config.workers.stuckTimeout);
       setInterval(sendReport, REPORT_MS).unref();
       return { problems, watched: await fresh.modules.watched() };
     },

@@ -6,14 +6,14 @@ import { parseParameters } from "../../dist/src/guards/credentials.js";
 import { digestAuthenticator } from "../../dist/src/guards/digest.js";
 import { parseHtdigest } from "../../dist/src/guards/htdigest.js";
 import { issueNonce, NONCE_LIFETIME, nonceExpiry } from "../../dist/src/guards/nonce.js";
-import { COUNT_WINDOW, NonceLedger } from "../../dist/src/guards/nonce-ledger.js";
+import { COUNT_WINDOW, NonceStore } from "../../dist/src/guards/nonce-store.js";
 import { tree } from "../support/tree.js";
 import { digest, digestLine, head, nonceIn, SAVED_AS } from "./support.js";
 
 const BOTH = digestLine("ann") + digestLine("ann", "SHA-256");
 const secret = randomBytes(32);
 
-function guard(users = BOTH, ledger = new NonceLedger()) {
+function guard(users = BOTH, ledger = new NonceStore()) {
   const file = join(tree({ users }), "users");
   const warnings = [];
   const log = { warn: (message) => warnings.push(message.replace(file, "users")) };
@@ -113,7 +113,7 @@ test("a nonce expires", async () => {
 });
 
 test("one request spends its count once, whatever asks; a second with the same headers is a replay", async () => {
-  const ledger = new NonceLedger();
+  const ledger = new NonceStore();
   const [outer, inner] = [guard(BOTH, ledger), guard(BOTH, ledger)];
   const request = head(digest({ nonce: outer.nonce }));
   expect(await Promise.all([outer.send(request), inner.send(request)])).toEqual(["ann", "ann"]);
@@ -177,7 +177,7 @@ describe("the ledger", () => {
     const counts = fc.array(fc.oneof(fc.nat(8), fc.nat(COUNT_WINDOW * 2), fc.constant(2 ** 32 - 1)));
     fc.assert(
       fc.property(counts, (sequence) => {
-        const ledger = new NonceLedger();
+        const ledger = new NonceStore();
         const isFresh = (count, index) =>
           sequence.slice(0, index).every((earlier) => earlier !== count && earlier - count < COUNT_WINDOW);
         expect(sequence.map((count) => ledger.claim("n", count, soon))).toEqual(sequence.map(isFresh));
@@ -188,7 +188,7 @@ describe("the ledger", () => {
   test("however much it must forget, it takes nothing twice, and still takes a new nonce", () => {
     fc.assert(
       fc.property(fc.array(fc.tuple(fc.nat(20), fc.nat(2)), { size: "medium" }), (claims) => {
-        const ledger = new NonceLedger(4);
+        const ledger = new NonceStore(4);
         const taken = claims.filter(([nonce, count]) => ledger.claim(`${nonce}`, count, soon + (nonce >> 1)));
         expect(new Set(taken.map(String)).size).toBe(taken.length);
         expect(ledger.claim("new", 1, soon + 100)).toBe(true);
@@ -197,6 +197,6 @@ describe("the ledger", () => {
   });
 
   test("it refuses an expired nonce", () => {
-    expect(new NonceLedger().claim("n", 1, Date.now() - 1)).toBe(false);
+    expect(new NonceStore().claim("n", 1, Date.now() - 1)).toBe(false);
   });
 });

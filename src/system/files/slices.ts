@@ -16,7 +16,7 @@ const spare: Buffer[] = [];
  * Hands the bytes of a slice to `write`, at most `most` at a time and all in one reused buffer, so a chunk is
  * valid only until `write` resolves. Throws if the file ends early, and never reads past the slice.
  */
-export async function pourSlice(
+export async function readSlice(
   { file, offset, length }: FileSlice,
   write: (chunk: Buffer) => Promise<void>,
   most = BUFFER_SIZE,
@@ -46,7 +46,7 @@ export async function pourSlice(
 export function copyOfSlice(slice: FileSlice): Readable {
   const stream = new PassThrough();
   const write = promisify<Buffer, void>(stream.write.bind(stream));
-  pourSlice(slice, (chunk) => write(Buffer.from(chunk)), 64 * 1024).then(
+  readSlice(slice, (chunk) => write(Buffer.from(chunk)), 64 * 1024).then(
     () => stream.end(),
     (error) => stream.destroy(error),
   );

@@ -6,7 +6,7 @@ export interface Claim {
   readonly path: string;
   readonly shared: boolean;
   /** Aborted when the caller will wait no longer. A lock that is free is taken even then. */
-  readonly patience: AbortSignal;
+  readonly waitSignal: AbortSignal;
   /** Aborted by `lose`. */
   readonly lost: AbortSignal;
   /** Reports that the lock is no longer the caller's. */
@@ -15,15 +15,18 @@ export interface Claim {
 
 export type Release = () => Promise<void>;
 
-/** Takes a lock against other processes, or fails with the reason of `patience`. */
+/** Takes a lock against other processes, or fails with the reason of `waitSignal`. */
 export type Backend = (claim: Claim) => Promise<Release>;
 
 const LONGEST_PAUSE = 16;
 
 /** Tries until `attempt` succeeds. The pauses are uneven, so that waiters do not fall into step. */
-export async function poll(attempt: () => boolean | Promise<boolean>, patience?: AbortSignal): Promise<void> {
+export async function poll(
+  attempt: () => boolean | Promise<boolean>,
+  waitSignal?: AbortSignal,
+): Promise<void> {
   for (let pause = 1; !(await attempt()); pause = Math.min(pause * 2, LONGEST_PAUSE)) {
-    patience?.throwIfAborted();
+    waitSignal?.throwIfAborted();
     await sleep(pause * (0.5 + Math.random()));
   }
 }

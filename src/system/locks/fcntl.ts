@@ -28,9 +28,9 @@ function loadNative(): NativeLocks {
 
 const native = loadNative();
 
-async function lockOpenFile({ fd }: FileHandle, { shared, patience }: Claim): Promise<void> {
-  await poll(() => native.tryLock(fd, TURNSTILE, 1, { shared }), patience);
-  await poll(() => native.tryLock(fd, 0, TURNSTILE, { shared }), patience);
+async function lockOpenFile({ fd }: FileHandle, { shared, waitSignal }: Claim): Promise<void> {
+  await poll(() => native.tryLock(fd, TURNSTILE, 1, { shared }), waitSignal);
+  await poll(() => native.tryLock(fd, 0, TURNSTILE, { shared }), waitSignal);
   native.unlock(fd, TURNSTILE, 1);
 }
 

@@ -15,7 +15,7 @@ function fitsBeside(holders: Set<Place>, place: Place): boolean {
  * Waits until no earlier caller in this process stands in the way, and gives the function that leaves.
  * However many wait here, only those at the front poll the file system.
  */
-export function takeTurn(path: string, shared: boolean, patience: AbortSignal): Promise<() => void> {
+export function takeTurn(path: string, shared: boolean, waitSignal: AbortSignal): Promise<() => void> {
   const queue = queues.get(path) ?? { holders: new Set(), waiters: new Set() };
   const { holders, waiters } = queue;
   queues.set(path, queue);
@@ -38,11 +38,11 @@ export function takeTurn(path: string, shared: boolean, patience: AbortSignal): 
     function giveUp(): void {
       if (holders.has(place)) return;
       leave();
-      reject(patience.reason);
+      reject(waitSignal.reason);
     }
     waiters.add(place);
     advance();
-    if (patience.aborted) giveUp();
-    else patience.addEventListener("abort", giveUp, { once: true });
+    if (waitSignal.aborted) giveUp();
+    else waitSignal.addEventListener("abort", giveUp, { once: true });
   });
 }

@@ -63,17 +63,17 @@ async function drawTicket(queue: string, claim: Claim): Promise<{ ticket: string
   }
 }
 
-async function reachFront(queue: string, ticket: string, { shared, patience }: Claim): Promise<void> {
+async function reachFront(queue: string, ticket: string, { shared, waitSignal }: Claim): Promise<void> {
   // Whoever is drawing now may yet get a lower number. Anyone later sees this ticket and takes a higher one.
   const lenientUntil = Date.now() + DRAWING_TIME;
   for (const name of (await readdir(queue)).filter((name) => name.startsWith(DRAWING))) {
     await poll(async () => Date.now() > lenientUntil || isGone(join(queue, name)));
-    await poll(() => isGone(join(queue, name)), patience);
+    await poll(() => isGone(join(queue, name)), waitSignal);
   }
   const isInTheWay = (name: string): boolean =>
     TICKET.test(name) && name < basename(ticket) && !(shared && name.includes("shared"));
   for (const name of (await readdir(queue)).filter(isInTheWay)) {
-    await poll(() => isGone(join(queue, name)), patience);
+    await poll(() => isGone(join(queue, name)), waitSignal);
   }
 }
 
@@ -93,7 +93,7 @@ async function passLockFolder(claim: Claim): Promise<Release | undefined> {
     if (claim.shared) return !(await lockfile.check(claim.path, { realpath: false, stale: STALE }));
     release = await hold(`${claim.path}.lock`, claim, sparing(claim.lost)).catch(ignoring("ELOCKED"));
     return release !== undefined;
-  }, claim.patience);
+  }, claim.waitSignal);
   return release;
 }
 

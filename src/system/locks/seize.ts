@@ -43,37 +43,37 @@ function lockError(code: string, message: string, options?: ErrorOptions): Error
 }
 
 /** A signal that is aborted when the caller stops waiting, and the function that stops its clock. */
-function patienceFor(path: string, options: SeizeOptions): [AbortSignal, () => void] {
+function waitSignalFor(path: string, options: SeizeOptions): [AbortSignal, () => void] {
   const { wait = true, timeout = DEFAULT_TIMEOUT, signal } = options;
   if (typeof timeout !== "number" || !(timeout >= 0)) {
     throw new RangeError(`seize takes a timeout of 0 or more milliseconds, not ${timeout}`);
   }
   signal?.throwIfAborted();
   if (!wait || timeout === 0) return [AbortSignal.abort(lockError("ELOCKED", `${path} is locked`)), () => {}];
-  const patience = new AbortController();
+  const waitSignal = new AbortController();
   const expire = (): void =>
-    patience.abort(lockError("ELOCKED", `${path} is still locked after ${timeout} ms`));
-  const cancel = (): void => patience.abort(signal?.reason);
+    waitSignal.abort(lockError("ELOCKED", `${path} is still locked after ${timeout} ms`));
+  const cancel = (): void => waitSignal.abort(signal?.reason);
   const timer = timeout > LONGEST_TIMER ? undefined : setTimeout(expire, timeout);
   signal?.addEventListener("abort", cancel);
   const stop = (): void => {
     clearTimeout(timer);
     signal?.removeEventListener("abort", cancel);
   };
-  return [patience.signal, stop];
+  return [waitSignal.signal, stop];
 }
 
-async function acquire(path: string, shared: boolean, patience: AbortSignal): Promise<Lock> {
+async function acquire(path: string, shared: boolean, waitSignal: AbortSignal): Promise<Lock> {
   const lost = new AbortController();
   const lose = (cause: unknown): void => {
     const message = `the lock on ${path} was lost: it was removed, or its holder stalled and was taken for dead`;
     lost.abort(lockError("ECOMPROMISED", message, { cause }));
   };
-  const leave = await takeTurn(path, shared, patience);
+  const leave = await takeTurn(path, shared, waitSignal);
   let unlock: Release;
   try {
     const backend = await BACKENDS[locking]();
-    unlock = await backend.acquire({ path, shared, patience, lost: lost.signal, lose });
+    unlock = await backend.acquire({ path, shared, waitSignal, lost: lost.signal, lose });
   } catch (error) {
     leave();
     throw error;
@@ -115,10 +115,10 @@ export async function seize<T>(
   third?: Work<T>,
 ): Promise<Lock | T> {
   const [options, work] = typeof second === "function" ? [{}, second] : [second, third];
-  const [patience, stopClock] = patienceFor(path, options);
+  const [waitSignal, stopClock] = waitSignalFor(path, options);
   let lock: Lock;
   try {
-    lock = await acquire(realPath(path), options.shared ?? false, patience);
+    lock = await acquire(realPath(path), options.shared ?? false, waitSignal);
   } finally {
     stopClock();
   }

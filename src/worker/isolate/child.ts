@@ -4,11 +4,11 @@ import { describeProblem, type Problem } from "../../config/problems.js";
 import { toBuffer } from "../../http/body.js";
 import { HttpError } from "../../http/error.js";
 import type { Reply } from "../../http/reply.js";
-import { ask } from "../../pipeline/dispatch.js";
+import { callHandler } from "../../pipeline/dispatch.js";
 import { publicError } from "../../pipeline/error-reply.js";
 import { buildApp } from "../../setup/build.js";
 import { Modules } from "../../setup/modules.js";
-import { guardsAt } from "../../site/admission.js";
+import { guardsAt } from "../../site/authorize.js";
 import type { App, Mount, Site } from "../../site/model.js";
 import type { Runtime } from "../../site/runtime.js";
 import { ClientGone, ServerRequest } from "../../site/server-request.js";
@@ -16,9 +16,9 @@ import { arrive } from "../../system/files/arrivals.js";
 import { createLogger } from "../../system/log/logger.js";
 import { Channel } from "../../system/process/channel.js";
 import type { Watchdog } from "../../system/process/watchdog.js";
-import { pourBody, trailersOf } from "../../transport/pour.js";
+import { trailersOf, writeBody } from "../../transport/write-body.js";
 import { portHost } from "../services/bind-port.js";
-import { type Answer, BODY_FD, type ChildCalls, type ParentCalls, type Visit } from "./protocol.js";
+import { type Answer, BODY_FD, type ChildCalls, type ChildRequest, type ParentCalls } from "./protocol.js";
 
 const LARGEST_INLINE = 64 * 1024;
 
@@ -37,7 +37,7 @@ export function runChild(watchdog: Watchdog): void {
   let request: ServerRequest;
   let reply: Reply | undefined;
 
-  function requestOf({ head, endpoints, hasBody, passed, known }: Visit): ServerRequest {
+  function requestOf({ head, endpoints, hasBody, passed, known }: ChildRequest): ServerRequest {
     const { app, site } = place;
     const link = { endpoints, remoteAddress: endpoints.remoteAddress, tls: undefined, httpsPort: undefined };
     const open = (): Socket => {
@@ -74,7 +74,7 @@ export function runChild(watchdog: Watchdog): void {
       const problems: Problem[] = [];
       const modules = new Modules(config, cacheFolder);
       const app = await buildApp(config, { runtime, modules, problems, only: { site: name, prefix } });
-      for (const path of hidden) app.places.hide(path);
+      for (const path of hidden) app.protectedPaths.hide(path);
       const site = app.hosts.get(name.toLowerCase()) ?? app.defaultSite;
       const mount = site.mounts.find((candidate) => candidate.prefix === prefix) as Mount;
       for (const problem of problems) if (problem.at.includes(prefix)) log.error(describeProblem(problem));
@@ -85,8 +85,8 @@ export function runChild(watchdog: Watchdog): void {
     async answer(visit) {
       request = requestOf(visit);
       try {
-        reply = await ask(request, place.mount);
-        if (reply?.taker) throw new Error("an isolated handler cannot take over a connection");
+        reply = await callHandler(request, place.mount);
+        if (reply?.upgrade) throw new Error("an isolated handler cannot take over a connection");
         return reply ? describeReply(reply, request.guarded) : { kind: "declined" };
       } catch (thrown) {
         const { status, message, headers } =
@@ -96,7 +96,7 @@ export function runChild(watchdog: Watchdog): void {
     },
     async pour() {
       if (!reply) return undefined;
-      await pourBody(request, reply, promisify<Buffer, void>(pipe.write.bind(pipe)), 256 * 1024);
+      await writeBody(request, reply, promisify<Buffer, void>(pipe.write.bind(pipe)), 256 * 1024);
       pipe.end();
       return trailersOf(reply);
     },

@@ -4,10 +4,10 @@ import type { Fields } from "../../http/fields.js";
 import { Reply } from "../../http/reply.js";
 import { isWebApp } from "../../pipeline/web.js";
 import type { Isolator } from "../../setup/assemble.js";
-import { guardsAt } from "../../site/admission.js";
-import { type ServerRequest, served } from "../../site/server-request.js";
-import { type Child, Nursery } from "./nursery.js";
-import type { Answer, Visit } from "./protocol.js";
+import { guardsAt } from "../../site/authorize.js";
+import { asServerRequest, type ServerRequest } from "../../site/server-request.js";
+import { type Child, ChildPool } from "./child-pool.js";
+import type { Answer, ChildRequest } from "./protocol.js";
 
 /** The config without the functions that an embedding program put in it. The child needs none of them. */
 function portable(config: Config): Config {
@@ -18,7 +18,7 @@ function portable(config: Config): Config {
   return JSON.parse(JSON.stringify(config, (_, value) => (isCode(value) ? "(function)" : value)));
 }
 
-function visitOf(request: ServerRequest): Visit {
+function childRequestOf(request: ServerRequest): ChildRequest {
   const {
     method,
     target,
@@ -64,7 +64,7 @@ async function askChild(child: Child, request: ServerRequest): Promise<Reply | u
   });
   child.served.setTimeout = (milliseconds) =>
     milliseconds === undefined ? request.clearTimeout() : request.setTimeout(milliseconds);
-  const answered = child.calls.call("answer", visitOf(request)).catch(async () => {
+  const answered = child.calls.call("answer", childRequestOf(request)).catch(async () => {
     throw new HttpError(500, undefined, {
       cause: `the isolated child of ${request.mount} ${await child.ended}`,
     });
@@ -80,8 +80,8 @@ async function askChild(child: Child, request: ServerRequest): Promise<Reply | u
 /** Runs isolated mounts in children. A process that serves one request keeps no spares. */
 export function isolator(cacheFolder: string | undefined, single: boolean): Isolator {
   return async (app, site, { prefix }, limits, cleanUps) => {
-    const { runtime, config, places } = app;
-    const briefing = {
+    const { runtime, config, protectedPaths } = app;
+    const setup = {
       config: portable(config),
       site: site.name,
       prefix,
@@ -89,17 +89,17 @@ export function isolator(cacheFolder: string | undefined, single: boolean): Isol
       secret: runtime.secret,
       ...limits,
     };
-    const nursery = new Nursery(runtime, single ? { ...limits, spares: 0 } : limits, () => ({
-      ...briefing,
-      hidden: places.hidden,
+    const pool = new ChildPool(runtime, single ? { ...limits, spares: 0 } : limits, () => ({
+      ...setup,
+      hidden: protectedPaths.hidden,
     }));
-    cleanUps.push(() => nursery.close());
-    await nursery.refill();
+    cleanUps.push(() => pool.close());
+    await pool.refill();
     return async (visitor) => {
-      const request = served(visitor);
-      const child = await nursery.take(request.signal);
+      const request = asServerRequest(visitor);
+      const child = await pool.take(request.signal);
       // A fork stops this process for some milliseconds, which a quick request should not wait for.
-      setTimeout(() => nursery.refill(), 20).unref();
+      setTimeout(() => pool.refill(), 20).unref();
       return askChild(child, request);
     };
   };

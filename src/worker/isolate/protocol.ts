@@ -2,13 +2,13 @@
 import type { Config } from "../../config/schema.js";
 import type { Fields } from "../../http/fields.js";
 import type { Endpoints, RequestHead } from "../../http/request.js";
-import type { Verdict } from "../../site/admission.js";
+import type { Verdict } from "../../site/authorize.js";
 import type { Shared } from "../../site/runtime.js";
 import type { ServerRequest } from "../../site/server-request.js";
 
 export const BODY_FD = 4;
 
-export interface ChildBriefing {
+export interface ChildSetup {
   readonly config: Config;
   readonly site: string;
   readonly prefix: string;
@@ -19,7 +19,7 @@ export interface ChildBriefing {
   readonly hidden: readonly string[];
 }
 
-export interface Visit {
+export interface ChildRequest {
   readonly head: RequestHead;
   readonly endpoints: Endpoints;
   readonly hasBody: boolean;
@@ -47,8 +47,8 @@ export type Answer =
     };
 
 export interface ChildCalls {
-  prepare(briefing: ChildBriefing): Promise<void>;
-  answer(visit: Visit): Promise<Answer>;
+  prepare(setup: ChildSetup): Promise<void>;
+  answer(visit: ChildRequest): Promise<Answer>;
   /** Writes the reply's body and gives its trailers. */
   pour(): Promise<Fields | undefined>;
   /** The request is over. The child cleans up and exits. */

@@ -5,7 +5,7 @@ import { explain } from "../../config/validate.js";
 import type { AccessLists } from "../../http/addresses.js";
 import { bindEndpoint, type Endpoint } from "../../system/bind.js";
 import { createLogger } from "../../system/log/logger.js";
-import { Gate, sourceOf } from "../gate.js";
+import { Acceptor, sourceOf } from "../acceptor.js";
 import { startService, type TcpService, type UdpService } from "./service.js";
 
 export interface BindOptions extends AccessLists {
@@ -29,14 +29,14 @@ const standAlone: PortHost = async (endpoint, handler, lists) => {
   const { limits } = configSchema.parse({});
   const log = createLogger((lines) => process.stderr.write(lines));
   const stopping = new AbortController();
-  const home = {
-    gate: new Gate({ limits }, undefined, log),
+  const environment = {
+    acceptor: new Acceptor({ limits }, undefined, log),
     log,
     draining: stopping.signal,
     idleTimeout: limits.idleTimeout,
   };
   const sources = (await bindEndpoint(endpoint)).map(sourceOf);
-  const stops = await Promise.all(sources.map((source) => startService(source, handler, lists, home)));
+  const stops = await Promise.all(sources.map((source) => startService(source, handler, lists, environment)));
   return {
     port: sources[0]?.port ?? 0,
     async close() {

@@ -8,7 +8,7 @@ import { debug } from "../../system/log/debug.js";
 import type { Logger } from "../../system/log/logger.js";
 import { holdDatagrams } from "../../system/process/node-internals.js";
 import { endpointsOf } from "../../transport/connection.js";
-import type { Gate, Source } from "../gate.js";
+import type { Acceptor, Source } from "../acceptor.js";
 
 export interface ServiceContext extends Endpoints {
   readonly log: Logger;
@@ -23,8 +23,8 @@ export type TcpService = (socket: Socket, context: ServiceContext) => unknown;
 export type UdpService = (message: Buffer, context: ServiceContext) => unknown;
 
 /** What services share with the server around them. */
-export interface ServiceHome {
-  readonly gate: Gate;
+export interface ServiceEnvironment {
+  readonly acceptor: Acceptor;
   readonly log: Logger;
   readonly draining: AbortSignal;
   readonly idleTimeout: number;
@@ -39,9 +39,9 @@ async function serveConnection(
   socket: Socket,
   handler: TcpService,
   name: string,
-  home: ServiceHome,
+  environment: ServiceEnvironment,
 ): Promise<void> {
-  const { log, draining, idleTimeout } = home;
+  const { log, draining, idleTimeout } = environment;
   const fail = (error: unknown): false => {
     if (!socket.errored) log.error(`the service on ${name} failed`, error);
     socket.destroy();
@@ -72,11 +72,11 @@ async function serveDatagrams(
   source: Source,
   handler: UdpService,
   lists: AccessLists,
-  home: ServiceHome,
+  environment: ServiceEnvironment,
 ): Promise<Stop> {
-  const { gate, log, draining } = home;
+  const { acceptor, log, draining } = environment;
   const fail = (error: unknown): void => log.error(`the service on udp://${placeName(source)} failed`, error);
-  const admits = gate.admission("udp", lists);
+  const admits = acceptor.admission("udp", lists);
   const socket = await boundDatagrams(source.address, source.socket);
   const underWay = new Set<Promise<unknown>>();
   const answer = async (message: Buffer, peer: RemoteInfo): Promise<void> => {
@@ -111,14 +111,14 @@ export async function startService(
   source: Source,
   handler: TcpService | UdpService,
   lists: AccessLists,
-  home: ServiceHome,
+  environment: ServiceEnvironment,
 ): Promise<Stop> {
-  if (source.protocol === "udp") return serveDatagrams(source, handler as UdpService, lists, home);
+  if (source.protocol === "udp") return serveDatagrams(source, handler as UdpService, lists, environment);
   const name = `tcp://${placeName(source)}`;
-  const server = await home.gate.listen(
+  const server = await environment.acceptor.listen(
     source,
     lists,
-    (socket) => void serveConnection(socket, handler as TcpService, name, home),
+    (socket) => void serveConnection(socket, handler as TcpService, name, environment),
   );
   return async () => void server.close();
 }

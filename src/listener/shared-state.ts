@@ -2,10 +2,10 @@ import { randomBytes } from "node:crypto";
 import { mkdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
-import { NonceLedger } from "../guards/nonce-ledger.js";
+import { NonceStore } from "../guards/nonce-store.js";
 import { Logs } from "../setup/logs.js";
 import { SocketTable } from "../setup/socket-table.js";
-import { Ledger } from "../site/tally.js";
+import { ServerCounters } from "../site/counters.js";
 import type { Totals } from "../site/totals.js";
 import { streamOutput } from "../system/log/output.js";
 import type { Report } from "../worker/protocol.js";
@@ -16,10 +16,10 @@ import type { WorkerProcess } from "./worker-process.js";
 const REPORT_WAIT_MS = 250;
 
 /** What the listener keeps for all its workers, across reloads. */
-export class Commons {
+export class SharedState {
   readonly secret = randomBytes(32);
-  readonly nonces = new NonceLedger();
-  readonly ledger = new Ledger();
+  readonly nonces = new NonceStore();
+  readonly counters = new ServerCounters();
   readonly sockets = new SocketTable();
   readonly workers = new Set<WorkerProcess>();
   readonly stdout = streamOutput(process.stdout);
@@ -48,7 +48,7 @@ export class Commons {
   }
 
   count(worker: WorkerProcess, { counted, connections, memory }: Report): void {
-    this.ledger.add(counted);
+    this.counters.add(counted);
     Object.assign(worker, { connections, memory });
   }
 
@@ -59,7 +59,7 @@ export class Commons {
       if (report) this.count(worker, report);
     });
     await Promise.race([Promise.allSettled(reports), delay(REPORT_WAIT_MS)]);
-    return this.ledger.totals(
+    return this.counters.totals(
       serving().map(({ pid, started, state, role, connections, memory }) => {
         return { pid, started, draining: state === "leaving" && role === "pool", connections, memory };
       }),

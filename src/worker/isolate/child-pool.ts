@@ -5,7 +5,7 @@ import { HttpError } from "../../http/error.js";
 import type { Runtime } from "../../site/runtime.js";
 import { Channel } from "../../system/process/channel.js";
 import { workingFolder } from "../../system/process/working-folder.js";
-import { BODY_FD, type ChildBriefing, type ChildCalls, type ParentCalls } from "./protocol.js";
+import { BODY_FD, type ChildCalls, type ChildSetup, type ParentCalls } from "./protocol.js";
 
 /** How long a child has to clean up after its request. */
 const PARTING_MS = 1000;
@@ -66,10 +66,10 @@ interface Waiter {
 }
 
 /** The children of one isolated mount in one worker: a few ready ones, and never more than `max` in all. */
-export class Nursery {
+export class ChildPool {
   readonly #runtime: Runtime;
   readonly #limits: Isolation;
-  readonly #brief: () => ChildBriefing;
+  readonly #brief: () => ChildSetup;
   readonly #all = new Set<Child>();
   readonly #ready: Child[] = [];
   readonly #waiting: Waiter[] = [];
@@ -78,7 +78,7 @@ export class Nursery {
   #faulty = false;
   #closed = false;
 
-  constructor(runtime: Runtime, limits: Isolation, brief: () => ChildBriefing) {
+  constructor(runtime: Runtime, limits: Isolation, brief: () => ChildSetup) {
     this.#runtime = runtime;
     this.#limits = limits;
     this.#brief = brief;

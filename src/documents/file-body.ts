@@ -4,7 +4,7 @@ import { close, closeSync, fstatSync, openSync, readSync, type Stats } from "nod
 import type { FileSlice } from "../http/body.js";
 import { fmtDate } from "../http/dates.js";
 import { onDisk } from "../http/path.js";
-import type { Found } from "../site/file-tree.js";
+import type { ResolvedFile } from "../site/file-tree.js";
 import type { ServerRequest } from "../site/server-request.js";
 import { readSample } from "../system/files/content-type.js";
 import { isSameFile } from "../system/files/identity.js";
@@ -14,11 +14,11 @@ import { OPEN_CHECKED } from "../system/files/safe-open.js";
 /** Up to this size a file is held in memory, and its ETag is a hash of its content. */
 export const LARGEST_HELD = 4 * 2 ** 20;
 
-export interface Stored {
+export interface FileBody {
   readonly body: Buffer | FileSlice;
   readonly etag: string;
   readonly modified: string | undefined;
-  /** Whether this is the version that `Found` describes, and so may be kept with it. */
+  /** Whether this is the version that `ResolvedFile` describes, and so may be kept with it. */
   readonly current: boolean;
 }
 
@@ -50,8 +50,8 @@ export function readAll(fd: number, size: number): Buffer {
 }
 
 /** A small file comes from memory. A large one is opened, and closed when the request ends. */
-export function stored(request: ServerRequest, found: Found): Stored {
-  const held = found.made.values.get("stored") as Stored | undefined;
+export function fileBody(request: ServerRequest, found: ResolvedFile): FileBody {
+  const held = found.made.values.get("stored") as FileBody | undefined;
   if (held) return held;
   const fd = orStatus(() => openSync(onDisk(found.real), OPEN_CHECKED));
   let keepOpen = false;
@@ -82,15 +82,15 @@ export function stored(request: ServerRequest, found: Found): Stored {
 }
 
 /** The bytes by which to judge a file's type: all of a small one, the first of a large one. */
-export function sampleOf(request: ServerRequest, found: Found): { bytes: Buffer; whole: boolean } {
-  const body = found.stats.size > LARGEST_HELD ? undefined : stored(request, found).body;
+export function sampleOf(request: ServerRequest, found: ResolvedFile): { bytes: Buffer; whole: boolean } {
+  const body = found.stats.size > LARGEST_HELD ? undefined : fileBody(request, found).body;
   if (Buffer.isBuffer(body)) return { bytes: body, whole: true };
   return { bytes: orStatus(() => readSample(found.real)), whole: false };
 }
 
 /** Makes something from a file once for each version of it. `weigh` gives the memory that the result takes. */
 export function once<T>(
-  found: Found,
+  found: ResolvedFile,
   label: string,
   make: () => Promise<T>,
   weigh: (value: T) => number,

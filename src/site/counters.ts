@@ -27,7 +27,7 @@ export function countRequest(totals: MountTotals, { status, bytes, milliseconds,
 }
 
 /** Counters by host and mount. */
-export class Tally {
+export class MountCounters {
   readonly #mounts = new Map<string, MountTotals>();
   #reported = false;
 
@@ -52,10 +52,10 @@ export class Tally {
 }
 
 /** The sum of what all workers, past and present, have counted. */
-export class Ledger {
+export class ServerCounters {
   reloads = 0;
   readonly #started = Date.now();
-  readonly #tally = new Tally();
+  readonly #counters = new MountCounters();
   readonly #periods = new Map<number, { requests: number; errors: number }>();
 
   add(counted: readonly MountTotals[]): void {
@@ -64,7 +64,7 @@ export class Ledger {
     this.#periods.set(now, period);
     for (const old of this.#periods.keys()) if (old <= now - PERIODS) this.#periods.delete(old);
     for (const more of counted) {
-      const totals = this.#tally.open(more.host, more.mount);
+      const totals = this.#counters.open(more.host, more.mount);
       for (const [index, count] of more.statuses.entries()) addAt(totals.statuses, index, count);
       for (const [index, count] of more.latency.entries()) addAt(totals.latency, index, count);
       totals.aborted += more.aborted;
@@ -81,6 +81,6 @@ export class Ledger {
       time: (first + index) * PERIOD_MS,
       ...(this.#periods.get(first + index) ?? { requests: 0, errors: 0 }),
     }));
-    return { started: this.#started, reloads: this.reloads, workers, mounts: this.#tally.mounts, history };
+    return { started: this.#started, reloads: this.reloads, workers, mounts: this.#counters.mounts, history };
   }
 }

@@ -45,7 +45,7 @@ function verdictOf(
   return verdict;
 }
 
-function judge(
+function evaluate(
   request: ServerRequest,
   guards: readonly Guard[],
   path: string,
@@ -58,18 +58,24 @@ function judge(
     return { identity: known };
   }
   return andThen(verdictOf(request, guard, known, path), (verdict) =>
-    "refusal" in verdict ? verdict : judge(request, guards, path, index + 1, verdict.identity ?? known),
+    "refusal" in verdict ? verdict : evaluate(request, guards, path, index + 1, verdict.identity ?? known),
   );
 }
 
 /** Throws the first refusal among `guards`, and otherwise notes who the visitor is. */
-export function demand(request: ServerRequest, guards: readonly Guard[], path = request.path): Maybe<void> {
-  return andThen(judge(request, guards, path), (verdict) => {
+export function authorize(
+  request: ServerRequest,
+  guards: readonly Guard[],
+  path = request.path,
+): Maybe<void> {
+  return andThen(evaluate(request, guards, path), (verdict) => {
     if ("refusal" in verdict) throw verdict.refusal;
     request.identity ??= verdict.identity;
   });
 }
 
-export function passes(request: ServerRequest, guards: readonly Guard[], path: string): Maybe<boolean> {
-  return guards.length === 0 || andThen(judge(request, guards, path), (verdict) => !("refusal" in verdict));
+export function isAuthorized(request: ServerRequest, guards: readonly Guard[], path: string): Maybe<boolean> {
+  return (
+    guards.length === 0 || andThen(evaluate(request, guards, path), (verdict) => !("refusal" in verdict))
+  );
 }

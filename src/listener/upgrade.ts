@@ -3,7 +3,7 @@ import { type ChildProcess, spawn } from "node:child_process";
 import type { SocketTable } from "../setup/socket-table.js";
 import { workingFolder } from "../system/process/working-folder.js";
 import type { Outcome } from "./control.js";
-import { type Bequest, socketsToBequeath } from "./inherit.js";
+import { type InheritedSocket, socketsToPassOn } from "./inherit.js";
 import type { PidFile } from "./pid-file.js";
 
 const VARIABLE = "PLEXUS_INHERITANCE";
@@ -11,7 +11,7 @@ const FIRST_FD = 4;
 
 /** This passes from one release to the next, so members are only ever added. */
 export interface Inheritance {
-  readonly sockets?: readonly Bequest[];
+  readonly sockets?: readonly InheritedSocket[];
   readonly pidFile?: { readonly path: string; readonly fd: number } | undefined;
 }
 
@@ -22,7 +22,7 @@ interface Started {
 }
 
 /** A successor that is not ready within `timeout` ms is killed, and `signal` stops it. */
-interface Patience {
+interface StartLimits {
   readonly timeout?: number;
   readonly signal?: AbortSignal;
 }
@@ -42,7 +42,7 @@ export function tellPredecessor(outcome: Outcome): Promise<void> {
 function startAgain(
   inheritance: Inheritance,
   descriptors: readonly number[],
-  { timeout, signal }: Patience = {},
+  { timeout, signal }: StartLimits = {},
 ): Promise<Started> {
   const daemon = inheritance.sockets === undefined;
   const output = daemon ? "ignore" : "inherit";
@@ -75,10 +75,10 @@ export function startDaemon(): Promise<Started> {
 export async function startSuccessor(
   table: SocketTable,
   pidFile: PidFile | undefined,
-  patience: Patience,
+  limits: StartLimits,
 ): Promise<Started> {
   if (process.pid === 1) throw new Error("process 1 cannot be upgraded: its container would end with it");
-  const sockets = await socketsToBequeath(table);
+  const sockets = await socketsToPassOn(table);
   const inheritance: Inheritance = {
     sockets: sockets.map(({ socket, key }, index) => ({
       fd: FIRST_FD + index,
@@ -90,6 +90,6 @@ export async function startSuccessor(
   return startAgain(
     inheritance,
     [...sockets.map(({ socket }) => socket.handle.fd), ...(pidFile ? [pidFile.fd] : [])],
-    patience,
+    limits,
   );
 }

@@ -6,7 +6,7 @@ import type { Guard, Site } from "./model.js";
 import { PrefixMap } from "./prefix-map.js";
 
 /** Where a guarded prefix lies on disk. */
-export interface GuardedPlace {
+export interface GuardedPath {
   readonly site: Site;
   /** The root that the prefix is looked up under, and the path below it. */
   readonly root: string;
@@ -16,15 +16,15 @@ export interface GuardedPlace {
 
 type Exception = (real: string) => boolean;
 
-type Mark = { readonly except: Exception | undefined } | (GuardedPlace & { readonly realRoot: string });
+type Mark = { readonly except: Exception | undefined } | (GuardedPath & { readonly realRoot: string });
 
 /** How long links are trusted to point where they did. A file's content is checked for every request. */
 export const LINK_TRUST_MS = 1000;
 
 /** The places on disk that are guarded or secret, so that no other way to a file escapes its rules. */
-export class Places {
+export class ProtectedPaths {
   readonly #hidden = new Map<string, Exception | undefined>();
-  readonly #guarded: GuardedPlace[] = [];
+  readonly #guarded: GuardedPath[] = [];
   readonly #mountStems = new Set<string>();
   readonly #realRoots = new Map<string, string>();
   #marks = new PrefixMap<readonly Mark[]>();
@@ -40,7 +40,7 @@ export class Places {
     this.#expires = 0;
   }
 
-  guard(place: GuardedPlace): void {
+  guard(place: GuardedPath): void {
     this.#guarded.push(place);
     this.#expires = 0;
   }

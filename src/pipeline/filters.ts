@@ -27,26 +27,26 @@ function fitForErrors(headers: FieldsInit): FieldsInit {
 
 /** A mount's fields replace the reply's, but for `Vary`: the reply still varies by all that it did. */
 function overlaid(reply: Reply, headers: FieldsInit): Reply {
-  const dressed = reply.with({ headers });
-  if (!headers.vary) return dressed;
+  const withFields = reply.with({ headers });
+  if (!headers.vary) return withFields;
   const own = fieldValue(reply.headers, "vary")?.split(",") ?? [];
   return own.reduce(
     (all, name) => all.with({ headers: { vary: varyWith(all.headers, name.trim()) } }),
-    dressed,
+    withFields,
   );
 }
 
 export function withRouteFields({ route, guarded }: ServerRequest, reply: Reply): Reply {
   if (!route || (!route.headers && !guarded)) return reply;
-  const known = guarded ? route.dressed.guarded : route.dressed.open;
-  let dressed = known.get(reply);
-  if (!dressed) {
+  const known = guarded ? route.withFields.guarded : route.withFields.open;
+  let withFields = known.get(reply);
+  if (!withFields) {
     const headers = route.headers && reply.status >= 400 ? fitForErrors(route.headers) : route.headers;
-    dressed = headers ? overlaid(reply, headers) : reply;
-    if (guarded) dressed = markPrivate(dressed);
-    if (Buffer.isBuffer(reply.body)) known.set(reply, dressed);
+    withFields = headers ? overlaid(reply, headers) : reply;
+    if (guarded) withFields = markPrivate(withFields);
+    if (Buffer.isBuffer(reply.body)) known.set(reply, withFields);
   }
-  return dressed;
+  return withFields;
 }
 
 function compressedStream(request: ServerRequest, chunks: Chunks, coding: Coding): Readable {

@@ -1,6 +1,6 @@
 import { setTimeout as delay } from "node:timers/promises";
 import { loadConfig, type Subject } from "../config/load.js";
-import { type Command, giveOrder } from "../listener/control.js";
+import { type Command, sendCommand } from "../listener/control.js";
 import { livePid } from "../listener/pid-file.js";
 
 const SIGNALS: Record<Command, NodeJS.Signals> = { reload: "SIGHUP", upgrade: "SIGUSR2", stop: "SIGTERM" };
@@ -19,9 +19,9 @@ async function signalInstead(command: Command, subject: Subject): Promise<void> 
   );
 }
 
-export async function order(command: Command, subject: Subject): Promise<void> {
+export async function controlCommand(command: Command, subject: Subject): Promise<void> {
   // A server that could not use its temporary folder has said so, and takes signals.
-  const outcomes = await giveOrder(command, subject.path).catch(() => []);
+  const outcomes = await sendCommand(command, subject.path).catch(() => []);
   if (outcomes.length === 0) return signalInstead(command, subject);
   for (const { ok, message } of outcomes) if (ok) console.log(message);
   const failures = outcomes.filter(({ ok }) => !ok).map(({ message }) => message);

@@ -7,10 +7,10 @@ import { NodeHttp } from "../transport/node-http.js";
 import type { Pems } from "../transport/tls/certificates.js";
 import type { TlsGateway } from "../transport/tls/gateway.js";
 
-export type Acceptor = (socket: Socket, address: string) => void;
+export type ConnectionHandler = (socket: Socket, address: string) => void;
 
 /** A worker's HTTP connections: gives each its transport, and keeps its deadlines. */
-export class WebFront implements ConnectionGroup {
+export class HttpConnections implements ConnectionGroup {
   readonly app: App;
   readonly keepAlive: boolean;
   now = Date.now();
@@ -31,7 +31,7 @@ export class WebFront implements ConnectionGroup {
   }
 
   /** The function that takes the connections of one listener. */
-  async acceptor(listen: Listen, pems: Pems, httpsPort: number): Promise<Acceptor> {
+  async handlerFor(listen: Listen, pems: Pems, httpsPort: number): Promise<ConnectionHandler> {
     const gateway = listen.tls ? await this.#gateway(listen, pems) : undefined;
     return (socket, address) => {
       const connection = new Connection(this, socket, address);

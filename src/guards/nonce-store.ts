@@ -9,7 +9,7 @@ interface Counts {
 }
 
 /** Remembers which counts of which Digest nonces have been used. What it can no longer tell, it refuses. */
-export class NonceLedger {
+export class NonceStore {
   readonly #capacity: number;
   readonly #nonces = new Map<string, Counts>();
   /** A nonce that expires by this time may have been used and forgotten. */

@@ -23,7 +23,7 @@ export function sourceOf({ handle, protocol, address, port }: Bound): Source {
   return { protocol, address, port, socket: handle };
 }
 
-type GateConfig = Pick<Config, "limits" | "allow" | "deny" | "trustProxy">;
+type AcceptorConfig = Pick<Config, "limits" | "allow" | "deny" | "trustProxy">;
 
 const DEFAULT_PER_ADDRESS = 2048;
 const BACKLOG = 4096;
@@ -32,8 +32,8 @@ const ignore = (): void => {};
 const isLoopback = addressList(["127.0.0.0/8", "::1"]);
 
 /** Decides which connections a worker takes: the address lists, the user's filter and the limits. */
-export class Gate {
-  readonly #config: GateConfig;
+export class Acceptor {
+  readonly #config: AcceptorConfig;
   readonly #filter: NetFilter | undefined;
   readonly #log: Logger;
   readonly #isProxy: (address: string) => boolean;
@@ -42,7 +42,7 @@ export class Gate {
   readonly #onEmpty: (() => void)[] = [];
   #warnedAt = 0;
 
-  constructor(config: GateConfig, filter: NetFilter | undefined, log: Logger) {
+  constructor(config: AcceptorConfig, filter: NetFilter | undefined, log: Logger) {
     this.#config = config;
     this.#filter = filter;
     this.#log = log;

@@ -3,14 +3,14 @@ import { discard, isStreamed, partsOf, readChunks } from "../http/body.js";
 import { type Fields, mergeFields } from "../http/fields.js";
 import type { Reply } from "../http/reply.js";
 import type { ServerRequest } from "../site/server-request.js";
-import { pourSlice } from "../system/files/slices.js";
+import { readSlice } from "../system/files/slices.js";
 
 type Write = (chunk: Buffer) => Promise<void>;
 
 /** A source and a client that are both always ready would otherwise keep the event loop to themselves. */
 const CHUNKS_PER_TURN = 64;
 
-async function pourStream(
+async function writeStream(
   request: ServerRequest,
   chunks: AsyncIterableIterator<Buffer>,
   write: Write,
@@ -28,7 +28,7 @@ async function pourStream(
 }
 
 /** Hands a reply's body to `write` in pieces of at most `most` bytes, and holds it to its length. */
-export async function pourBody(
+export async function writeBody(
   request: ServerRequest,
   { body, length }: Reply,
   write: Write,
@@ -37,9 +37,9 @@ export async function pourBody(
   const writePieces: Write = async (chunk) => {
     for (let at = 0; at < chunk.length; at += most) await write(chunk.subarray(at, at + most));
   };
-  if (isStreamed(body)) return pourStream(request, readChunks(body, length), writePieces);
+  if (isStreamed(body)) return writeStream(request, readChunks(body, length), writePieces);
   for (const part of partsOf(body))
-    await (Buffer.isBuffer(part) ? writePieces(part) : pourSlice(part, write, most));
+    await (Buffer.isBuffer(part) ? writePieces(part) : readSlice(part, write, most));
 }
 
 export function trailersOf({ trailers }: Reply): Fields | undefined {

@@ -2,8 +2,8 @@
 
 import { andThen, type Maybe } from "../http/maybe.js";
 import { isWithin } from "../http/path.js";
-import { guardsAt, passes } from "../site/admission.js";
-import type { FileTree, Found } from "../site/file-tree.js";
+import { guardsAt, isAuthorized } from "../site/authorize.js";
+import type { FileTree, ResolvedFile } from "../site/file-tree.js";
 import type { Guard, Mount, Site } from "../site/model.js";
 import type { ServerRequest } from "../site/server-request.js";
 import { type FolderEntry, readFolder } from "../system/files/folder.js";
@@ -34,36 +34,44 @@ export function treeAt(request: ServerRequest, path: string, asking?: Mount): Fi
   return undefined;
 }
 
-function lookUp(request: ServerRequest, tree: FileTree | undefined, path: string): Found | Miss {
+function lookUp(request: ServerRequest, tree: FileTree | undefined, path: string): ResolvedFile | Miss {
   return tree
     ? tree.find(tree.base === "" ? path : path.slice(tree.base.length), request.arrival)
     : "missing";
 }
 
 /** What a URL path names on disk, before any guard is asked. */
-export function locate(request: ServerRequest, path: string, asking?: Mount): Found | Miss {
+export function locate(request: ServerRequest, path: string, asking?: Mount): ResolvedFile | Miss {
   return lookUp(request, treeAt(request, path, asking), path);
 }
 
 /** The guards of a URL, and those of the file that it names. */
-export function guardsFor(site: Site, path: string, found: Found): readonly Guard[] {
+export function guardsFor(site: Site, path: string, found: ResolvedFile): readonly Guard[] {
   const guards = guardsAt(site, path);
   return found.guards.length === 0 ? guards : [...guards, ...found.guards];
 }
 
-function admitted(request: ServerRequest, path: string, found: Found | Miss): Maybe<Found | undefined> {
+function admitted(
+  request: ServerRequest,
+  path: string,
+  found: ResolvedFile | Miss,
+): Maybe<ResolvedFile | undefined> {
   if (typeof found === "string") return undefined;
-  return andThen(passes(request, guardsFor(request.site, path, found), path), (ok) =>
+  return andThen(isAuthorized(request, guardsFor(request.site, path, found), path), (ok) =>
     ok ? found : undefined,
   );
 }
 
-export function visible(request: ServerRequest, path: string, asking?: Mount): Maybe<Found | undefined> {
+export function visible(
+  request: ServerRequest,
+  path: string,
+  asking?: Mount,
+): Maybe<ResolvedFile | undefined> {
   return admitted(request, path, locate(request, respelled(request.site, path), asking));
 }
 
 /** A folder whose files this visitor may fetch, even if a handler with `takeOnly` takes the folder's own path. */
-export function enterable(request: ServerRequest, path: string): Maybe<Found | undefined> {
+export function enterable(request: ServerRequest, path: string): Maybe<ResolvedFile | undefined> {
   const mounts = request.site.routes.longest(path)?.mounts ?? [];
   const first = mounts.find(({ tree, takes }) => tree || !takes);
   return admitted(
@@ -75,11 +83,11 @@ export function enterable(request: ServerRequest, path: string): Maybe<Found | u
 
 export interface VisibleEntry extends FolderEntry {
   /** Set where the entry took a closer look; any other lies directly in the folder. */
-  readonly found?: Found;
+  readonly found?: ResolvedFile;
 }
 
 /** All of a folder's entries, visible or not. */
-export async function entriesOf(folder: Found): Promise<readonly FolderEntry[]> {
+export async function entriesOf(folder: ResolvedFile): Promise<readonly FolderEntry[]> {
   let entries = folder.made.values.get("entries") as FolderEntry[] | undefined;
   if (!entries) {
     entries = await readFolder(folder.real);
@@ -96,13 +104,13 @@ export async function entriesOf(folder: Found): Promise<readonly FolderEntry[]> 
 export async function visibleEntries(
   request: ServerRequest,
   path: string,
-  folder: Found,
+  folder: ResolvedFile,
   asking?: Mount,
 ): Promise<VisibleEntry[]> {
   const { site, app } = request;
   const { tree, real, realRoot } = folder;
   const entries = await entriesOf(folder);
-  app.places.refresh(tree.root, realRoot);
+  app.protectedPaths.refresh(tree.root, realRoot);
   const eachDiffers = guardsFor(site, path, folder).some((guard) => guard.perPath);
   const mayBeTaken = !site.routes.longest(path)?.mounts[0]?.servesFiles;
   const aliases = [folder.name, ...(isWithin(realRoot, real) ? [below(realRoot, real)] : [])];
@@ -115,7 +123,7 @@ export async function visibleEntries(
     if (
       entry.kind === "other" ||
       eachDiffers ||
-      app.places.singlesOut(entry.stem) ||
+      app.protectedPaths.singlesOut(entry.stem) ||
       /%2f|[\\;]/i.test(name)
     ) {
       const found = await visible(request, path + name, asking);
