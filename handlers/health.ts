@@ -1,5 +1,4 @@
 import { defineHandler, html, page, Reply } from "plexus-server";
-import { z } from "zod";
 import { isStopping } from "../src/internal.js";
 import { allowMethods, takeMountOnly } from "./common/single-page.js";
 import { NO_STORE, wantsJson } from "./common/system-page.js";
@@ -13,7 +12,6 @@ function replies(status: number, state: string): { page: Reply; json: Reply } {
 }
 
 export default defineHandler({
-  options: z.strictObject({}),
   create(_, context) {
     takeMountOnly(context);
     const serving = replies(200, "ok");

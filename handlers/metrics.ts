@@ -1,6 +1,5 @@
 import { defineHandler, Reply } from "plexus-server";
 import { AggregatorRegistry } from "prom-client";
-import { z } from "zod";
 import { LATENCY_BOUNDS, type MountTotals, serverTotals, type Totals } from "../src/internal.js";
 import { allowMethods, takeMountOnly } from "./common/single-page.js";
 import { NO_STORE, wantsJson } from "./common/system-page.js";
@@ -64,7 +63,6 @@ function metricsOf({ started, reloads, workers, mounts }: Totals): Metric[] {
 }
 
 export default defineHandler({
-  options: z.strictObject({}),
   create(_, context) {
     takeMountOnly(context);
     return async (request) => {

@@ -1,10 +1,11 @@
 // Writes dist/schema.json, the JSON Schema by which editors check and complete local.yaml. Needs the compiled server.
 import { writeFileSync } from "node:fs";
+import { z } from "zod";
+import { BUILT_INS } from "../dist/src/built-ins.js";
 import { mountSchema } from "../dist/src/config/mount.js";
 import { NEVER_EMPTY } from "../dist/src/config/resolve.js";
 import { configSchema } from "../dist/src/config/schema.js";
 import { isRecord, jsonSchemaOf } from "../dist/src/config/validate.js";
-import { builtInNames, Modules } from "../dist/src/setup/modules.js";
 
 /** The server expands variables before it checks a value; an editor sees them as written. */
 const VARIABLE = { type: "string", pattern: "\\$\\{" };
@@ -42,11 +43,12 @@ const reference = (name) => ({ $ref: `#/definitions/${name}` });
 
 const mountKeys = convert(mountSchema).properties;
 const shared = Object.fromEntries(Object.keys(mountKeys).map((key) => [key, reference(`mount.${key}`)]));
-const names = builtInNames("handler");
-const modules = new Modules({ base: ".", handlerPath: [] });
+const names = Object.keys(BUILT_INS.handler);
 
 async function builtInMount(name) {
-  const { properties, required = [] } = convert((await modules.resolve(name, "handler")).options);
+  const { properties, required = [] } = convert(
+    (await BUILT_INS.handler[name].options?.())?.default ?? z.strictObject({}),
+  );
   return {
     title: name,
     type: "object",

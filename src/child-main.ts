@@ -4,6 +4,7 @@ for (const signal of ["SIGUSR1", "SIGUSR2", "SIGHUP", "SIGINT", "SIGTERM"]) proc
 const { Watchdog } = await import("./system/process/watchdog.js");
 const watchdog = new Watchdog(Number(process.argv[2]));
 const { runChild } = await import("./worker/isolate/child.js");
-runChild(watchdog);
+const { BUILT_INS } = await import("./built-ins.js");
+runChild(watchdog, BUILT_INS);
 
 export {};

@@ -1,11 +1,17 @@
 // The server's own state, for the few built-in handlers that need it. The package does not export this.
+
 import type { HttpRequest } from "./http/request.js";
+import type { BuiltInContext } from "./setup/context.js";
+import type { MountContext } from "./site/handler.js";
 import { runtimeOf } from "./site/runtime-of.js";
 import type { Totals } from "./site/totals.js";
 
-export { serveFiles } from "./setup/context.js";
 export { LATENCY_BOUNDS, type MountTotals, type Totals, type WorkerTotals } from "./site/totals.js";
-export { adoptGroup } from "./system/process/groups.js";
+
+export type { BuiltInContext };
+
+/** Every context that the server makes has these members. */
+export const asBuiltIn = (context: MountContext): BuiltInContext => context as BuiltInContext;
 
 export function serverTotals(request: HttpRequest): Promise<Totals> {
   return runtimeOf(request).shared.totals();

@@ -1,4 +1,5 @@
 import { resolve } from "node:path";
+import { BUILT_INS } from "./built-ins.js";
 import type { Problem } from "./config/problems.js";
 import type { WebApp } from "./pipeline/web.js";
 import type { GuardFunction } from "./setup/guards.js";
@@ -43,5 +44,5 @@ export async function serve(
       message: "serve() has no workers. Use `isolate` on a mount, or the command",
     });
   }
-  return serveHere(resolved, problems);
+  return serveHere(resolved, problems, BUILT_INS);
 }

@@ -4,6 +4,7 @@ for (const signal of ["SIGUSR1", "SIGUSR2", "SIGHUP", "SIGINT"]) process.on(sign
 const { Watchdog } = await import("./system/process/watchdog.js");
 const watchdog = new Watchdog(Number(process.argv[2]));
 const { runWorker } = await import("./worker/worker.js");
-runWorker(watchdog);
+const { BUILT_INS } = await import("./built-ins.js");
+runWorker(watchdog, BUILT_INS);
 
 export {};

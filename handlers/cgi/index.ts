@@ -2,28 +2,14 @@
 import { statSync } from "node:fs";
 import { dirname } from "node:path";
 import { defineHandler, HttpError, type HttpRequest, type MountContext, Reply } from "plexus-server";
-import { z } from "zod";
-import { texts } from "../common/options.js";
+import { cleanEnvironment, locateProgram } from "../common/locate-program.js";
 import { Program } from "../common/program.js";
-import { cleanEnvironment, commandLine, locateProgram, programOptions } from "../common/program-options.js";
 import { Slots } from "../common/slots.js";
 import { inputFor } from "./input.js";
+import type schema from "./options.js";
 import { replyFrom } from "./response.js";
 import { argvFor, type Interpreters, NOT_A_PROGRAM, type Script, ScriptFolder, suffixOf } from "./scripts.js";
 import { metaVariables } from "./variables.js";
-
-const options = z.strictObject({
-  script: z
-    .string()
-    .optional()
-    .describe("One program that answers the whole mount, in place of a folder of them."),
-  interpreters: z
-    .record(z.string(), commandLine)
-    .default({})
-    .describe("The program that runs the scripts of each suffix, which then need not be executable."),
-  assets: texts.default([]).describe("The suffixes of the files in the folder that are served as they are."),
-  ...programOptions,
-});
 
 type Finder = (request: HttpRequest) => Script | Promise<Script | Reply>;
 
@@ -57,11 +43,10 @@ function folderOfScripts(assets: string[], interpreters: Interpreters, context: 
   return (request) => folder.find(request);
 }
 
-export default defineHandler({
-  options,
+export default defineHandler<typeof schema>({
   bodySize: 100 * 1024 * 1024,
   async create({ script: only, timeout, concurrency, ...given }, context) {
-    const { root, log } = context;
+    const { root } = context;
     const fixed = cleanEnvironment(given.env);
     const interpreters: Interpreters = new Map(
       Object.entries(given.interpreters).map(([suffix, command]) => [
@@ -95,7 +80,7 @@ export default defineHandler({
           input,
           timeout,
           signal: request.signal,
-          log,
+          context,
           onExit,
         });
       } finally {

@@ -1,4 +1,5 @@
-import { adoptGroup } from "../../src/internal.js";
+import type { MountContext } from "plexus-server";
+import { asBuiltIn } from "../../src/internal.js";
 
 /** The time between SIGTERM and SIGKILL, in which a program can remove its lock files. */
 const GRACE = 500;
@@ -11,9 +12,9 @@ export class ProcessGroup {
   #gone = false;
   #ending = false;
 
-  constructor(leader: number) {
+  constructor(leader: number, context: MountContext) {
     this.#id = leader;
-    this.#disown = adoptGroup(leader);
+    this.#disown = asBuiltIn(context).adoptGroup(leader);
   }
 
   end(): void {

@@ -1,6 +1,6 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { Readable, type Writable } from "node:stream";
-import { HttpError, type Logger } from "plexus-server";
+import { HttpError, type MountContext } from "plexus-server";
 import { logLines } from "./log-lines.js";
 import { ProcessGroup } from "./process-group.js";
 
@@ -14,7 +14,7 @@ export interface Launch {
   readonly input?: Readable | number | undefined;
   readonly timeout: number;
   readonly signal: AbortSignal;
-  readonly log: Logger;
+  readonly context: MountContext;
   /** Called once, when the program has exited or has failed to start. */
   onExit(): void;
 }
@@ -44,12 +44,13 @@ export class Program {
   #wake: (() => void) | undefined;
 
   constructor(launch: Launch) {
-    const { name, cwd, env, input, log } = launch;
+    const { name, cwd, env, input, context } = launch;
+    const { log } = context;
     const [file, ...args] = launch.argv;
     const stdin = input instanceof Readable ? "pipe" : (input ?? "ignore");
     this.#launch = launch;
     this.#child = spawn(file, args, { cwd, env, detached: true, stdio: [stdin, "pipe", "pipe"] });
-    this.#group = this.#child.pid === undefined ? undefined : new ProcessGroup(this.#child.pid);
+    this.#group = this.#child.pid === undefined ? undefined : new ProcessGroup(this.#child.pid, context);
     // With no descriptors left, Node makes no streams and reports the error later.
     this.#stdout = this.#child.stdout ?? new Readable({ read() {} });
     const wake = (): void => this.#wake?.();
@@ -75,7 +76,7 @@ export class Program {
 
   /** The next piece of output, or nothing at its end. Throws if the program stalls, is stopped or dies of a signal. */
   async read(): Promise<Buffer | undefined> {
-    const { name, timeout, log } = this.#launch;
+    const { name, timeout, context } = this.#launch;
     for (;;) {
       if (this.#failure) throw this.#failure;
       if (this.#settled) return undefined;
@@ -86,7 +87,7 @@ export class Program {
       if (closed && this.#exited) this.#finish();
       else if (await this.#changesWithin(halfDone ? Math.min(LINGER, timeout) : timeout)) continue;
       else if (halfDone) {
-        if (!closed) log.warn(`${name} exited, but left a child that holds its output open`);
+        if (!closed) context.log.warn(`${name} exited, but left a child that holds its output open`);
         this.#finish();
       } else if (!this.#awaitsVisitor()) {
         const cause = `${name} wrote nothing for ${timeout} ms and was ended; raise \`timeout\` if it needs longer`;
@@ -148,8 +149,8 @@ export class Program {
   #onExit(): void {
     if (this.#exited) return;
     this.#exited = true;
-    const { name, log, onExit } = this.#launch;
-    if (this.exitCode && !this.#failure) log.warn(`${name} exited with status ${this.exitCode}`);
+    const { name, context, onExit } = this.#launch;
+    if (this.exitCode && !this.#failure) context.log.warn(`${name} exited with status ${this.exitCode}`);
     this.#wake?.();
     onExit();
   }

@@ -1,11 +1,10 @@
 import { existsSync, realpathSync } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { defineHandler, formatSize, type Html, html } from "plexus-server";
-import { z } from "zod";
-import { texts } from "../common/options.js";
 import { allowMethods, takeMountOnly } from "../common/single-page.js";
 import { systemPage } from "../common/system-page.js";
 import { type Mount, mountOf, parseMounts } from "./mounts.js";
+import type schema from "./options.js";
 import { type Usage, usageOf } from "./usage.js";
 
 type FileSystem = Mount & (Usage | { readonly error: string });
@@ -43,10 +42,7 @@ function row(system: FileSystem): Html {
 <td class="wide">${system.type}</td>${figures}</tr>`;
 }
 
-export default defineHandler({
-  options: z.strictObject({
-    paths: texts.default([]).describe("Shows only the file systems that hold these paths; else all."),
-  }),
+export default defineHandler<typeof schema>({
   create(options, context) {
     const paths = options.paths.map((given) => {
       const path = context.resolve(given);

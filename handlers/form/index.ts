@@ -1,31 +1,12 @@
 import { randomUUID } from "node:crypto";
 import Negotiator from "negotiator";
 import { defineHandler, HttpError, type HttpRequest, html, isSameOrigin, page, Reply } from "plexus-server";
-import { z } from "zod";
-import { count, size } from "../common/options.js";
+import type schema from "./options.js";
 import { storePath, uploadsPath } from "./places.js";
 import { isJsonPost, readPost } from "./read-post.js";
 import { recordLine } from "./record.js";
 import { Store, storeBusy } from "./store.js";
 import { Uploads } from "./uploads.js";
-
-const options = z.strictObject({
-  store: z.string().min(1).describe("The file that gets one JSON line for each post."),
-  uploads: z
-    .string()
-    .min(1)
-    .optional()
-    .describe("The folder for uploaded files, which are refused without it."),
-  redirect: z
-    .string()
-    .min(1)
-    .optional()
-    .describe("Where a browser goes after a post, instead of a thank-you page."),
-  maxFields: count.default(1000).describe("The most fields in one post, files included."),
-  maxTextSize: size.prefault("1MB").describe("The most text in one post."),
-  maxFiles: count.default(10).describe("The most files in one post."),
-  maxFileSize: size.prefault("10MB").describe("The largest uploaded file."),
-});
 
 const ALLOW = { allow: "GET, HEAD, OPTIONS, POST" };
 
@@ -52,8 +33,7 @@ function explained(error: unknown): unknown {
   return new HttpError(507, "There is no room to save the form. Please try again later.", { cause: error });
 }
 
-export default defineHandler({
-  options,
+export default defineHandler<typeof schema>({
   // Room for the default limits, which are the ones that a visitor meets.
   bodySize: 128 * 2 ** 20,
   create(settings, context) {

@@ -1,9 +1,8 @@
 import picomatch from "picomatch";
 import { defineHandler, HttpError, html, Reply } from "plexus-server";
-import { z } from "zod";
-import { duration, size, texts } from "../common/options.js";
 import { allowMethods, takeMountOnly } from "../common/single-page.js";
 import { lister } from "./listing.js";
+import type schema from "./options.js";
 import { parseQuery } from "./query.js";
 import { searchPage } from "./render.js";
 import { Searcher } from "./searcher.js";
@@ -15,14 +14,7 @@ const PRIVATE = { "cache-control": "private, no-cache" };
 const AS_HTML = { ...PRIVATE, "content-type": "text/html; charset=utf-8" };
 const AS_JSON = { ...PRIVATE, "content-type": "application/json" };
 
-export default defineHandler({
-  options: z.strictObject({
-    under: z.string().default("/").describe("The URL path of the folder to search."),
-    exclude: texts.default([]).describe("Globs for URL paths to leave out, such as /drafts/** or *.js."),
-    deadline: duration.prefault("2s").describe("How long one search may spend on matching."),
-    cacheSize: size.prefault("256MB").describe("The most memory that each worker's text cache takes."),
-    fileSize: size.prefault("32MB").describe("The largest file to search, once unpacked."),
-  }),
+export default defineHandler<typeof schema>({
   create({ under, exclude, ...settings }, context) {
     if (!under.startsWith("/") || /\/\.\.?(\/|$)|\/\//.test(under)) {
       context.refuse("under", `under must be a URL path such as /docs, not "${under}"`);

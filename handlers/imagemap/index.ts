@@ -10,9 +10,9 @@ import {
   pixel,
   type Reply,
 } from "plexus-server";
-import { z } from "zod";
 import { follow, menu } from "./answer.js";
 import { findArea, readClick } from "./click.js";
+import type schema from "./options.js";
 import { mapName } from "./plexus.js";
 import { MapStore } from "./store.js";
 
@@ -61,14 +61,7 @@ function serveFile(file: string, context: MountContext): Handler {
   return (request) => answer(request, file, store);
 }
 
-export default defineHandler({
-  options: z.strictObject({
-    file: z
-      .string()
-      .min(1)
-      .optional()
-      .describe("The one map to read, in place of the .map files in the mount's folder."),
-  }),
+export default defineHandler<typeof schema>({
   create: ({ file }, context) =>
     file === undefined ? serveFolder(context) : serveFile(context.resolve(file), context),
 });

@@ -1,19 +1,16 @@
 import { existsSync } from "node:fs";
 import { decodeText, defineHandler, fileCache, html } from "plexus-server";
-import { z } from "zod";
 import { allowMethods, takeMountOnly } from "../common/single-page.js";
 import { systemPage } from "../common/system-page.js";
 import { expandBanner, parseRelease } from "./banner.js";
+import type schema from "./options.js";
 
 const SYSTEM_BANNER = "/etc/issue";
 const RELEASE_FILES = ["/etc/os-release", "/usr/lib/os-release"];
 /** For a system that has no banner, as many containers do not. */
 const PLAIN_BANNER = "\\S \\n";
 
-export default defineHandler({
-  options: z.strictObject({
-    file: z.string().default(SYSTEM_BANNER).describe("The file that holds the banner."),
-  }),
+export default defineHandler<typeof schema>({
   create({ file }, context) {
     const path = context.resolve(file);
     const read = fileCache((bytes) => decodeText(bytes), { fileSize: 64 * 1024 });

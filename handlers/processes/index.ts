@@ -1,9 +1,8 @@
 import { existsSync } from "node:fs";
 import { defineHandler, HttpError, type HttpRequest, printable, Reply } from "plexus-server";
-import { z } from "zod";
-import { flag } from "../common/options.js";
 import { allowMethods, takeMountOnly } from "../common/single-page.js";
 import { choice, linkWith, NO_STORE, systemPage, wantsJson } from "../common/system-page.js";
+import type schema from "./options.js";
 import { asTree, COLUMNS, sorted } from "./order.js";
 import { processList, STYLE, signalForm, type View } from "./render.js";
 import { noSuchProcess, parsePid, sendSignal } from "./signal.js";
@@ -33,11 +32,7 @@ function askForSignal(request: HttpRequest): Reply {
   return new Reply(signalForm(request, pid, stat), { headers });
 }
 
-export default defineHandler({
-  options: z.strictObject({
-    arguments: flag.default(false).describe("Shows each process's arguments, which can hold secrets."),
-    kill: flag.default(false).describe("Lets a visitor who has passed auth signal a process."),
-  }),
+export default defineHandler<typeof schema>({
   bodySize: 1024,
   create({ arguments: withArguments, kill }, context) {
     if (kill && !context.authenticated) {

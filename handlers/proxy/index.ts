@@ -4,30 +4,11 @@ import { readFileSync } from "node:fs";
 import { type IncomingMessage, validateHeaderName, validateHeaderValue } from "node:http";
 import { Readable } from "node:stream";
 import { decodeText, defineHandler, encodePath, HttpError, type MountContext, Reply } from "plexus-server";
-import { z } from "zod";
-import { duration, flag } from "../common/options.js";
 import { Client } from "./client.js";
 import { asksForWebSocket, endToEnd, type Fields, HOP_BY_HOP, upstreamFields } from "./fields.js";
+import type schema from "./options.js";
 import { tunnel } from "./tunnel.js";
 import { parseUpstream, rewriteLocation, upstreamTarget } from "./upstream.js";
-
-const options = z.strictObject({
-  to: z
-    .string()
-    .describe("The upstream: an HTTP or HTTPS URL, or unix:SOCKET. A path in it replaces the prefix."),
-  timeout: duration
-    .refine((milliseconds) => milliseconds > 0, "the timeout must be longer than 0")
-    .prefault("60s")
-    .describe("How long the upstream may stay silent, before its answer or within it."),
-  preserveHost: flag
-    .default(false)
-    .describe("Whether the upstream gets the visitor's Host in place of its own."),
-  requestHeaders: z
-    .record(z.string(), z.union([z.string(), z.number().transform(String), z.null()]))
-    .default({})
-    .describe("Header fields to set on each request to the upstream, or with null to remove."),
-  ca: z.string().optional().describe("A PEM file of the authorities to trust for an HTTPS upstream."),
-});
 
 /** Runs `work`, and reports its failure at the line of `option`. */
 function checked<T>(context: MountContext, option: string, work: () => T): T {
@@ -84,8 +65,7 @@ function watched(response: IncomingMessage, timeout: number, client: Client): Re
   });
 }
 
-export default defineHandler({
-  options,
+export default defineHandler<typeof schema>({
   bodySize: 100 * 1024 * 1024,
   async create({ to, timeout, preserveHost, requestHeaders, ca }, context) {
     const parsed = checked(context, "to", () => parseUpstream(to));

@@ -1,5 +1,4 @@
 import { defineHandler, formatSize, type Html, html } from "plexus-server";
-import { z } from "zod";
 import { LATENCY_BOUNDS, serverTotals, type WorkerTotals } from "../../src/internal.js";
 import { allowMethods, takeMountOnly } from "../common/single-page.js";
 import { formatSpan, systemPage } from "../common/system-page.js";
@@ -63,7 +62,6 @@ ${chart(summary.history)}
 }
 
 export default defineHandler({
-  options: z.strictObject({}),
   create(_, context) {
     takeMountOnly(context);
     return async (request) => {

@@ -1,3 +1,4 @@
+import { BUILT_INS } from "../built-ins.js";
 import { type Flags, loadConfig, type Subject } from "../config/load.js";
 import { joinHostPort } from "../http/target.js";
 import { describeMap } from "../setup/describe.js";
@@ -17,6 +18,7 @@ export async function check(subject: Subject, flags: Flags, target: string | und
   await readCertificates(config, problems, problems);
   const server = new Server(config, {
     writeErrors: (lines) => process.stderr.write(lines),
+    builtIns: BUILT_INS,
     secret: Buffer.alloc(32),
     shared: { claimNonce: () => false, totals: async () => new ServerCounters().totals([]) },
     writeAccess() {},

@@ -1,3 +1,4 @@
+import { BUILT_INS } from "../built-ins.js";
 import { type Flags, loadConfig, type Subject } from "../config/load.js";
 import { ConfigError } from "../config/problems.js";
 import { Listener } from "../listener/listener.js";
@@ -38,7 +39,7 @@ function handleSignals(listener: Listener): void {
 async function serveWithoutWorkers(subject: Subject, flags: Flags): Promise<void> {
   const { config, problems, describe } = loadConfig(subject, flags);
   const { serveHere } = await import("../worker/embedded.js");
-  const server = await serveHere(config, problems).catch((error) => {
+  const server = await serveHere(config, problems, BUILT_INS).catch((error) => {
     throw error instanceof ConfigError ? new Error(describe(error.problems)) : error;
   });
   console.log(announcement(server.urls));

@@ -1,10 +1,10 @@
 // One version of one file as bytes on disk: its validators, and a body for it.
 import { createHash } from "node:crypto";
 import { close, closeSync, fstatSync, openSync, readSync, type Stats } from "node:fs";
-import type { FileSlice } from "../http/body.js";
 import { fmtDate } from "../http/dates.js";
+import type { Maybe } from "../http/maybe.js";
 import { onDisk } from "../http/path.js";
-import type { ResolvedFile } from "../site/file-tree.js";
+import type { FileBody, ResolvedFile } from "../site/resolved-file.js";
 import type { ServerRequest } from "../site/server-request.js";
 import { readSample } from "../system/files/content-type.js";
 import { isSameFile } from "../system/files/identity.js";
@@ -13,14 +13,6 @@ import { OPEN_CHECKED } from "../system/files/safe-open.js";
 
 /** Up to this size a file is held in memory, and its ETag is a hash of its content. */
 export const LARGEST_HELD = 4 * 2 ** 20;
-
-export interface FileBody {
-  readonly body: Buffer | FileSlice;
-  readonly etag: string;
-  readonly modified: string | undefined;
-  /** Whether this is the version that `ResolvedFile` describes, and so may be kept with it. */
-  readonly current: boolean;
-}
 
 /** Runs `read`, and turns a file that has gone or is closed to the server into its status. */
 export function orStatus<T>(read: () => T): T {
@@ -51,8 +43,7 @@ export function readAll(fd: number, size: number): Buffer {
 
 /** A small file comes from memory. A large one is opened, and closed when the request ends. */
 export function fileBody(request: ServerRequest, found: ResolvedFile): FileBody {
-  const held = found.made.values.get("stored") as FileBody | undefined;
-  if (held) return held;
+  if (found.derived.body) return found.derived.body;
   const fd = orStatus(() => openSync(onDisk(found.real), OPEN_CHECKED));
   let keepOpen = false;
   try {
@@ -72,9 +63,11 @@ export function fileBody(request: ServerRequest, found: ResolvedFile): FileBody 
     }
     const body = readAll(fd, stats.size);
     const file = { body, etag: contentTag(body), modified, current: isSameFile(fstatSync(fd), found.stats) };
-    // The transport keeps a copy of a small body behind its head.
-    if (file.current)
-      found.tree.keep(found, "stored", file, body.length + Math.min(body.length, 16_384) + 2048);
+    if (file.current) {
+      found.derived.body = file;
+      // The transport keeps a copy of a small body behind its head.
+      found.tree.charge(found, body.length + Math.min(body.length, 16_384) + 2048);
+    }
     return file;
   } finally {
     if (!keepOpen) closeSync(fd);
@@ -89,19 +82,23 @@ export function sampleOf(request: ServerRequest, found: ResolvedFile): { bytes: 
 }
 
 /** Makes something from a file once for each version of it. `weigh` gives the memory that the result takes. */
-export function once<T>(
+export function once<Key, T>(
   found: ResolvedFile,
-  label: string,
+  made: Map<Key, Maybe<T>>,
+  key: Key,
   make: () => Promise<T>,
   weigh: (value: T) => number,
-): T | Promise<T> {
-  const { values } = found.made;
-  if (values.has(label)) return values.get(label) as T | Promise<T>;
+): Maybe<T> {
+  const known = made.get(key);
+  if (known) return known;
   const making = make();
-  values.set(label, making);
+  made.set(key, making);
   making.then(
-    (value) => found.tree.keep(found, label, value, weigh(value) + 1024),
-    () => values.delete(label),
+    (value) => {
+      made.set(key, value);
+      found.tree.charge(found, weigh(value) + 1024);
+    },
+    () => made.delete(key),
   );
   return making;
 }

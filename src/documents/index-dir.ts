@@ -5,14 +5,15 @@ import { type Html, html } from "../http/html.js";
 import { displayName, encodePath, foldName, onDisk } from "../http/path.js";
 import { Reply } from "../http/reply.js";
 import { isAuthorized } from "../site/authorize.js";
-import type { ResolvedFile } from "../site/file-tree.js";
+import type { ResolvedFile } from "../site/resolved-file.js";
 import type { ServerRequest } from "../site/server-request.js";
 import { byName } from "../system/files/folder.js";
 import { errorOf, missOf, statOrMiss } from "../system/files/lookup.js";
 import { decodeText } from "../text/decode.js";
 import { firstInOrder } from "../text/order.js";
 import { sampleOf } from "./file-body.js";
-import { guardsFor, type VisibleEntry, visible, visibleEntries } from "./gate.js";
+import { type VisibleEntry, visibleEntries } from "./folder-entries.js";
+import { guardsFor, visible } from "./gate.js";
 import { COLUMNS, type Listing, type ListingQuery, listingPage, type Row } from "./listing-page.js";
 import { translation, translatorOf } from "./translate.js";
 

@@ -7,8 +7,8 @@ import { encodePath, hasEncodedSlash } from "../http/path.js";
 import { Reply } from "../http/reply.js";
 import type { HttpRequest } from "../http/request.js";
 import { authorize } from "../site/authorize.js";
-import { FileTree, PLAIN_TREE, type ResolvedFile } from "../site/file-tree.js";
-import type { App } from "../site/model.js";
+import type { FileTree } from "../site/file-tree.js";
+import type { ResolvedFile } from "../site/resolved-file.js";
 import { asServerRequest, type ServerRequest } from "../site/server-request.js";
 import { errorOf, type Miss } from "../system/files/lookup.js";
 import { guardsFor, locate, treeAt } from "./gate.js";
@@ -136,15 +136,11 @@ export async function indexDir(visitor: HttpRequest, urlPath?: string): Promise<
   return behindGuards(request, { kind: "folder", path, found }, send);
 }
 
-const wholeDisks = new WeakMap<App, FileTree>();
-
 /** Sends any file on disk with its type and validators. No guard applies: never give it a visitor's path. */
 export function wrapFile(visitor: HttpRequest, file: string): Reply | Promise<Reply> {
   const request = asServerRequest(visitor);
   const { app } = request;
-  const disk = wholeDisks.get(app) ?? new FileTree("", "", PLAIN_TREE, app.cache);
-  wholeDisks.set(app, disk);
-  const found = disk.find(resolve(app.config.base, file), request.arrival);
+  const found = app.disk.find(resolve(app.config.base, file), request.arrival);
   if (typeof found === "string") throw errorOf(found);
   if (!found.stats.isFile()) throw errorOf("missing");
   return sendFile(request, found);

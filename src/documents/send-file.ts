@@ -10,8 +10,8 @@ import type { FieldsInit } from "../http/fields.js";
 import { andThen, type Maybe } from "../http/maybe.js";
 import { acceptedCodings, type Coding, isCompressible, listsHtml } from "../http/negotiation.js";
 import { Reply } from "../http/reply.js";
-import type { ResolvedFile } from "../site/file-tree.js";
 import type { TranslatorEntry } from "../site/model.js";
+import type { ResolvedFile, Variants } from "../site/resolved-file.js";
 import type { ServerRequest } from "../site/server-request.js";
 import { unpackSample } from "../system/files/content-type.js";
 import { isReadable } from "../system/files/lookup.js";
@@ -22,18 +22,6 @@ import { translatedPage, translatorOf } from "./translate.js";
 /** Larger text is sent as it is, unless it has a compressed sibling. */
 const LARGEST_COMPRESSED = 8 * 2 ** 20;
 const SUFFIXES: Record<Coding, string> = { br: ".br", gzip: ".gz" };
-
-/** The forms in which one file can be had. */
-interface Variants {
-  readonly compress: boolean;
-  readonly fields: FieldsInit;
-  readonly vary: string | undefined;
-  readonly siblings: readonly Coding[];
-  readonly compressible: boolean;
-  readonly translator: TranslatorEntry | undefined;
-  /** The file as it is, while it is small enough to hold. */
-  plain: Reply | undefined;
-}
 
 /** A build may write the copy a moment before the file, or give it the file's time in whole seconds. */
 function isOutdated({ mtimeMs }: Stats, original: Stats): boolean {
@@ -50,12 +38,12 @@ function siblingOf(request: ServerRequest, found: ResolvedFile, coding: Coding):
 
 /** The fields that say what a file's bytes are. `name` leaves out a suffix that `encoding` accounts for. */
 function describe(request: ServerRequest, found: ResolvedFile, name: string, encoding?: string): FieldsInit {
-  const label = `type of ${name}`;
-  let type = found.made.values.get(label) as string | undefined;
+  found.derived.types ??= new Map();
+  let type = found.derived.types.get(name);
   if (type === undefined) {
     const { bytes, whole } = sampleOf(request, found);
     type = request.app.types.label(name, encoding ? unpackSample(bytes) : bytes, whole && !encoding);
-    found.tree.keep(found, label, type, 0);
+    found.derived.types.set(name, type);
   }
   return { "content-type": type, "content-encoding": encoding, "x-content-type-options": "nosniff" };
 }
@@ -93,13 +81,17 @@ function variantsOf(request: ServerRequest, found: ResolvedFile, compress: boole
 /** A file's own bytes under the given fields. The reply is kept for as long as the bytes are. */
 function fileReply(request: ServerRequest, found: ResolvedFile, fields: FieldsInit): Reply {
   const label = Object.values(fields).join("\n");
-  const known = found.made.values.get(label) as Reply | undefined;
+  const known = found.derived.replies?.get(label);
   if (known) return known;
   const { body, etag, modified, current } = fileBody(request, found);
   const reply = new Reply(body, {
     headers: { ...fields, etag, "last-modified": modified, "accept-ranges": "bytes" },
   });
-  if (current && Buffer.isBuffer(body)) found.tree.keep(found, label, reply, 1024);
+  if (current && Buffer.isBuffer(body)) {
+    found.derived.replies ??= new Map();
+    found.derived.replies.set(label, reply);
+    found.tree.charge(found, 1024);
+  }
   return reply;
 }
 
@@ -117,7 +109,8 @@ function compressed(found: ResolvedFile, label: string, coding: Coding, source: 
     const headers = { ...reply.headers, etag, "content-encoding": coding };
     return new Reply(await compressBytes(bytesOf(reply), coding, true), { headers });
   };
-  return once(found, label, make, (reply) => (reply.length ?? 0) * 2);
+  found.derived.renditions ??= new Map();
+  return once(found, found.derived.renditions, label, make, (reply) => (reply.length ?? 0) * 2);
 }
 
 function translated(
@@ -138,7 +131,7 @@ function translated(
 export function sendFile(request: ServerRequest, found: ResolvedFile): Maybe<Reply> {
   const { headers } = request;
   const compress = request.route?.compress ?? false;
-  let variants = found.variants as Variants | undefined;
+  let variants = found.variants;
   if (variants?.compress !== compress) found.variants = variants = variantsOf(request, found, compress);
 
   if (variants.translator && listsHtml(headers) && !request.query.has("raw")) {
@@ -159,7 +152,7 @@ export function sendFile(request: ServerRequest, found: ResolvedFile): Maybe<Rep
   }
   if (variants.plain) return variants.plain;
   const reply = fileReply(request, found, variants.fields);
-  if (Buffer.isBuffer(reply.body) && found.made.values.has("stored")) variants.plain = reply;
+  if (Buffer.isBuffer(reply.body) && found.derived.body) variants.plain = reply;
   return reply;
 }
 

@@ -4,11 +4,12 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { isTextual } from "../http/negotiation.js";
 import { isWithin, onDisk } from "../http/path.js";
 import type { HttpRequest } from "../http/request.js";
-import type { ResolvedFile } from "../site/file-tree.js";
+import type { ResolvedFile } from "../site/resolved-file.js";
 import { asServerRequest, type ServerRequest } from "../site/server-request.js";
 import { byName } from "../system/files/folder.js";
 import { missOf, statOrMiss } from "../system/files/lookup.js";
-import { enterable, entriesOf, locate, respelled, visible, visibleEntries } from "./gate.js";
+import { entriesOf, visibleEntries } from "./folder-entries.js";
+import { enterable, locate, respelled, visible } from "./gate.js";
 
 /** A file that the visitor could fetch. */
 export interface SiteFile {

@@ -4,8 +4,8 @@ import type { Maybe } from "../http/maybe.js";
 import { page } from "../http/page.js";
 import { displayName } from "../http/path.js";
 import { HTML_TEXT, Reply } from "../http/reply.js";
-import type { ResolvedFile } from "../site/file-tree.js";
 import type { TranslatorEntry } from "../site/model.js";
+import type { ResolvedFile } from "../site/resolved-file.js";
 import type { ServerRequest } from "../site/server-request.js";
 import { suffixOf } from "../system/files/content-type.js";
 import type { Translation } from "../system/files/translator.js";
@@ -24,17 +24,18 @@ export function translatorOf(request: ServerRequest, found: ResolvedFile): Trans
 export function translation(
   request: ServerRequest,
   found: ResolvedFile,
-  { load, options }: TranslatorEntry,
+  entry: TranslatorEntry,
 ): Maybe<Translation> {
   const make = async (): Promise<Translation> => {
     const text = decodeText(sampleOf(request, found).bytes);
-    const translate = await load();
+    const translate = await entry.load();
     request.app.runtime.noteRequest?.(request);
-    const result = await translate(text, options);
+    const result = await translate(text, entry.options);
     if (result?.body instanceof Html) return result;
     throw new TypeError("a translator returns { title, body }, with a body made by html");
   };
-  return once(found, "translation", make, ({ body }) => body.toString().length * 2);
+  found.derived.translations ??= new Map();
+  return once(found, found.derived.translations, entry, make, ({ body }) => body.toString().length * 2);
 }
 
 /** The translated file as a whole page. */
@@ -49,5 +50,6 @@ export function translatedPage(
     const bytes = Buffer.from(page({ title, body }).toString());
     return new Reply(bytes, { headers: { "content-type": HTML_TEXT, etag: contentTag(bytes), vary } });
   };
-  return once(found, `page ${vary}`, make, (reply) => (reply.length ?? 0) * 2);
+  found.derived.renditions ??= new Map();
+  return once(found, found.derived.renditions, `page ${vary}`, make, (reply) => (reply.length ?? 0) * 2);
 }

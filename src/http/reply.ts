@@ -15,6 +15,16 @@ export interface ReplyInit {
 /** Gets a connection that HTTP has let go of, and the bytes already read from it. */
 export type UpgradeHandler = (socket: Duplex, head: Buffer) => void | Promise<void>;
 
+/** @internal What is kept with a reply so that sending it again costs one write. */
+export interface SerializedReply {
+  /** The status line and the reply's own fields. */
+  readonly start: string;
+  readonly ascii: boolean;
+  /** The head and a small body for a connection that stays open, and the `Date` that they hold. */
+  bytes: Buffer | undefined;
+  date: string;
+}
+
 export const PLAIN_TEXT = "text/plain; charset=utf-8";
 export const HTML_TEXT = "text/html; charset=utf-8";
 
@@ -58,7 +68,7 @@ export class Reply {
   /** @internal Set on a reply that takes over the connection. */
   upgrade: UpgradeHandler | undefined = undefined;
   /** @internal The HTTP/1 transport's serialised form of this reply. */
-  serialized: unknown = undefined;
+  serialized: SerializedReply | undefined = undefined;
 
   constructor(body?: BodyInit, init?: ReplyInit) {
     const status = init?.status ?? 200;

@@ -12,7 +12,7 @@ import { authorize, guardsAt } from "../site/authorize.js";
 import type { Mount } from "../site/model.js";
 import { tooLarge } from "../site/request-body.js";
 import { asServerRequest, type ServerRequest } from "../site/server-request.js";
-import { debug, debugging } from "../system/log/debug.js";
+import { debug } from "../system/log/debug.js";
 import { withCompression, withRouteFields } from "./filters.js";
 import { toReply } from "./results.js";
 
@@ -30,7 +30,8 @@ export function callHandler(request: ServerRequest, mount: Mount): Maybe<Reply |
     throw tooLarge(mount.bodySize);
   if (mount.timeout) request.setTimeout(mount.timeout);
   if (!mount.servesFiles) request.app.runtime.noteRequest?.(request);
-  if (debugging.enabled) debug(`${request.method} ${request.target} goes to ${mount.prefix} (${mount.name})`);
+  if (request.app.config.debug)
+    debug(`${request.method} ${request.target} goes to ${mount.prefix} (${mount.name})`);
   const result = mount.handler(request);
   if (!isThenable(result)) return result === undefined ? undefined : toReply(result, request.method);
   return Promise.resolve(result).then((value) =>

@@ -5,7 +5,7 @@ import { addressList } from "../http/addresses.js";
 import { isWithin } from "../http/path.js";
 import { AccessLog } from "../site/access-log.js";
 import { MountCounters } from "../site/counters.js";
-import { createFileCache } from "../site/file-tree.js";
+import { createFileCache, FileTree, PLAIN_TREE } from "../site/file-tree.js";
 import type { App, Hooks, Site, TranslatorEntry } from "../site/model.js";
 import { PrefixMap } from "../site/prefix-map.js";
 import { ProtectedPaths } from "../site/protected-paths.js";
@@ -13,8 +13,7 @@ import type { Runtime } from "../site/runtime.js";
 import { bySuffix, ContentTypes } from "../system/files/content-type.js";
 import { eventualPath } from "../system/files/lookup.js";
 import type { Translator } from "../system/files/translator.js";
-import { setLocking } from "../system/locks/seize.js";
-import { debugging } from "../system/log/debug.js";
+import { configureProcess } from "../system/process/settings.js";
 import { assembleSite, type Creation, type Isolator } from "./assemble.js";
 import type { Modules } from "./modules.js";
 import { type MountPlan, planSite } from "./plan.js";
@@ -92,8 +91,7 @@ function hideSecrets({ config, protectedPaths, defaultSite, hosts }: App, source
 /** Prepares all that a process needs to answer requests. */
 export async function buildApp(config: Config, building: Building): Promise<App> {
   const { runtime, modules, problems, isolator, only } = building;
-  debugging.enabled ||= config.debug;
-  setLocking(config.locking);
+  configureProcess(config);
 
   const counters = new MountCounters();
   const planned: [Site, MountPlan[]][] = [];
@@ -126,6 +124,7 @@ export async function buildApp(config: Config, building: Building): Promise<App>
 
   const { hooks } = config;
   const cleanUps: (() => unknown)[] = [];
+  const cache = createFileCache(config.limits.cacheSize);
   const app: App = {
     config,
     runtime,
@@ -133,7 +132,8 @@ export async function buildApp(config: Config, building: Building): Promise<App>
     hosts,
     counters,
     protectedPaths: new ProtectedPaths(),
-    cache: createFileCache(config.limits.cacheSize),
+    cache,
+    disk: new FileTree("", "", PLAIN_TREE, cache),
     types: new ContentTypes(config),
     translators: await loadTranslators(config, building),
     trustsProxy: config.trustProxy && addressList(config.trustProxy),

@@ -8,6 +8,7 @@ import { FileTree, type TreeOptions } from "../site/file-tree.js";
 import type { MountContext } from "../site/handler.js";
 import type { App, Mount, Site } from "../site/model.js";
 import { below, eventualPath, hasDotName } from "../system/files/lookup.js";
+import { adoptGroup } from "../system/process/groups.js";
 import type { MountPlan } from "./plan.js";
 
 /** Whether some tree of `app` would give a file at this place to anyone. */
@@ -36,11 +37,12 @@ export function treeOf(app: App, site: Site, mount: Mount, options: TreeOptions)
     : undefined;
 }
 
-const fileServers = new WeakMap<MountContext, (options: TreeOptions) => void>();
-
-/** Declares that a mount answers with the files of its root and nothing else, so search and listings may show them. */
-export function serveFiles(context: MountContext, options: TreeOptions): void {
-  fileServers.get(context)?.(options);
+/** What some built-in handlers may do beyond the public `MountContext`. */
+export interface BuiltInContext extends MountContext {
+  /** Declares that a mount answers with the files of its root and nothing else, so search and listings may show them. */
+  serveFiles(options: TreeOptions): void;
+  /** Ties the group that `pid` leads to this process's life, until the result is called. */
+  adoptGroup(pid: number): () => void;
 }
 
 export function mountContext(
@@ -50,11 +52,11 @@ export function mountContext(
   { at }: MountPlan,
   authenticated: boolean,
   cleanUps: (() => unknown)[],
-): MountContext {
+): BuiltInContext {
   const { config, runtime } = app;
   const root = mount.root ?? site.root ?? config.base;
   const absolute = (path: string): string => resolvePath(config.base, path);
-  const context: MountContext = {
+  return {
     mount: mount.prefix,
     root,
     folder: mount.root ?? join(root, mount.prefix.slice(1)),
@@ -70,12 +72,12 @@ export function mountContext(
     },
     refuse: (option, message) => refuse([...at, option], message),
     onClose: (cleanUp) => void cleanUps.push(cleanUp),
+    adoptGroup: (pid) => adoptGroup(pid, runtime.noteGroup),
+    serveFiles(options) {
+      const tree = treeOf(app, site, mount, options) ?? refuse(at, 'there are no files to serve: set "root"');
+      site.trees.update(foldName(mount.prefix), () => tree);
+      mount.tree = tree;
+      mount.servesFiles = true;
+    },
   };
-  fileServers.set(context, (options) => {
-    const tree = treeOf(app, site, mount, options) ?? refuse(at, 'there are no files to serve: set "root"');
-    site.trees.update(foldName(mount.prefix), () => tree);
-    mount.tree = tree;
-    mount.servesFiles = true;
-  });
-  return context;
 }

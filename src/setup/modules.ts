@@ -1,6 +1,6 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { extname, join, parse } from "node:path";
-import { fileURLToPath, pathToFileURL } from "node:url";
+import { fileURLToPath } from "node:url";
 import type { Jiti } from "jiti";
 import { resolvePath } from "../config/resolve.js";
 import type { Config } from "../config/schema.js";
@@ -9,11 +9,22 @@ import { suggest } from "../text/nearest.js";
 
 export type Exports = Record<string, unknown>;
 
-/** Where a name from the config leads. */
-export interface ModuleFile {
-  readonly path: string;
-  readonly builtIn: boolean;
+export interface BuiltIn {
+  code(): Promise<Exports>;
+  /** A handler's schema stands apart from its code, so that only the process that checks the config loads zod. */
+  options?(): Promise<{ default: object }>;
 }
+
+export interface BuiltIns {
+  /** What a user's code gets from `plexus-server`. */
+  api(): Promise<object>;
+  readonly handler: Readonly<Record<string, BuiltIn>>;
+  readonly translator: Readonly<Record<string, BuiltIn>>;
+}
+
+/** Where a name from the config leads. */
+export type ModuleFile =
+  { readonly path: string; readonly builtIn?: undefined } | { readonly builtIn: BuiltIn };
 
 const SUFFIXES = [".ts", ".mts", ".cts", ".tsx", ".js", ".mjs", ".cjs"];
 
@@ -27,14 +38,6 @@ function moduleAt(stem: string): string | undefined {
 function namesIn(folder: string): string[] {
   const names = existsSync(folder) ? readdirSync(folder).map((entry) => parse(entry).name) : [];
   return [...new Set(names)].filter((name) => !name.endsWith(".d") && moduleAt(join(folder, name)));
-}
-
-export function builtInFolder(kind: "handler" | "translator"): string {
-  return fileURLToPath(new URL(`../../${kind}s/`, import.meta.url));
-}
-
-export function builtInNames(kind: "handler" | "translator"): string[] {
-  return namesIn(builtInFolder(kind));
 }
 
 /** The first line of why a module failed, with the place in it if the error gives one. */
@@ -52,12 +55,14 @@ export class Modules {
   /** The user's files that were asked for, whether or not they loaded. */
   readonly sources = new Set<string>();
   readonly #config: Config;
+  readonly #builtIns: BuiltIns;
   readonly #cacheFolder: string | undefined;
   #jiti: Promise<Jiti> | undefined;
 
   /** `cacheFolder` must be private: code is loaded from it. */
-  constructor(config: Config, cacheFolder: string | undefined) {
+  constructor(config: Config, builtIns: BuiltIns, cacheFolder: string | undefined) {
     this.#config = config;
+    this.#builtIns = builtIns;
     this.#cacheFolder = cacheFolder;
   }
 
@@ -68,27 +73,29 @@ export class Modules {
       const stem = resolvePath(base, name);
       const path = moduleAt(stem);
       this.sources.add(path ?? stem);
-      if (path) return { path, builtIn: false };
+      if (path) return { path };
       throw new Error(`there is no TypeScript or JavaScript file at ${stem}`);
     }
     const own = handlerPath.map((folder) => moduleAt(join(folder, name))).find(Boolean);
     if (own) {
       this.sources.add(own);
-      return { path: own, builtIn: false };
+      return { path: own };
     }
-    const builtIns = kind === "handler" || kind === "translator" ? [builtInFolder(kind)] : [];
-    const path = /^\w+$/.test(name)
-      ? builtIns.map((folder) => moduleAt(join(folder, name))).find(Boolean)
-      : undefined;
-    if (path) return { path, builtIn: true };
+    const builtIns = kind === "handler" || kind === "translator" ? this.#builtIns[kind] : {};
+    const builtIn = Object.hasOwn(builtIns, name) && builtIns[name];
+    if (builtIn) return { builtIn };
     const hint = moduleAt(join(base, name))
       ? `Did you mean "./${name}"?`
-      : suggest(name, [...handlerPath, ...builtIns].flatMap(namesIn));
+      : suggest(name, [...handlerPath.flatMap(namesIn), ...Object.keys(builtIns)]);
     throw new Error(`no ${kind} named "${name}". ${hint}`.trim());
   }
 
-  async load({ path, builtIn }: ModuleFile): Promise<Exports> {
-    if (builtIn) return import(pathToFileURL(path).href);
+  async load(file: ModuleFile): Promise<Exports> {
+    if (file.builtIn) {
+      const [code, schema] = await Promise.all([file.builtIn.code(), file.builtIn.options?.()]);
+      return schema ? { default: { ...(code.default as object), options: schema.default } } : code;
+    }
+    const { path } = file;
     this.#jiti ??= this.#createJiti();
     try {
       return await (await this.#jiti).import<Exports>(path);
@@ -121,7 +128,7 @@ export class Modules {
   }
 
   async #createJiti(): Promise<Jiti> {
-    const [{ createJiti }, api] = await Promise.all([import("jiti"), import("plexus-server")]);
+    const [{ createJiti }, api] = await Promise.all([import("jiti"), this.#builtIns.api()]);
     return createJiti(import.meta.url, {
       fsCache: this.#cacheFolder ?? false,
       interopDefault: false,

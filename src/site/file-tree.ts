@@ -17,6 +17,7 @@ import {
 import { realFile, realFolder } from "../system/files/real-paths.js";
 import type { Guard, Site } from "./model.js";
 import { LINK_TRUST_MS, type ProtectedPaths } from "./protected-paths.js";
+import { Derived, type ResolvedFile } from "./resolved-file.js";
 
 /** How a tree is served: the options of `retrieve`. */
 export interface TreeOptions {
@@ -41,38 +42,12 @@ export const PLAIN_TREE: TreeOptions = {
   labelEncodings: false,
 };
 
-/** What has been made from one version of a file, and the memory that it takes. */
-interface Made {
-  readonly values: Map<string, unknown>;
-  weight: number;
-}
-
-/** A file or folder that a tree may serve to whoever passes `guards`. */
-export interface ResolvedFile {
-  readonly tree: FileTree;
-  /** The path below the root, as it is spelled on disk. */
-  readonly name: string;
-  readonly real: string;
-  readonly realRoot: string;
-  readonly stats: Stats;
-  /** The guards on the file itself. Those of the URL come on top. */
-  readonly guards: readonly Guard[];
-  readonly key: string;
-  readonly disk: string | Buffer;
-  readonly made: Made;
-  readonly expires: number;
-  /** The latest request for which `stats` is known to be fresh. */
-  checked: number;
-  /** `retrieve`'s notes on the file and its siblings, which expire with this record. */
-  variants: unknown;
-}
-
 export type FileCache = LRUCache<string, ResolvedFile>;
 
 export function createFileCache(bytes: number): FileCache {
   return new LRUCache({
     maxSize: Math.max(bytes, 1),
-    sizeCalculation: (found) => found.made.weight + (found.real.length + found.key.length) * 4 + 1024,
+    sizeCalculation: (found) => found.derived.size + (found.real.length + found.key.length) * 4 + 1024,
   });
 }
 
@@ -162,12 +137,11 @@ export class FileTree {
     return SIBLING_SUFFIX.test(name) && excluded(name.replace(SIBLING_SUFFIX, ""));
   }
 
-  /** Keeps something made from this version of the file, within the cache's bound. */
-  keep(found: ResolvedFile, label: string, value: unknown, bytes: number): void {
-    found.made.values.set(label, value);
-    found.made.weight += bytes;
+  /** Counts memory that has been added to `found.derived` toward the cache's bound. */
+  charge(found: ResolvedFile, bytes: number): void {
+    found.derived.size += bytes;
     const current = this.#cache.peek(found.key);
-    if (current?.made !== found.made) return;
+    if (current?.derived !== found.derived) return;
     this.#cache.delete(found.key);
     this.#cache.set(found.key, current);
   }
@@ -178,7 +152,7 @@ export class FileTree {
     const real = stats.isFile() ? realFile(path) : realFolder(path);
     const guards = this.#guardsOn(name, stats, real, realRoot);
     if (typeof guards === "string") return guards;
-    const made = known && isSameFile(known.stats, stats) ? known.made : { values: new Map(), weight: 0 };
+    const derived = known && isSameFile(known.stats, stats) ? known.derived : new Derived();
     return {
       tree: this,
       name,
@@ -188,7 +162,7 @@ export class FileTree {
       guards,
       key: this.#id + asked,
       disk: onDisk(path),
-      made,
+      derived,
       expires: Date.now() + LINK_TRUST_MS,
       checked: latestArrival(),
       variants: undefined,

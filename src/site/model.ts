@@ -95,6 +95,8 @@ export interface App {
   readonly hosts: ReadonlyMap<string, Site>;
   readonly protectedPaths: ProtectedPaths;
   readonly cache: FileCache;
+  /** The whole disk, under no rules, for paths that no visitor chose. */
+  readonly disk: FileTree;
   readonly types: ContentTypes;
   readonly translators: ReadonlyMap<string, TranslatorEntry>;
   readonly trustsProxy: AddressTest | undefined;

@@ -24,4 +24,6 @@ export interface Runtime {
   writeErrors(lines: string): void;
   /** Told of each request before code that could spin gets it. */
   noteRequest?(request: RequestHead): void;
+  /** Tells the parent of a process group, which it ends if this process is killed outright. */
+  noteGroup?(pid: number, alive: boolean): void;
 }

@@ -1,20 +1,10 @@
 import { dateField } from "../http/dates.js";
 import type { Fields } from "../http/fields.js";
-import type { Reply, UpgradeHandler } from "../http/reply.js";
+import type { Reply, SerializedReply, UpgradeHandler } from "../http/reply.js";
 import { ClientGone, type ServerRequest } from "../site/server-request.js";
 import type { Connection } from "./connection.js";
 import { Exchange, hasNoContent } from "./exchange.js";
 import { fieldLines, statusLine } from "./http1-head.js";
-
-/** What is kept with a reply so that sending it again costs one write. */
-interface SerializedReply {
-  /** The status line and the reply's own fields. */
-  readonly start: string;
-  readonly ascii: boolean;
-  /** The head and a small body for a connection that stays open, and the `Date` that they hold. */
-  bytes: Buffer | undefined;
-  date: string;
-}
 
 /** A larger body is not worth copying behind its head. */
 const LARGEST_JOINED = 16_384;
@@ -37,9 +27,9 @@ function serialize(reply: Reply): SerializedReply {
       ascii: !/[\x80-\xff]/.test(start),
       bytes: undefined,
       date: "",
-    } satisfies SerializedReply;
+    };
   }
-  return reply.serialized as SerializedReply;
+  return reply.serialized;
 }
 
 function join(head: string, body: Buffer, kept: boolean): Buffer {

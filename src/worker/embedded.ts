@@ -3,6 +3,7 @@ import { ConfigError, collecting, describeProblem, type Problem } from "../confi
 import type { Config } from "../config/schema.js";
 import { NonceStore } from "../guards/nonce-store.js";
 import { Logs } from "../setup/logs.js";
+import type { BuiltIns } from "../setup/modules.js";
 import { keyOf, SocketTable, urlsOf } from "../setup/socket-table.js";
 import { ServerCounters } from "../site/counters.js";
 import type { Totals } from "../site/totals.js";
@@ -25,7 +26,11 @@ export interface RunningServer {
 }
 
 /** Serves a checked config in this process. `problems` are those found so far. */
-export async function serveHere(config: Config, problems: Problem[]): Promise<RunningServer> {
+export async function serveHere(
+  config: Config,
+  problems: Problem[],
+  builtIns: BuiltIns,
+): Promise<RunningServer> {
   const opened = problems.length === 0 && (await collecting(problems, ["log"], () => new Logs(config.log)));
   const logs = opened || new Logs({ access: false });
   const log = logs.logger;
@@ -39,6 +44,7 @@ export async function serveHere(config: Config, problems: Problem[]): Promise<Ru
   };
   const server = new Server(config, {
     writeErrors: (lines) => logs.errors.write(lines),
+    builtIns,
     secret: randomBytes(32),
     writeAccess: (lines) => logs.access.write(lines),
     shared: { claimNonce: (...use) => nonces.claim(...use), totals },

@@ -5,7 +5,7 @@ import { collecting, type Problem } from "../config/problems.js";
 import type { Config } from "../config/schema.js";
 import type { Isolator } from "../setup/assemble.js";
 import { buildApp } from "../setup/build.js";
-import { Modules } from "../setup/modules.js";
+import { type BuiltIns, Modules } from "../setup/modules.js";
 import type { Owner } from "../setup/socket-table.js";
 import type { App } from "../site/model.js";
 import type { Runtime } from "../site/runtime.js";
@@ -14,7 +14,7 @@ import { createLogger } from "../system/log/logger.js";
 import type { Pems } from "../transport/tls/certificates.js";
 import { Acceptor, type NetFilter, type Source } from "./acceptor.js";
 import { type ConnectionHandler, HttpConnections } from "./http-connections.js";
-import { type PortHost, portHost } from "./services/bind-port.js";
+import { type PortHost, withPortHost } from "./services/bind-port.js";
 import { type ServiceEnvironment, startService, type TcpService } from "./services/service.js";
 
 /** How long an idle connection is kept during a drain, since closing it at once could cross a request. */
@@ -23,6 +23,7 @@ const STOP_LINGER_MS = 500;
 
 /** What the process around a server provides. */
 export interface ServerOptions extends Omit<Runtime, "log" | "draining" | "stopping"> {
+  readonly builtIns: BuiltIns;
   /** Each connection carries one request. */
   readonly single?: boolean;
   readonly cacheFolder?: string | undefined;
@@ -55,13 +56,23 @@ export class Server {
   #http!: HttpConnections;
 
   constructor(config: Config, options: ServerOptions) {
-    const { shared, secret, writeAccess, writeErrors, noteRequest } = options;
+    const { shared, secret, writeAccess, writeErrors, noteRequest, noteGroup } = options;
     const [log, draining] = [createLogger(writeErrors), this.#draining.signal];
     setMaxListeners(0, draining);
     this.#config = config;
     this.#options = options;
-    this.#runtime = { log, shared, secret, writeAccess, writeErrors, noteRequest, draining, stopping: false };
-    this.modules = new Modules(config, options.cacheFolder);
+    this.#runtime = {
+      log,
+      shared,
+      secret,
+      writeAccess,
+      writeErrors,
+      noteRequest,
+      noteGroup,
+      draining,
+      stopping: false,
+    };
+    this.modules = new Modules(config, options.builtIns, options.cacheFolder);
   }
 
   get app(): App {
@@ -81,8 +92,7 @@ export class Server {
     const problems: Problem[] = [];
     const load = <T>(at: Problem["at"], given: string | object, kind: string): Promise<T | undefined> =>
       collecting(problems, at, () => modules.resolveFunction<T>(given, kind));
-    portHost.current = this.#bindPort;
-    try {
+    await withPortHost(this.#bindPort, async () => {
       const filter = netFilter
         ? ((await load<NetFilter>(["netFilter"], netFilter, "filter")) ?? (() => false))
         : undefined;
@@ -102,9 +112,7 @@ export class Server {
         isolator,
         afterLoading,
       });
-    } finally {
-      portHost.current = undefined;
-    }
+    });
     this.#http = new HttpConnections(this.#app, !single);
     return problems;
   }

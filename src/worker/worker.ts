@@ -1,9 +1,9 @@
 import { describeMap } from "../setup/describe.js";
+import type { BuiltIns } from "../setup/modules.js";
 import { keyOf } from "../setup/socket-table.js";
 import { createLogger } from "../system/log/logger.js";
 import { LOG_BACKLOG, streamOutput } from "../system/log/output.js";
 import { Channel } from "../system/process/channel.js";
-import { groupWitness } from "../system/process/groups.js";
 import { residentMemory } from "../system/process/memory.js";
 import { dropPrivileges } from "../system/process/privileges.js";
 import type { Watchdog } from "../system/process/watchdog.js";
@@ -15,7 +15,7 @@ import { Server } from "./server.js";
 const REPORT_MS = 2000;
 
 /** Serves as the listener directs, and exits. */
-export function runWorker(watchdog: Watchdog): void {
+export function runWorker(watchdog: Watchdog, builtIns: BuiltIns): void {
   const [stdout, stderr] = [streamOutput(process.stdout), streamOutput(process.stderr)];
   const log = createLogger(stderr.write);
   const received = new Map<string, Source[]>();
@@ -72,6 +72,8 @@ export function runWorker(watchdog: Watchdog): void {
       writeErrors: stderr.write,
       isolator: isolator(cacheFolder, single),
       noteRequest: watchdog.noteRequest,
+      noteGroup: (pid, alive) => void listener.tell("group", pid, alive),
+      builtIns,
       shared: {
         claimNonce: (...use) => listener.call("claimNonce", ...use),
         totals: () => listener.call("totals"),
@@ -108,7 +110,6 @@ export function runWorker(watchdog: Watchdog): void {
   };
   const listener = new Channel<ListenerCalls>(process, calls);
 
-  groupWitness.tell = (pid, alive) => void listener.tell("group", pid, alive);
   process.on("disconnect", () => process.exit(1));
   process.on("SIGUSR1", () => listener.tell("reopenLogs"));
   process.on("SIGTERM", () => leave(0));

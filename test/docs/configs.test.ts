@@ -2,6 +2,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { parse } from "yaml";
 import { z } from "zod";
+import { BUILT_INS } from "../../dist/src/built-ins.js";
 import { loadConfig } from "../../dist/src/config/load.js";
 import { describeProblem } from "../../dist/src/config/problems.js";
 import { Modules } from "../../dist/src/setup/modules.js";
@@ -23,7 +24,7 @@ async function mistakesIn(yaml) {
     "conf/local.yaml": yaml,
   };
   const { config, problems } = loadConfig({ kind: "file", path: join(tree(files), "conf/local.yaml") }, {});
-  const planning = { config, problems, modules: new Modules(config), needs: () => true };
+  const planning = { config, problems, modules: new Modules(config, BUILT_INS), needs: () => true };
   for (const site of [config, ...Object.values(config.hosts)]) await planSite(site, [], planning);
   return problems
     .map(describeProblem)

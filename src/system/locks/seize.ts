@@ -1,3 +1,4 @@
+import { type ProcessSettings, processSettings } from "../process/settings.js";
 import type { Backend, Release } from "./backend.js";
 import { takeTurn } from "./local-queue.js";
 import { realPath } from "./real-path.js";
@@ -21,22 +22,14 @@ export interface Lock {
 }
 
 type Work<T> = (lock: Lock) => T | Promise<T>;
-type Locking = "lockfile" | "fcntl";
 
-const BACKENDS: Record<Locking, () => Promise<{ acquire: Backend }>> = {
+const BACKENDS: Record<ProcessSettings["locking"], () => Promise<{ acquire: Backend }>> = {
   lockfile: () => import("./lockfile.js"),
   fcntl: () => import("./fcntl.js"),
 };
 
 const DEFAULT_TIMEOUT = 30_000;
 const LONGEST_TIMER = 2 ** 31 - 1;
-
-let locking: Locking = "lockfile";
-
-/** Picks the kind of lock for this process. The two kinds do not see each other. */
-export function setLocking(kind: Locking): void {
-  locking = kind;
-}
 
 function lockError(code: string, message: string, options?: ErrorOptions): Error {
   return Object.assign(new Error(message, options), { code });
@@ -72,7 +65,7 @@ async function acquire(path: string, shared: boolean, waitSignal: AbortSignal): 
   const leave = await takeTurn(path, shared, waitSignal);
   let unlock: Release;
   try {
-    const backend = await BACKENDS[locking]();
+    const backend = await BACKENDS[processSettings().locking]();
     unlock = await backend.acquire({ path, shared, waitSignal, lost: lost.signal, lose });
   } catch (error) {
     leave();

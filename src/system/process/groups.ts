@@ -13,19 +13,16 @@ export function killGroups(table: Iterable<number>): void {
   }
 }
 
-/** Set in a worker, to tell the listener, which ends the groups of a worker that is killed outright. */
-export const groupWitness: { tell?: (pid: number, alive: boolean) => void } = {};
-
 const killOwn = (): void => killGroups(groups);
 
 /** Ties the group that `pid` leads to this process's life, until the result is called. */
-export function adoptGroup(pid: number): () => void {
+export function adoptGroup(pid: number, note?: (pid: number, alive: boolean) => void): () => void {
   process.off("exit", killOwn).on("exit", killOwn);
   const slot = groups.indexOf(0);
   if (slot >= 0) groups[slot] = pid;
-  groupWitness.tell?.(pid, true);
+  note?.(pid, true);
   return () => {
-    groupWitness.tell?.(pid, false);
+    note?.(pid, false);
     if (groups[slot] === pid) groups[slot] = 0;
   };
 }

@@ -7,7 +7,7 @@ import type { Reply } from "../../http/reply.js";
 import { callHandler } from "../../pipeline/dispatch.js";
 import { publicError } from "../../pipeline/error-reply.js";
 import { buildApp } from "../../setup/build.js";
-import { Modules } from "../../setup/modules.js";
+import { type BuiltIns, Modules } from "../../setup/modules.js";
 import { guardsAt } from "../../site/authorize.js";
 import type { App, Mount, Site } from "../../site/model.js";
 import type { Runtime } from "../../site/runtime.js";
@@ -17,7 +17,7 @@ import { createLogger } from "../../system/log/logger.js";
 import { Channel } from "../../system/process/channel.js";
 import type { Watchdog } from "../../system/process/watchdog.js";
 import { trailersOf, writeBody } from "../../transport/write-body.js";
-import { portHost } from "../services/bind-port.js";
+import { type PortHost, withPortHost } from "../services/bind-port.js";
 import { type Answer, BODY_FD, type ChildCalls, type ChildRequest, type ParentCalls } from "./protocol.js";
 
 const LARGEST_INLINE = 64 * 1024;
@@ -29,7 +29,7 @@ function describeReply({ status, headers, length, body, trailers }: Reply, guard
   return { kind: "reply", status, headers, guarded, length, hasTrailers: trailers !== undefined, bytes };
 }
 
-export function runChild(watchdog: Watchdog): void {
+export function runChild(watchdog: Watchdog, builtIns: BuiltIns): void {
   const pipe = new Socket({ fd: BODY_FD, allowHalfOpen: true }).on("error", () => {});
   const writeErrors = (lines: string): void => void parent.tell("log", lines);
   const log = createLogger(writeErrors);
@@ -70,10 +70,12 @@ export function runChild(watchdog: Watchdog): void {
         noteRequest: watchdog.noteRequest,
       };
       // The worker serves whatever the handler binds.
-      portHost.current = async ({ port = 0 }) => ({ port, async close() {} });
+      const host: PortHost = async ({ port = 0 }) => ({ port, async close() {} });
       const problems: Problem[] = [];
-      const modules = new Modules(config, cacheFolder);
-      const app = await buildApp(config, { runtime, modules, problems, only: { site: name, prefix } });
+      const modules = new Modules(config, builtIns, cacheFolder);
+      const app = await withPortHost(host, () =>
+        buildApp(config, { runtime, modules, problems, only: { site: name, prefix } }),
+      );
       for (const path of hidden) app.protectedPaths.hide(path);
       const site = app.hosts.get(name.toLowerCase()) ?? app.defaultSite;
       const mount = site.mounts.find((candidate) => candidate.prefix === prefix) as Mount;

@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from "node:async_hooks";
 import { serviceSchema } from "../../config/listen.js";
 import { ConfigError } from "../../config/problems.js";
 import { configSchema } from "../../config/schema.js";
@@ -46,8 +47,21 @@ const standAlone: PortHost = async (endpoint, handler, lists) => {
   };
 };
 
-/** The server whose handlers this process is loading, if there is one. */
-export const portHost: { current: PortHost | undefined } = { current: undefined };
+/** `bindPort` takes no server as an argument, so it finds one by who is loading its caller. */
+const loading = new AsyncLocalStorage<PortHost>();
+const hosts = new Set<PortHost>();
+
+/** Runs `load`, and gives `host` the ports that are bound within it. */
+export async function withPortHost<T>(host: PortHost, load: () => Promise<T>): Promise<T> {
+  hosts.add(host);
+  try {
+    return await loading.run(host, load);
+  } finally {
+    hosts.delete(host);
+    // While it is enabled, it slows every promise in the process.
+    if (hosts.size === 0) loading.disable();
+  }
+}
 
 /**
  * Binds an extra service. Called while a handler loads or is created, the port belongs to the server: all its
@@ -75,7 +89,8 @@ export async function bindPort(
   const given = { ...options, port, protocol, handler };
   const { data, error } = serviceSchema.safeParse(given);
   if (error) throw new ConfigError(explain(serviceSchema, given, error.issues));
-  return (portHost.current ?? standAlone)(
+  const host = loading.getStore();
+  return (host && hosts.has(host) ? host : standAlone)(
     { protocol, port: data.port, address: data.address },
     handler,
     data,

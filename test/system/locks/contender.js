@@ -2,10 +2,11 @@
 import { once } from "node:events";
 import { readFile, rename, writeFile } from "node:fs/promises";
 import { setTimeout as sleep } from "node:timers/promises";
-import { seize, setLocking } from "../../../dist/src/system/locks/seize.js";
+import { seize } from "../../../dist/src/system/locks/seize.js";
+import { configureProcess } from "../../../dist/src/system/process/settings.js";
 
 const [kind, file, role, argument] = process.argv.slice(2);
-setLocking(kind);
+configureProcess({ debug: false, locking: kind });
 
 const roles = {
   async hold() {

@@ -4,7 +4,8 @@ import { existsSync, readdirSync, readFileSync, rmSync, utimesSync } from "node:
 import { join } from "node:path";
 import lockfile from "proper-lockfile";
 import { beforeEach, describe, expect, onTestFinished, test } from "vitest";
-import { seize, setLocking } from "../../../dist/src/system/locks/seize.js";
+import { seize } from "../../../dist/src/system/locks/seize.js";
+import { configureProcess } from "../../../dist/src/system/process/settings.js";
 import { tree } from "../../support/tree.js";
 
 function start(kind, file, ...role) {
@@ -43,7 +44,7 @@ describe.each(["lockfile", "fcntl"])("%s", (kind) => {
   let folder: string;
   let file: string;
   beforeEach(() => {
-    setLocking(kind);
+    configureProcess({ debug: false, locking: kind });
     folder = tree({ link: { link: "data" } });
     file = join(folder, "data");
   });
@@ -134,7 +135,7 @@ describe.each(["lockfile", "fcntl"])("%s", (kind) => {
 });
 
 describe("lock folders", () => {
-  beforeEach(() => setLocking("lockfile"));
+  beforeEach(() => configureProcess({ debug: false, locking: "lockfile" }));
 
   test.each(["data.lock", "data.lock-queue"])("the holder gets an error when %s is removed", async (name) => {
     const folder = tree();

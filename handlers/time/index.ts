@@ -1,15 +1,9 @@
 import { defineHandler, html } from "plexus-server";
-import { z } from "zod";
-import { allowMethods, takeMountOnly } from "./common/single-page.js";
-import { systemPage } from "./common/system-page.js";
+import { allowMethods, takeMountOnly } from "../common/single-page.js";
+import { systemPage } from "../common/system-page.js";
+import type schema from "./options.js";
 
-export default defineHandler({
-  options: z.strictObject({
-    timeZone: z
-      .string()
-      .optional()
-      .describe("The time zone to show, such as Europe/Oslo; else the system's."),
-  }),
+export default defineHandler<typeof schema>({
   create({ timeZone }, context) {
     let clock: Intl.DateTimeFormat;
     try {

@@ -1,16 +1,7 @@
 import { defineHandler, Reply } from "plexus-server";
-import { z } from "zod";
-import { count, flag } from "./common/options.js";
+import type schema from "./options.js";
 
-export default defineHandler({
-  options: z.strictObject({
-    to: z.string().min(1).describe("The URL or path to send visitors to."),
-    status: count
-      .pipe(z.literal([301, 302, 303, 307, 308]))
-      .default(302)
-      .describe("301, 302, 303, 307 or 308."),
-    keepPath: flag.default(true).describe("Add the rest of the request's path, and its query, to `to`."),
-  }),
+export default defineHandler<typeof schema>({
   create({ to, status, keepPath }) {
     const [, path = "", query = "", fragment = ""] = /^([^?#]*)\??([^#]*)(.*)$/s.exec(to) ?? [];
     const fixed = Reply.redirect(to, status);

@@ -3,19 +3,11 @@ import { statSync } from "node:fs";
 import { basename } from "node:path";
 import { StringDecoder } from "node:string_decoder";
 import { defineHandler, html, page, Reply } from "plexus-server";
-import { z } from "zod";
-import { outputOf, Program, programFailed } from "./common/program.js";
-import { cleanEnvironment, commandLine, locateProgram, programOptions } from "./common/program-options.js";
-import { allowMethods, takeMountOnly } from "./common/single-page.js";
-import { Slots } from "./common/slots.js";
-
-const options = z.strictObject({
-  run: commandLine.describe("The program and its arguments, as a list."),
-  format: z.enum(["text", "html"]).default("text").describe("Whether the output is plain text or a page."),
-  title: z.string().optional().describe("The page's heading, which is the program's name unless given."),
-  cwd: z.string().default(".").describe("The folder that the program runs in."),
-  ...programOptions,
-});
+import { cleanEnvironment, locateProgram } from "../common/locate-program.js";
+import { outputOf, Program, programFailed } from "../common/program.js";
+import { allowMethods, takeMountOnly } from "../common/single-page.js";
+import { Slots } from "../common/slots.js";
+import type schema from "./options.js";
 
 /** Marks the place of the output in the page. Escaping keeps it out of the title. */
 const GAP = "<output>";
@@ -39,8 +31,7 @@ async function* asPage(first: Buffer | undefined, program: Program, title: strin
   yield `${decoder.end()}</pre>${note}${bottom}`;
 }
 
-export default defineHandler({
-  options,
+export default defineHandler<typeof schema>({
   create({ run, format, title, timeout, concurrency, ...given }, context) {
     const env = cleanEnvironment(given.env);
     const argv = locateProgram(run, { option: "run", path: env.PATH, context });
@@ -62,7 +53,7 @@ export default defineHandler({
       const { signal } = request;
       const program = await slots.run(
         signal,
-        (onExit) => new Program({ name, argv, cwd, env, timeout, signal, log: context.log, onExit }),
+        (onExit) => new Program({ name, argv, cwd, env, timeout, signal, context, onExit }),
       );
       const first = await program.read();
       if (!first && program.exitCode) throw programFailed(name, "failed and printed nothing");

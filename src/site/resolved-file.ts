@@ -1,0 +1,65 @@
+import type { Stats } from "node:fs";
+import type { FileSlice } from "../http/body.js";
+import type { FieldsInit } from "../http/fields.js";
+import type { Maybe } from "../http/maybe.js";
+import type { Coding } from "../http/negotiation.js";
+import type { Reply } from "../http/reply.js";
+import type { FolderEntry } from "../system/files/folder.js";
+import type { Translation } from "../system/files/translator.js";
+import type { FileTree } from "./file-tree.js";
+import type { Guard, TranslatorEntry } from "./model.js";
+
+/** A file or folder that a tree may serve to whoever passes `guards`. */
+export interface ResolvedFile {
+  readonly tree: FileTree;
+  /** The path below the root, as it is spelled on disk. */
+  readonly name: string;
+  readonly real: string;
+  readonly realRoot: string;
+  readonly stats: Stats;
+  /** The guards on the file itself. Those of the URL come on top. */
+  readonly guards: readonly Guard[];
+  readonly key: string;
+  readonly disk: string | Buffer;
+  readonly derived: Derived;
+  readonly expires: number;
+  /** The latest request for which `stats` is known to be fresh. */
+  checked: number;
+  /** These depend on the file's siblings too, so they expire with this record. */
+  variants: Variants | undefined;
+}
+
+/** What has been read or made from one version of a file. It lasts until the file changes. */
+export class Derived {
+  /** The memory that all of it takes, in bytes. */
+  size = 0;
+  body: FileBody | undefined = undefined;
+  /** `Content-Type`, by the name that the file is sent under. */
+  types: Map<string, string> | undefined = undefined;
+  /** The file's own bytes, by the fields that they are sent with. */
+  replies: Map<string, Reply> | undefined = undefined;
+  /** Compressed and translated forms, by name. */
+  renditions: Map<string, Maybe<Reply>> | undefined = undefined;
+  translations: Map<TranslatorEntry, Maybe<Translation>> | undefined = undefined;
+  entries: readonly FolderEntry[] | undefined = undefined;
+}
+
+export interface FileBody {
+  readonly body: Buffer | FileSlice;
+  readonly etag: string;
+  readonly modified: string | undefined;
+  /** Whether this is the version that `ResolvedFile` describes, and so may be kept with it. */
+  readonly current: boolean;
+}
+
+/** The forms in which one file can be had. */
+export interface Variants {
+  readonly compress: boolean;
+  readonly fields: FieldsInit;
+  readonly vary: string | undefined;
+  readonly siblings: readonly Coding[];
+  readonly compressible: boolean;
+  readonly translator: TranslatorEntry | undefined;
+  /** The file as it is, while it is small enough to hold. */
+  plain: Reply | undefined;
+}
