@@ -1,7 +1,7 @@
-// Installs the dependencies and compiles, each only if it is out of date, so a fresh clone needs no other step.
+// Installs the dependencies and builds, each only if it is out of date, so a fresh clone needs no other step.
 import { spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
-import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 
@@ -34,11 +34,13 @@ const sources = JSON.parse(readFileSync("tsconfig.json", "utf8"))
   .include.flatMap((folder) => readdirSync(folder, { recursive: true }).map((name) => join(folder, name)))
   .filter((file) => file.endsWith(".ts"));
 
-unlessCurrent("dist/.built", ["package-lock.json", "tsconfig.json", "scripts/schema.js", ...sources], () => {
+const scripts = readdirSync("scripts").map((name) => join("scripts", name));
+
+unlessCurrent("dist/.built", ["package-lock.json", "tsconfig.json", ...scripts, ...sources], () => {
   rmSync("dist", { recursive: true, force: true });
   run(process.execPath, compiler);
-  // Compiled for the type check alone: the server loads these from source.
-  rmSync("dist/conf", { recursive: true, force: true });
-  chmodSync("dist/src/cli/main.js", 0o755);
-  run(process.execPath, "scripts/schema.js");
+  // The compiler only checks these. The types that users see are those of src/.
+  for (const folder of ["conf", "handlers", "translators"])
+    rmSync(`dist/${folder}`, { recursive: true, force: true });
+  run(process.execPath, "scripts/bundle.js");
 });

@@ -1,11 +1,12 @@
-// Writes dist/schema.json, the JSON Schema by which editors check and complete local.yaml. Needs the compiled server.
+// Writes dist/schema.json, the JSON Schema by which editors check and complete local.yaml.
 import { writeFileSync } from "node:fs";
 import { z } from "zod";
-import { BUILT_INS } from "../dist/src/built-ins.js";
-import { mountSchema } from "../dist/src/config/mount.js";
-import { NEVER_EMPTY } from "../dist/src/config/resolve.js";
-import { configSchema } from "../dist/src/config/schema.js";
-import { isRecord, jsonSchemaOf } from "../dist/src/config/validate.js";
+import { BUILT_INS } from "../src/built-ins.ts";
+import { mountSchema } from "../src/config/mount.ts";
+import { NEVER_EMPTY } from "../src/config/resolve.ts";
+import { configSchema } from "../src/config/schema.ts";
+import { jsonSchemaOf } from "../src/config/validate.ts";
+import { isRecord } from "../src/text/records.ts";
 
 /** The server expands variables before it checks a value; an editor sees them as written. */
 const VARIABLE = { type: "string", pattern: "\\$\\{" };
@@ -93,4 +94,4 @@ const schema = {
   patternProperties: { "^x-": { description: "Ignored by the server: a place for YAML anchors." } },
   definitions,
 };
-writeFileSync(new URL("../dist/schema.json", import.meta.url), `${JSON.stringify(schema, null, 2)}\n`);
+writeFileSync("dist/schema.json", `${JSON.stringify(schema, null, 2)}\n`);

@@ -1,5 +1,5 @@
 // What the package brings along, each loaded only when a config names it. It is handed down to `setup/`.
-import type { BuiltIns } from "./setup/modules.js";
+import type { BuiltIns } from "./setup/find-module.js";
 
 export const BUILT_INS: BuiltIns = {
   api: () => import("plexus-server"),

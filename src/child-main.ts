@@ -1,10 +1,9 @@
-// An isolated child's entry. It loads one mount's handler, waits, answers one request and exits.
-for (const signal of ["SIGUSR1", "SIGUSR2", "SIGHUP", "SIGINT", "SIGTERM"]) process.on(signal, () => {});
+// An isolated child's entry.
+import { setFlagsFromString } from "node:v8";
+import { BUILT_INS } from "./built-ins.js";
+import { ignoreSignals } from "./system/process/signals.js";
 
-const { Watchdog } = await import("./system/process/watchdog.js");
-const watchdog = new Watchdog(Number(process.argv[2]));
-const { runChild } = await import("./worker/isolate/child.js");
-const { BUILT_INS } = await import("./built-ins.js");
-runChild(watchdog, BUILT_INS);
-
-export {};
+ignoreSignals("SIGINT", "SIGTERM");
+// The heap has its limit by now. V8 takes cached bytecode, Node's own too, only under the flags that it was made with.
+setFlagsFromString("--max-old-space-size=0");
+void import("./worker/isolate/child.js").then(({ runChild }) => runChild(BUILT_INS));

@@ -8,6 +8,7 @@ import type { Totals } from "./site/totals.js";
 
 export { LATENCY_BOUNDS, type MountTotals, type Totals, type WorkerTotals } from "./site/totals.js";
 
+export { entryFile } from "./system/entries.js";
 export type { BuiltInContext };
 
 /** Every context that the server makes has these members. */

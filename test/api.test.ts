@@ -197,7 +197,7 @@ test("the keys of the config and of a mount", () => {
       "timeout",
     ],
     "mount.auth": ["basic", "certificate", "digest", "guard", "realm", "users"],
-    "mount.isolate": ["max", "memory", "spares"],
+    "mount.isolate": ["max", "memory", "requests", "spares"],
   });
 });
 

@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import { Worker } from "node:worker_threads";
 import { HttpError } from "plexus-server";
+import { entryFile } from "../../src/internal.js";
 import type { Document } from "./document.js";
 import { type Allowance, type Quotation, quote, score, type Task } from "./examine.js";
 import { compilePattern, finderFor } from "./finder.js";
@@ -46,7 +47,7 @@ export class PatternThreads {
 
   async #start(): Promise<Worker> {
     const resourceLimits = { maxOldGenerationSizeMb: PATTERN_HEAP_MB };
-    const thread = new Worker(new URL("./pattern-thread.js", import.meta.url), { resourceLimits });
+    const thread = new Worker(entryFile("pattern-thread"), { resourceLimits });
     // An error reaches the search that holds the thread; one that comes later must not end this thread too.
     thread.on("error", () => {});
     await once(thread, "message");

@@ -1,5 +1,6 @@
 import { Worker } from "node:worker_threads";
 import { HttpError, type HttpRequest } from "plexus-server";
+import { entryFile } from "../../src/internal.js";
 import type { Query } from "./query.js";
 import type { Answer, Order, Settings } from "./search-thread.js";
 
@@ -56,7 +57,7 @@ export class Searcher {
   }
 
   #start(): Worker {
-    const thread = new Worker(new URL("./search-thread.js", import.meta.url), { workerData: this.#settings });
+    const thread = new Worker(entryFile("search-thread"), { workerData: this.#settings });
     let error: unknown = new Error("the search thread ended");
     thread.on("message", (answer: Answer) => this.#pending.get(answer.id)?.(answer));
     thread.on("error", (cause) => {

@@ -1,6 +1,8 @@
 import { BUILT_INS } from "../built-ins.js";
-import { type Flags, loadConfig, type Subject } from "../config/load.js";
+import { loadConfig } from "../config/load.js";
+import type { Flags, Subject } from "../config/subject.js";
 import { joinHostPort } from "../http/target.js";
+import { checkMounts } from "../setup/check-mounts.js";
 import { describeMap } from "../setup/describe.js";
 import { ServerCounters } from "../site/counters.js";
 import type { Endpoint } from "../system/bind.js";
@@ -16,7 +18,8 @@ function placeOf({ unix, address = "localhost", port = 0 }: Omit<Endpoint, "prot
 export async function check(subject: Subject, flags: Flags, target: string | undefined): Promise<void> {
   const { config, problems, describe } = loadConfig(subject, flags);
   await readCertificates(config, problems, problems);
-  const server = new Server(config, {
+  const server = new Server(await checkMounts(config, BUILT_INS, problems), {
+    isolates: false,
     writeErrors: (lines) => process.stderr.write(lines),
     builtIns: BUILT_INS,
     secret: Buffer.alloc(32),

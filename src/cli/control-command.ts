@@ -1,5 +1,6 @@
 import { setTimeout as delay } from "node:timers/promises";
-import { loadConfig, type Subject } from "../config/load.js";
+import { loadConfig } from "../config/load.js";
+import type { Subject } from "../config/subject.js";
 import { type Command, sendCommand } from "../listener/control.js";
 import { livePid } from "../listener/pid-file.js";
 

@@ -1,6 +1,6 @@
 import { createRequire } from "node:module";
 import { Command } from "commander";
-import { type Flags, subjectOf } from "../config/load.js";
+import { type Flags, subjectOf } from "../config/subject.js";
 import { streamOutput } from "../system/log/output.js";
 import { messageOf } from "../text/errors.js";
 import type { ServeFlags } from "./serve-command.js";

@@ -1,8 +1,10 @@
 import { BUILT_INS } from "../built-ins.js";
-import { type Flags, loadConfig, type Subject } from "../config/load.js";
+import type { Loaded } from "../config/load.js";
 import { ConfigError } from "../config/problems.js";
+import type { Flags, Subject } from "../config/subject.js";
 import { Listener } from "../listener/listener.js";
 import { startDaemon, takeInheritance, tellPredecessor } from "../listener/upgrade.js";
+import type { Place } from "../system/bind.js";
 import { messageOf } from "../text/errors.js";
 
 export interface ServeFlags extends Flags {
@@ -13,6 +15,11 @@ export interface ServeFlags extends Flags {
 
 /** A terminal and npm both pass on one Ctrl-C, and that must not count as two. */
 const ECHO_MS = 50;
+
+/** The parsers take a while to load, during which the first worker starts. */
+async function load(subject: Subject, flags: Flags, activated?: readonly Place[]): Promise<Loaded> {
+  return (await import("../config/load.js")).loadConfig(subject, flags, activated);
+}
 
 function announcement(urls: readonly string[]): string {
   return urls.map((url) => `Plexus is listening on ${url}`).join("\n");
@@ -37,7 +44,7 @@ function handleSignals(listener: Listener): void {
 
 /** Where sockets cannot be inherited, one process does it all. */
 async function serveWithoutWorkers(subject: Subject, flags: Flags): Promise<void> {
-  const { config, problems, describe } = loadConfig(subject, flags);
+  const { config, problems, describe } = await load(subject, flags);
   const { serveHere } = await import("../worker/embedded.js");
   const server = await serveHere(config, problems, BUILT_INS).catch((error) => {
     throw error instanceof ConfigError ? new Error(describe(error.problems)) : error;
@@ -49,7 +56,7 @@ async function serveWithoutWorkers(subject: Subject, flags: Flags): Promise<void
 
 async function serveInBackground(subject: Subject, flags: Flags): Promise<void> {
   console.log((await startDaemon()).message);
-  if (loadConfig(subject, flags).config.log.error === undefined) {
+  if ((await load(subject, flags)).config.log.error === undefined) {
     console.error('Errors will not be seen: set "log: { error: FILE }" in the config.');
   }
 }
@@ -60,7 +67,8 @@ export async function serveCommand(subject: Subject, flags: ServeFlags): Promise
   if (flags.daemon && !inheritance) return serveInBackground(subject, flags);
 
   const listener = new Listener({
-    load: (activated) => loadConfig(subject, flags, activated),
+    load: (activated) => load(subject, flags, activated),
+    builtIns: BUILT_INS,
     subject: subject.path,
     watch: flags.watch ? (subject.kind === "file" ? [subject.path] : []) : undefined,
     inheritance,

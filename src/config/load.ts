@@ -1,27 +1,13 @@
-import { existsSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import type { Place } from "../system/bind.js";
+import { isRecord } from "../text/records.js";
 import { checkWhole } from "./check-whole.js";
 import { SELF_SIGNED } from "./listen.js";
 import type { Problem } from "./problems.js";
 import { resolveConfig } from "./resolve.js";
 import type { Config } from "./schema.js";
 import { ConfigSource } from "./source.js";
-import { isRecord } from "./validate.js";
-
-/** What the command line says. It overrides the file. */
-export interface Flags {
-  readonly config?: string;
-  readonly port?: string;
-  readonly address?: string;
-  readonly moduleDir?: readonly string[];
-  readonly followSymlinks?: boolean;
-  readonly tls?: boolean;
-  readonly debug?: boolean;
-}
-
-/** What is served: a config file, or a folder with none. */
-export type Subject = { readonly kind: "file" | "folder"; readonly path: string };
+import type { Flags, Subject } from "./subject.js";
 
 export interface Loaded {
   readonly config: Config;
@@ -31,18 +17,8 @@ export interface Loaded {
   describe(problems: readonly Problem[]): string;
 }
 
-const USUAL_FILES = ["conf/local.yaml", "local.yaml"];
-
-export function subjectOf(folder: string | undefined, { config }: Flags): Subject {
-  if (folder !== undefined && config !== undefined)
-    throw new Error("give either a folder or --config, not both");
-  if (folder !== undefined) return { kind: "folder", path: resolve(folder) };
-  const file = config ?? USUAL_FILES.find((name) => existsSync(name));
-  return file === undefined ? { kind: "folder", path: resolve() } : { kind: "file", path: resolve(file) };
-}
-
 function folderValues(root: string): Record<string, unknown> {
-  return { root, map: { "/": { searchBox: "/.search" }, "/.search": "grep" } };
+  return { root, workers: { count: 1 }, map: { "/": { searchBox: "/.search" }, "/.search": "grep" } };
 }
 
 function followingSymlinks(map: unknown): unknown {

@@ -34,6 +34,9 @@ const authSchema = z
 export type AuthConfig = z.output<typeof authSchema>;
 
 const isolation = z.strictObject({
+  requests: whole(1, 1_000_000_000)
+    .prefault(1)
+    .describe("The requests that a child serves, one at a time, before it is replaced."),
   spares: whole(1, 64).prefault(2).describe("Children that each worker keeps ready."),
   max: whole(1, 1024)
     .prefault(16)
@@ -79,10 +82,7 @@ export const mountSchema = z.strictObject({
   isolate: z
     .union([flag.transform((on) => (on ? isolation.parse({}) : undefined)), isolation])
     .optional()
-    .describe("Run each request in a fresh child process."),
+    .describe("Run each request in a child process, a fresh one unless `requests` says otherwise."),
 });
 
 export type MountConfig = z.output<typeof mountSchema>;
-
-/** Keys that no handler may declare, since a guard must never turn into a mere option. */
-export const RESERVED_KEYS: readonly string[] = ["handler", "auth", "allow", "deny"];

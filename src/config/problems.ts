@@ -1,3 +1,5 @@
+import { suggest } from "../text/nearest.js";
+
 /** The keys and indexes that lead to a value in the config. */
 export type ConfigPath = readonly (string | number)[];
 
@@ -16,6 +18,19 @@ export const REQUIRED = "is required";
 export function withoutEchoes(problems: readonly Problem[]): Problem[] {
   const misspelt = new Set(problems.map(({ at, meant }) => meant && at.with(-1, meant).join("\n")));
   return problems.filter(({ at, message }) => message !== REQUIRED || !misspelt.has(at.join("\n")));
+}
+
+export function unknownKey(at: ConfigPath, key: string, valid: readonly string[]): Problem {
+  const hint = suggest(key, valid);
+  const meant = valid.find((word) => hint.includes(`"${word}"`));
+  return { at: [...at, key], message: `unknown key "${key}". ${hint}`.trim(), meant };
+}
+
+/** A value as a message names it. */
+export function show(value: unknown): string {
+  if (value === null) return "nothing";
+  if (typeof value === "object") return Array.isArray(value) ? "a list" : "keys and values";
+  return JSON.stringify(value) ?? String(value);
 }
 
 export function describeProblem({ at, message }: Problem): string {

@@ -1,32 +1,9 @@
-import { statSync } from "node:fs";
-import { homedir } from "node:os";
-import { resolve } from "node:path";
-import { reasonOf } from "../text/errors.js";
+import { isRecord } from "../text/records.js";
 import type { Listen } from "./listen.js";
+import { expectOnDisk, resolvePath } from "./paths.js";
 import type { ConfigPath, Problem } from "./problems.js";
 import { type Config, configSchema, type SiteConfig } from "./schema.js";
-import { isRecord, validate } from "./validate.js";
-
-/** Makes a path from the config absolute. A leading `~` is the home folder. */
-export function resolvePath(base: string, path: string): string {
-  return resolve(base, path.replace(/^~(?=\/|$)/, homedir));
-}
-
-/** Notes a problem unless there is a folder, or a file, at `path`. */
-export function expectOnDisk(
-  kind: "folder" | "file",
-  path: string,
-  at: ConfigPath,
-  problems: Problem[],
-): void {
-  try {
-    const stats = statSync(path);
-    if (kind === "folder" ? !stats.isDirectory() : !stats.isFile())
-      problems.push({ at, message: `${path} is not a ${kind}` });
-  } catch (error) {
-    problems.push({ at, message: `the ${kind} ${path} cannot be used: ${reasonOf(error)}` });
-  }
-}
+import { validate } from "./validate.js";
 
 /** Where an empty value is more likely a mistake than a way to leave the key out, and the mistake would expose something. */
 export const NEVER_EMPTY = ["root", "allow", "deny", "netFilter", "user"];

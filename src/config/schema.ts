@@ -16,7 +16,9 @@ import {
 } from "./values.js";
 
 const workers = z.strictObject({
-  count: whole(1, 256).optional().describe("Workers in the pool. As many as there are cores, unless given."),
+  count: whole(1, 256)
+    .optional()
+    .describe("Workers in the pool. One for each core within the CPU quota, unless given."),
   mode: z
     .enum(["pool", "per-request"])
     .default("pool")
@@ -158,7 +160,7 @@ export type Settings = z.output<typeof configSchema>;
 export type SiteConfig = z.output<typeof hostSchema>;
 export type Limits = Settings["limits"];
 
-/** Checked settings with absolute paths. A mount is checked later, by the process that loads its handler. */
+/** Checked settings with absolute paths. The mounts are checked later, by `checkMounts`. */
 export interface Config extends Settings {
   /** The folder that relative paths start from. */
   base: string;

@@ -14,8 +14,8 @@ import { readWhole } from "../system/files/file-cache.js";
 import { decodeText } from "../text/decode.js";
 import { messageOf, reasonOf } from "../text/errors.js";
 import { printable } from "../text/printable.js";
+import { isRecord } from "../text/records.js";
 import { type ConfigPath, describeProblem, type Problem, withoutEchoes } from "./problems.js";
-import { isRecord } from "./validate.js";
 
 const LARGEST_CONFIG = 4 * 2 ** 20;
 

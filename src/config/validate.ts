@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { suggest } from "../text/nearest.js";
-import { type ConfigPath, type Problem, REQUIRED } from "./problems.js";
+import { isRecord } from "../text/records.js";
+import { type ConfigPath, type Problem, REQUIRED, show, unknownKey } from "./problems.js";
 
 type Issue = z.core.$ZodIssue;
 type JsonSchema = z.core.JSONSchema.JSONSchema;
@@ -14,10 +15,6 @@ const KINDS: Record<string, string> = {
   boolean: "true or false",
   null: "null",
 };
-
-export function isRecord(value: unknown): value is Record<string, unknown> {
-  return typeof value === "object" && value !== null && !Array.isArray(value);
-}
 
 export function valueAt(value: unknown, path: ConfigPath): unknown {
   return path.reduce((inner, key) => (inner as Record<string | number, unknown> | undefined)?.[key], value);
@@ -37,12 +34,6 @@ function keysAt(schema: unknown, path: ConfigPath): string[] {
   return keysAt(typeof key === "number" ? items : (properties?.[key] ?? additionalProperties), rest);
 }
 
-export function unknownKey(at: ConfigPath, key: string, valid: readonly string[]): Problem {
-  const hint = suggest(key, valid);
-  const meant = valid.find((word) => hint.includes(`"${word}"`));
-  return { at: [...at, key], message: `unknown key "${key}". ${hint}`.trim(), meant };
-}
-
 /** The kinds of value that would have done, if the only fault is the value's kind. */
 function kindsWanted(issues: readonly Issue[]): string[] | undefined {
   const [issue] = issues;
@@ -51,12 +42,6 @@ function kindsWanted(issues: readonly Issue[]): string[] | undefined {
   if (issue.code !== "invalid_union") return undefined;
   const kinds = issue.errors.map(kindsWanted);
   return kinds.every((kind) => kind !== undefined) ? kinds.flat() : undefined;
-}
-
-function show(value: unknown): string {
-  if (value === null) return "nothing";
-  if (typeof value === "object") return Array.isArray(value) ? "a list" : "keys and values";
-  return JSON.stringify(value) ?? String(value);
 }
 
 /** Turns zod's issues into problems in the config's own terms. */

@@ -1,5 +1,6 @@
 import { Worker } from "node:worker_threads";
 import { HttpError } from "../http/error.js";
+import { entryFile } from "../system/entries.js";
 import type { HashJob } from "./hash-thread.js";
 
 export const MOST_WAITING_CHECKS = 128;
@@ -9,7 +10,7 @@ const waiting: { resolve(matches: boolean): void; reject(error: Error): void }[]
 let thread: Worker | undefined;
 
 function startThread(): Worker {
-  const worker = new Worker(new URL("./hash-thread.js", import.meta.url), { execArgv: [] });
+  const worker = new Worker(entryFile("hash-thread"), { execArgv: [] });
   let cause: unknown;
   worker.on("message", (matches: boolean) => {
     waiting.shift()?.resolve(matches);

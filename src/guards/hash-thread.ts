@@ -1,7 +1,7 @@
 // The thread that checks passwords. It answers each message with a boolean, in order.
 import { createHash, timingSafeEqual } from "node:crypto";
-import { createRequire } from "node:module";
 import { parentPort } from "node:worker_threads";
+import apacheMd5 from "apache-md5";
 import { hashSync } from "bcryptjs";
 import type { PasswordHash, Scheme } from "./htpasswd.js";
 import { shaCrypt } from "./sha-crypt.js";
@@ -11,7 +11,7 @@ export interface HashJob extends PasswordHash {
 }
 
 // Its own declarations describe a default export that it does not have.
-const md5Crypt: (password: string, model: string) => string = createRequire(import.meta.url)("apache-md5");
+const md5Crypt = apacheMd5 as unknown as (password: string, model: string) => string;
 
 /** Each hashes a password with the salt and cost of `model`. */
 const HASHERS: Record<Scheme, (password: string, model: string) => string> = {

@@ -1,32 +1,25 @@
-import { availableParallelism } from "node:os";
 import { setTimeout as delay } from "node:timers/promises";
-import { ConfigError, describeProblem, type Problem, refuse } from "../config/problems.js";
-import type { Config } from "../config/schema.js";
+import { ConfigError, describeProblem, type Problem } from "../config/problems.js";
+import { CompiledCode } from "../setup/compiled-code.js";
+import type { CheckedConfig } from "../setup/mount-keys.js";
 import type { Binding } from "../setup/socket-table.js";
+import { ProtectedPaths } from "../site/protected-paths.js";
+import { usableCores } from "../system/process/cpus.js";
+import { Semaphore } from "../system/semaphore.js";
 import { messageOf } from "../text/errors.js";
 import type { Pems } from "../transport/tls/certificates.js";
 import type { ListenerCalls, Role } from "../worker/protocol.js";
+import { Backoff } from "./backoff.js";
 import type { SharedState } from "./shared-state.js";
-import { WorkerProcess } from "./worker-process.js";
+import type { WorkerProcess } from "./worker-process.js";
 
-/** A worker that fails sooner than this after its start counts toward a crash loop. */
-const STEADY_MS = 5000;
-const LONGEST_BACKOFF_MS = 10_000;
-
-/**
- * libuv accepts one connection from a descriptor in each turn of the event loop, which starves new clients of
- * a busy worker. So a pool worker gets each HTTP socket under several descriptors.
- */
-const ACCEPTS_PER_TURN = 16;
-
-const copiesFor =
-  (role: Role) =>
-  (binding: Binding): Binding[] =>
-    Array(role === "pool" && binding.owner[0] === "listen" ? ACCEPTS_PER_TURN : 1).fill(binding);
+/** The waits between tries to replace a worker in which something did not load. */
+const FIRST_RETRY_MS = 1000;
+const LONGEST_RETRY_MS = 60_000;
 
 /** The workers of one config: started together, kept at strength, and drained together. */
 export class Generation {
-  readonly config: Config;
+  readonly config: CheckedConfig;
   /** The keys of the sockets in use, those of `bindPort` included. */
   readonly keys: Set<string>;
   /** The files whose change calls for a reload. */
@@ -34,27 +27,53 @@ export class Generation {
   readonly #shared: SharedState;
   readonly #bindings: readonly Binding[];
   readonly #workers = new Set<WorkerProcess>();
+  readonly #compiled: CompiledCode;
+  /** What any of these workers has hidden stays hidden in all, whatever fails to load in a later one. */
+  readonly #protectedPaths = new ProtectedPaths();
+  readonly #backoff = new Backoff();
+  readonly #cores = usableCores();
+  /** More starts at once than there are cores would only make each of them late. */
+  readonly #starts = new Semaphore(this.#cores);
+  /** The workers that wait for their turn to start. */
+  readonly #queued: Record<Role, number> = { pool: 0, single: 0 };
   #pems: Pems;
   #serving = false;
-  #failures = 0;
-  #backoff: NodeJS.Timeout | undefined;
 
-  constructor(shared: SharedState, config: Config, bindings: readonly Binding[], pems: Pems) {
+  /** Whatever `previous` compiled need not be compiled again while its source is the same. */
+  constructor(
+    shared: SharedState,
+    config: CheckedConfig,
+    bindings: readonly Binding[],
+    pems: Pems,
+    previous: Generation | undefined,
+  ) {
     this.#shared = shared;
     this.config = config;
     this.#bindings = bindings;
     this.#pems = pems;
     this.keys = new Set(bindings.map(({ key }) => key));
+    const files = previous ? previous.#compiled.files : [];
+    this.#compiled = new CompiledCode(files.filter(({ path }) => previous?.watched.has(path)));
+    this.#protectedPaths.onHide((hidden) => {
+      for (const worker of this.#workers) void worker.calls.tell("hide", hidden);
+    });
   }
 
   /** No worker accepts until all have loaded. Throws the mistakes that they found. */
   async start(): Promise<void> {
     const workers = this.#missing().map((role) => this.#spawn(role));
+    const each = async (
+      some: WorkerProcess[],
+      step: (worker: WorkerProcess) => Promise<Problem[]>,
+    ): Promise<void> => {
+      const problems = (await Promise.all(some.map(step))).flat();
+      if (problems.length > 0) throw new ConfigError(problems);
+    };
     try {
-      for (const step of [this.#prepare, this.#listen]) {
-        const problems = (await Promise.all(workers.map((worker) => step.call(this, worker)))).flat();
-        if (problems.length > 0) throw new ConfigError(problems);
-      }
+      // The first compiles the handlers for the others.
+      await each(workers.slice(0, 1), (worker) => this.#prepare(worker));
+      await each(workers.slice(1), (worker) => this.#prepare(worker));
+      await each(workers, (worker) => this.#listen(worker));
     } catch (error) {
       await this.retire(this.config.workers.grace);
       throw error;
@@ -85,36 +104,28 @@ export class Generation {
   /** Resolves once none of these workers accepts. They exit as their requests finish. */
   async retire(grace: number): Promise<void> {
     this.#serving = false;
-    clearTimeout(this.#backoff);
+    this.#backoff.cancel();
     await Promise.all([...this.#workers].map((worker) => worker.drain(grace)));
   }
 
   /** The workers that should be started now. In per-request mode, services have one that stays. */
   #missing(): Role[] {
-    const { mode, count = availableParallelism(), spares, max } = this.config.workers;
+    const { mode, count = this.#cores, spares, max } = this.config.workers;
     const of = (role: Role): WorkerProcess[] => [...this.#workers].filter((worker) => worker.role === role);
     const staying = (role: Role): number => of(role).filter(({ state }) => state !== "leaving").length;
     const pool = (mode === "pool" ? count : Math.min(this.config.services.length, 1)) - staying("pool");
     const single = mode === "pool" ? 0 : Math.min(spares - staying("single"), max - of("single").length);
-    const times = (length: number, role: Role): Role[] => Array.from({ length }, () => role);
+    const times = (wanted: number, role: Role): Role[] =>
+      Array.from({ length: wanted - this.#queued[role] }, () => role);
     return [...times(pool, "pool"), ...times(single, "single")];
   }
 
   #spawn(role: Role): WorkerProcess {
-    const shared = this.#shared;
-    const section = role === "single" ? "listen" : "services";
-    const bindings = this.#bindings.filter(
-      ({ owner }) => this.config.workers.mode === "pool" || owner[0] === section,
-    );
-    const output = {
-      stdout: shared.stdout.write,
-      stderr: (lines: string) => shared.logs.errors.write(lines),
-    };
-    const worker = new WorkerProcess(role, bindings.flatMap(copiesFor(role)), output, (asking) =>
-      this.#answers(asking),
-    );
+    const worker = this.#shared.newWorker();
+    worker.role = role;
+    Object.assign(worker.answers, this.#answers(worker));
     this.#workers.add(worker);
-    shared.workers.add(worker);
+    if (role === "single") this.#shared.reaper.noteGroup(worker.pid, true);
     void worker.ended.then((how) => this.#onEnd(worker, how));
     return worker;
   }
@@ -127,7 +138,17 @@ export class Generation {
       access: (lines) => shared.logs.access.write(lines),
       counted: (report) => shared.count(worker, report),
       reopenLogs: () => shared.logs.reopen(),
-      group: (pid, alive) => (alive ? worker.groups.add(pid) : worker.groups.delete(pid)),
+      hide: (hidden) => this.#protectedPaths.inherit([hidden]),
+      // The next worker loads its code as root, so one that has dropped root and met visitors has no say in it.
+      compiled: (files) => this.config.user === undefined && this.#compiled.add(files),
+      handling(request) {
+        worker.request = request;
+      },
+      group(pid, alive) {
+        if (alive) worker.groups.add(pid);
+        else worker.groups.delete(pid);
+        if (worker.role === "single") shared.reaper.noteGroup(pid, alive);
+      },
       leaving: () => {
         if (worker.state === "leaving") return;
         worker.state = "leaving";
@@ -144,47 +165,39 @@ export class Generation {
   }
 
   async #prepare(worker: WorkerProcess): Promise<Problem[]> {
-    const { config } = this;
-    const { secret } = this.#shared;
-    // Workers that drop root could not use the listener's folder.
-    const cacheFolder = config.user === undefined ? this.#shared.cacheFolder() : undefined;
-    let late = false;
-    const timer = setTimeout(() => {
-      late = true;
-      worker.kill();
-    }, config.workers.startTimeout);
-    try {
-      const { problems, watched } = await worker.calls.call("prepare", {
-        config,
-        secret,
-        role: worker.role,
-        cacheFolder,
-      });
-      for (const file of watched) this.watched.add(file);
-      return problems;
-    } catch (error) {
-      const ending = await Promise.race([worker.ended, delay(500, undefined)]);
-      worker.kill();
-      if (ending === undefined) throw error;
-      return refuse(
-        [],
-        `a worker ${late ? "passed workers.startTimeout" : ending || "exited"} while it loaded the handlers`,
-      );
-    } finally {
-      clearTimeout(timer);
-    }
+    const { problems, watched, compiled } = await worker.prepare({
+      config: this.config,
+      secret: this.#shared.secret,
+      role: worker.role,
+      compiled: this.#compiled.files,
+      hidden: this.#protectedPaths.hidden,
+    });
+    for (const file of watched) this.watched.add(file);
+    this.#compiled.add(compiled);
+    if (worker.role === "single") worker.monitor(this.config.workers.stuckTimeout);
+    return problems;
   }
 
   async #listen(worker: WorkerProcess): Promise<Problem[]> {
     if (worker.state !== "starting") return [];
-    worker.state = "accepting";
     if (this.#shared.stopping) void worker.calls.tell("markStopping");
-    return worker.calls.call("listen", worker.sources, this.#pems);
+    const section = worker.role === "single" ? "listen" : "services";
+    const isPool = this.config.workers.mode === "pool";
+    return worker.listen(
+      this.#bindings.filter(({ owner }) => isPool || owner[0] === section),
+      this.#pems,
+    );
   }
 
   #replenish(): void {
-    if (!this.#serving || this.#backoff) return;
-    for (const role of this.#missing()) void this.#replace(role);
+    if (!this.#serving || this.#backoff.isWaiting) return;
+    for (const role of this.#missing()) {
+      this.#queued[role]++;
+      void this.#starts.run(async () => {
+        this.#queued[role]--;
+        if (this.#serving) await this.#replace(role);
+      });
+    }
   }
 
   /** A later worker serves whatever it can: a handler that has broken on disk since costs only its own mount. */
@@ -194,6 +207,7 @@ export class Generation {
       worker = this.#spawn(role);
       const problems = [...(await this.#prepare(worker)), ...(await this.#listen(worker))];
       for (const problem of problems) this.#shared.logs.logger.error(describeProblem(problem));
+      if (problems.length > 0) void this.#improveOn(worker, problems.length);
     } catch (error) {
       if (this.#serving) this.#shared.logs.logger.error(messageOf(error));
       if (worker) worker.kill();
@@ -201,21 +215,36 @@ export class Generation {
     }
   }
 
-  /** The first failure is made good at once. While they go on, the wait doubles. */
-  #noteFailure(worker: WorkerProcess): void {
-    this.#failures = Date.now() - worker.started < STEADY_MS ? this.#failures + 1 : 0;
-    if (this.#failures < 2 || this.#backoff || !this.#serving) return;
-    const wait = Math.min(25 * 2 ** this.#failures, LONGEST_BACKOFF_MS);
-    this.#shared.logs.logger.warn(`workers keep failing, so the next starts in ${wait} ms`);
-    this.#backoff = setTimeout(() => {
-      this.#backoff = undefined;
-      this.#replenish();
-    }, wait);
+  /** What kept a handler from loading may pass. So others are tried, and one that loads more takes over. */
+  async #improveOn(faulty: WorkerProcess, faults: number, wait = FIRST_RETRY_MS): Promise<void> {
+    await delay(wait, undefined, { ref: false });
+    const isStillNeeded = (): boolean =>
+      this.#serving && faulty.state === "accepting" && this.#workers.has(faulty);
+    if (!isStillNeeded()) return;
+    const { grace, reloadGrace } = this.config.workers;
+    const worker = this.#spawn(faulty.role);
+    const left = (await this.#prepare(worker).catch(() => undefined))?.length ?? faults;
+    if (left >= faults) {
+      worker.state = "leaving";
+      void worker.drain(grace);
+      return this.#improveOn(faulty, faults, Math.min(wait * 2, LONGEST_RETRY_MS));
+    }
+    await this.#listen(worker).catch(() => worker.kill());
+    if (isStillNeeded()) void faulty.drain(reloadGrace);
+    this.#shared.logs.logger.info(
+      `worker ${worker.pid} loaded what ${faulty.pid} could not, and takes its place`,
+    );
+    if (left > 0) await this.#improveOn(worker, left);
+  }
+
+  #noteFailure({ started }: WorkerProcess): void {
+    const wait = this.#serving && this.#backoff.fail(started, () => this.#replenish());
+    if (wait) this.#shared.logs.logger.warn(`workers keep failing, so the next starts in ${wait} ms`);
   }
 
   #onEnd(worker: WorkerProcess, how: string): void {
     this.#workers.delete(worker);
-    this.#shared.workers.delete(worker);
+    for (const pid of [worker.pid, ...worker.groups]) this.#shared.reaper.noteGroup(pid, false);
     if (worker.overdue)
       this.#shared.logs.logger.warn(`worker ${worker.pid} outlasted the grace period, so it was killed`);
     if (!this.#serving) return;
@@ -223,7 +252,7 @@ export class Generation {
     if (how !== "" || !expected)
       this.#shared.logs.logger.error(`worker ${worker.pid} ${how || "exited"}; replacing it`);
     if (!expected) this.#noteFailure(worker);
-    else if (worker.role === "single") this.#failures = 0;
+    else if (worker.role === "single") this.#backoff.succeed();
     this.#replenish();
   }
 }

@@ -2,6 +2,7 @@ import { setTimeout as delay } from "node:timers/promises";
 import type { Loaded } from "../config/load.js";
 import { ConfigError, describeProblem, type Problem } from "../config/problems.js";
 import type { Config } from "../config/schema.js";
+import type { BuiltIns } from "../setup/find-module.js";
 import { Logs } from "../setup/logs.js";
 import { urlsOf } from "../setup/socket-table.js";
 import type { Place } from "../system/bind.js";
@@ -23,7 +24,8 @@ import { Watcher } from "./watch.js";
 
 export interface ListenerOptions {
   /** Reads the config anew. */
-  readonly load: (activated: readonly Place[]) => Loaded;
+  readonly load: (activated: readonly Place[]) => Promise<Loaded>;
+  readonly builtIns: BuiltIns;
   /** The config file or folder by which `plexus reload` names this server. */
   readonly subject: string;
   /** Set to reload when these files, or those of the handlers, are saved. */
@@ -73,6 +75,7 @@ export class Listener {
     return this.#inTurn(async () => {
       const shared = this.#shared;
       await inheritSockets(shared.sockets, this.#options.inheritance?.sockets);
+      shared.startEarly();
       const trouble = await listenForCommands(this.#options.subject, (command) => this[command]()).then(
         (stop) => {
           this.#stopCommands = stop;
@@ -174,22 +177,27 @@ export class Listener {
   async #apply(): Promise<Config> {
     const shared = this.#shared;
     const old = this.#generation;
-    const { config, problems, describe } = this.#options.load(shared.sockets.activated);
+    const { config: given, problems, describe } = await this.#options.load(shared.sockets.activated);
+    const { checkMounts } = await import("../setup/check-mounts.js");
     // Whichever of the old and the new is left in these two is closed at the end.
     let logs: Logs | undefined;
     let pidFile: PidFile | undefined;
     try {
       const expired: Problem[] = [];
-      if (problems.length === 0) await provideSelfSigned(config, problems);
+      if (problems.length === 0) await provideSelfSigned(given, problems);
+      const config = await checkMounts(given, this.#options.builtIns, problems);
       const pems = await readCertificates(config, problems, expired);
       if (problems.length > 0)
-        throw new ConfigError([...problems, ...(await new Generation(shared, config, [], pems).examine())]);
+        throw new ConfigError([
+          ...problems,
+          ...(await new Generation(shared, config, [], pems, old).examine()),
+        ]);
       pidFile = this.#pidFileFor(config);
       const bindings = await shared.sockets.bindAll(config, problems);
       if (problems.length > 0) throw new ConfigError(problems);
       logs = new Logs(config.log);
       if (this.#stopping) throw new Error("the server is stopping");
-      const generation = new Generation(shared, config, bindings, pems);
+      const generation = new Generation(shared, config, bindings, pems, old);
       this.#starting = generation;
       await generation.start().finally(() => this.#watcher?.add(generation.watched));
 

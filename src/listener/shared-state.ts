@@ -1,6 +1,4 @@
 import { randomBytes } from "node:crypto";
-import { mkdirSync, rmSync } from "node:fs";
-import { join } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
 import { NonceStore } from "../guards/nonce-store.js";
 import { Logs } from "../setup/logs.js";
@@ -8,9 +6,9 @@ import { SocketTable } from "../setup/socket-table.js";
 import { ServerCounters } from "../site/counters.js";
 import type { Totals } from "../site/totals.js";
 import { streamOutput } from "../system/log/output.js";
+import { Reaper } from "../system/process/reaper.js";
 import type { Report } from "../worker/protocol.js";
-import { runtimeFolder } from "./control.js";
-import type { WorkerProcess } from "./worker-process.js";
+import { WorkerProcess } from "./worker-process.js";
 
 /** A worker that is too busy to report within this time is shown as it last was. */
 const REPORT_WAIT_MS = 250;
@@ -23,22 +21,27 @@ export class SharedState {
   readonly sockets = new SocketTable();
   readonly workers = new Set<WorkerProcess>();
   readonly stdout = streamOutput(process.stdout);
+  readonly reaper = new Reaper();
   logs = new Logs({ access: false });
   stopping = false;
-  #cacheFolder: string | undefined;
+  #early: WorkerProcess | undefined;
 
-  /** Where workers keep compiled handlers. Code is loaded from there, so each use checks that it is still private. */
-  cacheFolder(): string | undefined {
-    try {
-      const folder = join(runtimeFolder(), `${process.pid}.cache`);
-      mkdirSync(folder, { recursive: true });
-      if (!this.#cacheFolder)
-        process.once("exit", () => rmSync(folder, { recursive: true, force: true, maxRetries: 3 }));
-      this.#cacheFolder = folder;
-      return folder;
-    } catch {
-      return undefined;
-    }
+  /** Starts the next worker ahead of need, so that it loads while the config is being read. */
+  startEarly(): void {
+    this.#early = this.newWorker();
+  }
+
+  newWorker(): WorkerProcess {
+    const early = this.#early;
+    this.#early = undefined;
+    if (early) return early;
+    const worker = new WorkerProcess({
+      stdout: this.stdout.write,
+      stderr: (lines) => this.logs.errors.write(lines),
+    });
+    this.workers.add(worker);
+    void worker.ended.then(() => this.workers.delete(worker));
+    return worker;
   }
 
   /** From now on `health` says that the server is going away, in workers that start later too. */

@@ -1,14 +1,25 @@
 import { type ChildProcess, fork } from "node:child_process";
 import type { Readable } from "node:stream";
+import { setTimeout as delay } from "node:timers/promises";
+import { type Problem, refuse } from "../config/problems.js";
 import type { Binding } from "../setup/socket-table.js";
+import { entryFile } from "../system/entries.js";
 import { Channel } from "../system/process/channel.js";
+import { descriptorLimit } from "../system/process/descriptors.js";
 import { killGroups } from "../system/process/groups.js";
+import { Monitor } from "../system/process/monitor.js";
 import { workingFolder } from "../system/process/working-folder.js";
-import type { ListenerCalls, Role, WorkerCalls } from "../worker/protocol.js";
-import type { OwnedSource } from "../worker/server.js";
+import type { Pems } from "../transport/tls/certificates.js";
+import type { ListenerCalls, Prepared, Role, WorkerCalls, WorkerSetup } from "../worker/protocol.js";
 
-const FIRST_SOCKET_FD = 4;
+/**
+ * libuv accepts one connection from a descriptor in each turn of the event loop, which starves new clients of
+ * a busy worker. So a pool worker gets each HTTP socket under several descriptors, as far as it can spare them.
+ */
+const ACCEPTS_PER_TURN = 16;
+const SHARE_OF_DESCRIPTORS = 1 / 16;
 const LONGEST_LINE = 64 * 1024;
+const LONGEST_SUSPECT = 256;
 
 /** Passes on what a worker prints in whole lines, so that the output of two never mixes. */
 function relayLines(stream: Readable | null | undefined, write: (lines: string) => void): void {
@@ -22,13 +33,25 @@ function relayLines(stream: Readable | null | undefined, write: (lines: string) 
   stream?.on("end", () => partial !== "" && write(`${partial}\n`));
 }
 
-/** The listener's side of one worker. It inherits its sockets and no other descriptor. */
+function withCopies(bindings: readonly Binding[]): Binding[] {
+  const affordable = Math.floor((descriptorLimit() * SHARE_OF_DESCRIPTORS) / bindings.length);
+  const copies = Math.max(1, Math.min(ACCEPTS_PER_TURN, affordable));
+  return bindings.flatMap((binding) => Array(binding.owner[0] === "listen" ? copies : 1).fill(binding));
+}
+
+export interface WorkerOutput {
+  stdout(lines: string): void;
+  stderr(lines: string): void;
+}
+
+/** The listener's side of one worker. It can start before there is a config, and inherits no descriptor. */
 export class WorkerProcess {
-  readonly role: Role;
+  role: Role = "pool";
   readonly calls: Channel<WorkerCalls>;
-  readonly sources: OwnedSource[];
+  /** What it may ask of the listener. Its generation fills this in. */
+  readonly answers: Partial<ListenerCalls> = {};
   readonly started = Date.now();
-  /** Resolves, once its last words are in, to how it ended; "" if it exited with 0. */
+  /** Resolves, once all that it printed is in, to how it ended; "" if it exited with 0. */
   readonly ended: Promise<string>;
   readonly groups = new Set<number>();
   state: "starting" | "accepting" | "leaving" = "starting";
@@ -36,21 +59,15 @@ export class WorkerProcess {
   overdue = false;
   connections = 0;
   memory = 0;
+  /** The last request that a `single` worker gave to a handler. */
+  request: string | undefined;
+  #fault = "";
   readonly #child: ChildProcess;
 
-  constructor(
-    role: Role,
-    bindings: readonly Binding[],
-    output: { stdout(lines: string): void; stderr(lines: string): void },
-    answers: (worker: WorkerProcess) => ListenerCalls,
-  ) {
-    this.role = role;
-    this.sources = bindings.map(({ owner, socket: { protocol, address, port } }, index) => {
-      return { owner, protocol, address, port, socket: { fd: FIRST_SOCKET_FD + index } };
-    });
-    const child = fork(new URL("../worker-main.js", import.meta.url), [String(process.pid)], {
+  constructor(output: WorkerOutput) {
+    const child = fork(entryFile("worker-main"), [String(process.pid)], {
       cwd: workingFolder(),
-      stdio: ["ignore", "pipe", "pipe", "ipc", ...bindings.map(({ socket }) => socket.handle.fd)],
+      stdio: ["ignore", "pipe", "pipe", "ipc"],
       serialization: "advanced",
       // Out of the terminal's reach: Ctrl-C is for the listener, which drains its workers.
       detached: true,
@@ -58,12 +75,12 @@ export class WorkerProcess {
     this.#child = child;
     relayLines(child.stdout, output.stdout);
     relayLines(child.stderr, output.stderr);
-    this.calls = new Channel(child, answers(this));
+    this.calls = new Channel(child, this.answers);
     this.ended = new Promise((resolve) => {
       child.on("error", (error) => resolve(`could not run: ${error.message}`));
       child.on("exit", (code, signal) => {
         killGroups(this.groups);
-        const how = signal ? `was ended by ${signal}` : code ? `exited with code ${code}` : "";
+        const how = signal ? `was ended by ${signal}${this.#fault}` : code ? `exited with code ${code}` : "";
         child.on("close", () => resolve(how));
         // A process that a handler left behind can hold the pipes open.
         setTimeout(resolve, 100, how);
@@ -73,6 +90,47 @@ export class WorkerProcess {
 
   get pid(): number {
     return this.#child.pid ?? 0;
+  }
+
+  /** Has it load the handlers. Throws if it ends meanwhile, or passes `workers.startTimeout`. */
+  async prepare(setup: WorkerSetup): Promise<Prepared> {
+    let late = false;
+    const timer = setTimeout(() => {
+      late = true;
+      this.kill();
+    }, setup.config.workers.startTimeout);
+    try {
+      return await this.calls.call("prepare", setup);
+    } catch (error) {
+      const ending = await Promise.race([this.ended, delay(500, undefined)]);
+      this.kill();
+      if (ending === undefined) throw error;
+      const how = late ? "passed workers.startTimeout" : ending || "exited";
+      return refuse([], `a worker ${how} while it loaded the handlers`);
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
+  /** Kills it if its event loop stands still for `stuckMs`. */
+  monitor(stuckMs: number): void {
+    const onFault = (reason: string): void => {
+      const suspect = this.request?.slice(0, LONGEST_SUSPECT);
+      this.#fault = `: ${reason}${suspect ? `. The last request given to a handler was ${suspect}` : ""}`;
+      this.kill();
+    };
+    const monitor = new Monitor({ pid: this.pid, ping: () => this.calls.call("ping"), onFault }, stuckMs);
+    void this.ended.then(() => monitor.stop());
+  }
+
+  /** Hands it the sockets, and has it accept from them. */
+  listen(bindings: readonly Binding[], pems: Pems): Promise<Problem[]> {
+    this.state = "accepting";
+    for (const { owner, socket } of this.role === "pool" ? withCopies(bindings) : bindings) {
+      const { handle, protocol, address, port } = socket;
+      void this.calls.hand("assign", handle, owner, { protocol, address, port });
+    }
+    return this.calls.call("listen", pems);
   }
 
   kill(): void {

@@ -100,6 +100,7 @@ export async function doGet(visitor: HttpRequest, target: string): Promise<Reply
     throw new Error(`internal requests go round in a loop, through ${target}`);
   if (!target.startsWith("/"))
     throw new TypeError(`doGet takes a path that starts with a slash, not "${target}"`);
+  if (parent.app.runtime.worker) return parent.app.runtime.worker.doGet(parent, target);
   const request = parent.derive(target);
   const { path, encodedPath, queryString } = parseTarget(
     escapeRawBytes(Buffer.from(target).toString("latin1")),

@@ -1,7 +1,7 @@
 import { UNIX } from "../http/addresses.js";
 import { HttpError } from "../http/error.js";
 import { forwardedAddress, forwardedScheme } from "../http/forwarded.js";
-import { attempt, type Maybe } from "../http/maybe.js";
+import type { Maybe } from "../http/maybe.js";
 import { escapeRawBytes } from "../http/path.js";
 import { targetTooLong } from "../http/refusals.js";
 import { Reply } from "../http/reply.js";
@@ -13,10 +13,6 @@ import { answerGet, doAction } from "./dispatch.js";
 import { errorReply } from "./error-reply.js";
 
 const SERVER_OPTIONS = new Reply(null, { status: 204, headers: { allow: "GET, HEAD, OPTIONS" } });
-
-function callHook(request: ServerRequest, name: string, call: () => unknown): void {
-  attempt(call, (error) => request.app.runtime.log.error(`the hook ${name} failed`, error));
-}
 
 function applyForwarded(request: ServerRequest): void {
   const { trustsProxy } = request.app;
@@ -61,7 +57,7 @@ function httpsRedirect(request: ServerRequest, port: number): Reply {
 function answer(request: ServerRequest): Maybe<Reply> {
   const { method, link } = request;
   const { onRequest } = request.app.hooks;
-  if (onRequest) callHook(request, "onRequest", () => onRequest(request));
+  if (onRequest) request.app.tasks.run("the hook onRequest", () => onRequest(request));
   applyForwarded(request);
   if (request.refusal) throw request.refusal;
   if (method === "CONNECT") throw new HttpError(501, "This server is not a forward proxy.");
@@ -96,5 +92,5 @@ export function endRequest(request: ServerRequest, ending: Ending): void {
   countRequest(request.current?.totals ?? request.site.totals, ending);
   access?.record(request, ending, Date.now());
   const { onEnd } = hooks;
-  if (onEnd) callHook(request, "onEnd", () => onEnd(request, ending));
+  if (onEnd) request.app.tasks.run("the hook onEnd", () => onEnd(request, ending));
 }

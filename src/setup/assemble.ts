@@ -1,4 +1,4 @@
-// The second step from a map to a site: make the guards, the routes and the handlers.
+// The last step from a map to a site: make the guards, the routes and the handlers.
 import type { Isolation } from "../config/mount.js";
 import { collecting, type Problem } from "../config/problems.js";
 import { HttpError } from "../http/error.js";

@@ -1,6 +1,6 @@
+import { setTimeout as delay } from "node:timers/promises";
 import { collecting, type Problem } from "../config/problems.js";
 import type { Config, SiteConfig } from "../config/schema.js";
-import { isRecord } from "../config/validate.js";
 import { addressList } from "../http/addresses.js";
 import { isWithin } from "../http/path.js";
 import { AccessLog } from "../site/access-log.js";
@@ -8,15 +8,18 @@ import { MountCounters } from "../site/counters.js";
 import { createFileCache, FileTree, PLAIN_TREE } from "../site/file-tree.js";
 import type { App, Hooks, Site, TranslatorEntry } from "../site/model.js";
 import { PrefixMap } from "../site/prefix-map.js";
-import { ProtectedPaths } from "../site/protected-paths.js";
+import { type HiddenPath, ProtectedPaths } from "../site/protected-paths.js";
 import type { Runtime } from "../site/runtime.js";
+import { Tasks } from "../site/tasks.js";
 import { bySuffix, ContentTypes } from "../system/files/content-type.js";
 import { eventualPath } from "../system/files/lookup.js";
 import type { Translator } from "../system/files/translator.js";
 import { configureProcess } from "../system/process/settings.js";
+import { isRecord } from "../text/records.js";
 import { assembleSite, type Creation, type Isolator } from "./assemble.js";
 import type { Modules } from "./modules.js";
-import { type MountPlan, planSite } from "./plan.js";
+import type { CheckedConfig } from "./mount-keys.js";
+import { type MountPlan, planMount } from "./plan.js";
 
 export interface Building {
   readonly runtime: Runtime;
@@ -24,6 +27,8 @@ export interface Building {
   /** Gets every mistake. What they affect answers 500, and the rest of the app works. */
   readonly problems: Problem[];
   readonly isolator?: Isolator | undefined;
+  /** What earlier processes of this config have hidden. */
+  readonly hidden?: readonly HiddenPath[] | undefined;
   /** In an isolated child, the one mount that it is for. */
   readonly only?: { readonly site: string; readonly prefix: string };
   /** Runs once the code is loaded, before any handler is created. */
@@ -34,7 +39,7 @@ const DEFAULT_TRANSLATORS: Config["translators"] = { md: "markdown", etx: "setex
 
 async function loadTranslators(
   config: Config,
-  { modules, problems }: Building,
+  { modules, problems, only }: Building,
 ): Promise<Map<string, TranslatorEntry>> {
   const table = new Map<string, TranslatorEntry>();
   const keys = bySuffix(Object.fromEntries(Object.keys(config.translators).map((key) => [key, key])));
@@ -43,16 +48,14 @@ async function loadTranslators(
     const { translator, ...options } =
       isRecord(entry) && "translator" in entry ? entry : { translator: entry };
     const given = translator as string | object;
-    let loading: Promise<Translator> | undefined;
-    const load = (): Promise<Translator> => {
-      loading ??= modules.resolveFunction(given, "translator");
-      return loading;
-    };
-    table.set(suffix, { load, options });
+    table.set(suffix, { load: () => modules.resolveFunction(given, "translator"), options });
+    if (only) continue;
     // A user's must be known to load. A built-in waits for its first use, unless it has options to check.
     await collecting(problems, ["translators", keys.get(suffix) ?? suffix], async () => {
-      if (typeof given !== "string" || !modules.find(given, "translator").builtIn) await load();
-      else if (Object.keys(options).length > 0) await (await load())("", options);
+      const isBuiltIn = typeof given === "string" && modules.find(given, "translator").builtIn;
+      if (isBuiltIn && Object.keys(options).length === 0) return;
+      const translate = await modules.resolveFunction<Translator>(given, "translator");
+      if (isBuiltIn) await translate("", options);
     });
   }
   return table;
@@ -89,7 +92,7 @@ function hideSecrets({ config, protectedPaths, defaultSite, hosts }: App, source
 }
 
 /** Prepares all that a process needs to answer requests. */
-export async function buildApp(config: Config, building: Building): Promise<App> {
+export async function buildApp(config: CheckedConfig, building: Building): Promise<App> {
   const { runtime, modules, problems, isolator, only } = building;
   configureProcess(config);
 
@@ -110,11 +113,15 @@ export async function buildApp(config: Config, building: Building): Promise<App>
       trees: new PrefixMap(),
       mounts: [],
     };
-    const needs = (prefix: string): boolean => !only || (only.site === name && only.prefix === prefix);
-    planned.push([
-      site,
-      await planSite(settings, name ? ["hosts", name] : [], { config, modules, problems, needs }),
-    ]);
+    const plans: MountPlan[] = [];
+    for (const mount of config.mounts.get(name) ?? []) {
+      const needed = !only || (only.site === name && only.prefix === mount.prefix);
+      plans.push(await planMount(mount, needed, modules, problems));
+      // Loaded now, while the process can still read it. Making the guard reports a failure.
+      const guard = mount.settings.auth?.guard;
+      if (guard && !only) await modules.resolve(guard, "guard").catch(() => {});
+    }
+    planned.push([site, plans]);
     return site;
   };
   const defaultSite = await newSite("", config);
@@ -131,6 +138,8 @@ export async function buildApp(config: Config, building: Building): Promise<App>
     defaultSite,
     hosts,
     counters,
+    guards: new Map(),
+    tasks: new Tasks(runtime.log),
     protectedPaths: new ProtectedPaths(),
     cache,
     disk: new FileTree("", "", PLAIN_TREE, cache),
@@ -142,12 +151,17 @@ export async function buildApp(config: Config, building: Building): Promise<App>
       ? new AccessLog(config.log.format ?? "combined", runtime.writeAccess)
       : undefined,
     async close() {
+      const overdue = delay(Math.max(config.workers.grace, 1000), true, { ref: false });
+      if (await Promise.race([app.tasks.settled(), overdue]))
+        runtime.log.warn("deferred work outlasted workers.grace, so it is given up");
       for (const result of await Promise.allSettled(cleanUps.splice(0).map(async (cleanUp) => cleanUp()))) {
         if (result.status === "rejected") runtime.log.error("a handler's clean-up failed", result.reason);
       }
       app.access?.flush();
     },
   };
+  app.protectedPaths.inherit(building.hidden ?? []);
+  if (runtime.noteHidden) app.protectedPaths.onHide(runtime.noteHidden);
   building.afterLoading?.();
 
   const creations: Creation[] = [];
@@ -155,7 +169,7 @@ export async function buildApp(config: Config, building: Building): Promise<App>
     creations.push(...(await assembleSite(site, plans, { app, modules, problems, cleanUps, isolator })));
   }
   // A script that a handler imports may be meant for browsers too, but one in TypeScript cannot be.
-  const imported = (await modules.watched()).filter((path) => /\.[cm]?tsx?$/.test(path));
+  const imported = modules.watched.filter((path) => /\.[cm]?tsx?$/.test(path));
   hideSecrets(app, [...modules.sources, ...imported]);
   for (const creation of creations.sort((a, b) => a.rank - b.rank)) await creation.run();
   return app;

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
+import { resolvePath } from "../config/paths.js";
 import { refuse } from "../config/problems.js";
-import { resolvePath } from "../config/resolve.js";
 import { foldName, isWithin } from "../http/path.js";
 import { guardsAt } from "../site/authorize.js";
 import { FileTree, type TreeOptions } from "../site/file-tree.js";
@@ -65,7 +65,7 @@ export function mountContext(
     draining: runtime.draining,
     resolve: absolute,
     locate: (name) => config.handlerPath.map((folder) => join(folder, join("/", name))).find(existsSync),
-    hide: (path, except) => app.protectedPaths.hide(absolute(path), except),
+    hide: (path, except) => app.protectedPaths.hide(absolute(path), except, `${site.name} ${mount.prefix}`),
     isPublic: (path) => isPublic(app, absolute(path)),
     takeOnly(test) {
       mount.takes = test;

@@ -1,12 +1,13 @@
 import type { AuthConfig } from "../config/mount.js";
+import { resolvePath } from "../config/paths.js";
 import { collecting, type Problem } from "../config/problems.js";
-import { resolvePath } from "../config/resolve.js";
 import { certificateGuard } from "../guards/certificate.js";
 import { accessTest } from "../http/addresses.js";
 import { HttpError } from "../http/error.js";
 import { andThen } from "../http/maybe.js";
 import type { HttpRequest } from "../http/request.js";
 import type { App, Guard, Site } from "../site/model.js";
+import { messageOf } from "../text/errors.js";
 import type { Modules } from "./modules.js";
 import type { MountPlan } from "./plan.js";
 
@@ -17,13 +18,24 @@ export type GuardFunction = (request: HttpRequest) => GuardAnswer | Promise<Guar
 
 const forbidden = (): HttpError => new HttpError(403, "You may not see this.");
 
-/** Stands in for a guard that could not be made. */
-function closedGuard(name: string): Guard {
+type MakeGuard = (name: string) => Guard | Promise<Guard>;
+
+/** Stands in for a guard that could not be made. It refuses everyone, until a try of `make` succeeds. */
+function closedGuard(name: string, make: MakeGuard | undefined): Guard {
+  let made: Guard | undefined;
+  const retry = async (): Promise<Guard> => {
+    try {
+      if (!make) throw new Error("its code did not load");
+      made = await make(name);
+      return made;
+    } catch (error) {
+      const cause = `${name} could not be prepared, so it refuses everyone: ${messageOf(error)}`;
+      throw new HttpError(500, undefined, { cause });
+    }
+  };
   return {
     name,
-    check() {
-      throw new HttpError(500, undefined, { cause: `${name} could not be prepared, so it refuses everyone` });
-    },
+    check: (request, known) => andThen(made ?? retry(), (guard) => guard.check(request, known)),
   };
 }
 
@@ -49,7 +61,6 @@ async function passwordGuard(
 function functionGuard(name: string, decide: GuardFunction): Guard {
   return {
     name,
-    perPath: true,
     check(request, known) {
       request.identity = known ?? request.identity;
       return andThen(decide(request), (answer) => {
@@ -91,12 +102,18 @@ export async function buildGuards(
   { app, modules, problems }: { app: App; modules: Modules; problems: Problem[] },
 ): Promise<Guard[]> {
   const guards: Guard[] = [];
-  const add = async (
-    key: keyof AuthConfig,
-    make: (name: string) => Guard | Promise<Guard>,
-  ): Promise<void> => {
-    const name = `auth.${key} of ${prefix}`;
-    guards.push((await collecting(problems, [...at, "auth", key], () => make(name))) ?? closedGuard(name));
+  const { worker } = app.runtime;
+  const add = async (option: keyof AuthConfig, make: MakeGuard): Promise<void> => {
+    const name = `auth.${option} of ${prefix}`;
+    const key = `${site.name} ${name}`;
+    const isCode = option === "guard";
+    const { check }: Pick<Guard, "check"> = worker
+      ? { check: (request, known) => worker.checkGuard(request, key, known) }
+      : ((await collecting(problems, [...at, "auth", option], () => make(name))) ??
+        closedGuard(name, isCode ? undefined : make));
+    const guard = { name, perPath: isCode, check };
+    app.guards.set(key, guard);
+    guards.push(guard);
   };
 
   const admits = accessTest(settings);

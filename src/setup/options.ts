@@ -1,8 +1,9 @@
 // A handler's own options: which keys it declares, and their checked values.
-import { z } from "zod";
-import { ConfigError, type ConfigPath, type Problem } from "../config/problems.js";
-import { explain, isRecord, unknownKey } from "../config/validate.js";
-import { flag } from "../config/values.js";
+import type { z } from "zod";
+import { ConfigError, type ConfigPath, type Problem, show, unknownKey } from "../config/problems.js";
+import { isRecord, pick } from "../text/records.js";
+import { parseFlag } from "../text/units.js";
+import { MOUNT_KEYS } from "./mount-keys.js";
 
 interface Standard {
   validate(value: unknown): unknown;
@@ -33,24 +34,44 @@ export function declaredKeys(declared: object = {}): string[] | undefined {
   }
 }
 
-/** The schema that a default value implies. Text from the environment can stand for a number or a flag. */
-function impliedBy(example: unknown): z.ZodType {
-  if (typeof example === "boolean") return flag;
-  if (typeof example === "string") return z.union([z.string(), z.number().transform(String)]);
-  if (typeof example === "number") {
-    const digits = z.string().regex(/^-?\d+(\.\d+)?$/, "expected a number");
-    return z.union([z.number(), digits.transform(Number)]);
+/** A value of the kind that its default implies, or else what it should have been. Text can stand for a number or a flag. */
+function like(example: unknown, value: unknown): { value: unknown } | { wanted: string } {
+  const isScalar = typeof value === "string" || Number.isFinite(value);
+  if (typeof example === "boolean") {
+    const flag = typeof value === "string" ? parseFlag(value) : value;
+    return typeof flag === "boolean" ? { value: flag } : { wanted: "true or false" };
   }
-  if (Array.isArray(example)) return z.array(z.unknown());
-  return isRecord(example) ? z.record(z.string(), z.unknown()) : z.unknown();
+  if (typeof example === "string")
+    return isScalar ? { value: String(value) } : { wanted: "text or a number" };
+  if (typeof example === "number") {
+    const isNumber = typeof value === "string" ? /^-?\d+(\.\d+)?$/.test(value) : isScalar;
+    return isNumber ? { value: Number(value) } : { wanted: "a number" };
+  }
+  if (Array.isArray(example)) return Array.isArray(value) ? { value } : { wanted: "a list" };
+  return !isRecord(example) || isRecord(value) ? { value } : { wanted: "keys and values" };
 }
 
-function schemaOfDefaults(defaults: object): z.ZodType {
-  const members = Object.entries(defaults).map(([key, value]) => [
-    key,
-    impliedBy(value).default(() => value),
-  ]);
-  return z.object(Object.fromEntries(members));
+function overDefaults(defaults: object, input: Record<string, unknown>, problems: Problem[]): object {
+  const options: Record<string, unknown> = { ...defaults };
+  for (const [key, given] of Object.entries(input).filter(([, value]) => value !== undefined)) {
+    const result = like(options[key], given);
+    if ("value" in result) options[key] = result.value;
+    else problems.push({ at: [key], message: `expected ${result.wanted}, not ${show(given)}` });
+  }
+  return options;
+}
+
+async function bySchema(schema: object, input: object, problems: Problem[]): Promise<object | undefined> {
+  const { value, issues } = (await (standardOf(schema) as Standard).validate(input)) as StandardResult;
+  if (!issues) return value;
+  if ("_zod" in schema) {
+    const { explain } = await import("../config/validate.js");
+    problems.push(...explain(schema as z.ZodType, input, issues as z.core.$ZodIssue[]));
+  } else {
+    for (const { message, path = [] } of issues)
+      problems.push({ message, at: path.map((step) => String(typeof step === "object" ? step.key : step)) });
+  }
+  return undefined;
 }
 
 /** Checks the keys that the mount does not take itself, and throws every mistake at once. */
@@ -58,24 +79,16 @@ export async function parseOptions(
   declared: object = {},
   given: Record<string, unknown>,
   at: ConfigPath,
-  mountKeys: readonly string[],
 ): Promise<object> {
   const keys = declaredKeys(declared);
   const isKnown = (key: string): boolean => keys?.includes(key) ?? true;
   const problems: Problem[] = Object.keys(given)
     .filter((key) => !isKnown(key))
-    .map((key) => unknownKey(at, key, [...new Set([...(keys ?? []), ...mountKeys])]));
-  const input = Object.fromEntries(Object.entries(given).filter(([key]) => isKnown(key)));
-  const schema = standardOf(declared) ? declared : schemaOfDefaults(declared);
-  const result = (await standardOf(schema)?.validate(input)) as StandardResult;
-  const found =
-    schema instanceof z.ZodType
-      ? explain(schema, input, (result.issues ?? []) as z.core.$ZodIssue[])
-      : (result.issues ?? []).map(({ message, path = [] }) => ({
-          message,
-          at: path.map((step) => String(typeof step === "object" ? step.key : step)),
-        }));
-  problems.push(...found.map((problem) => ({ ...problem, at: [...at, ...problem.at] })));
-  if (problems.length > 0 || !result.value) throw new ConfigError(problems);
-  return result.value;
+    .map((key) => unknownKey([], key, [...new Set([...(keys ?? []), ...MOUNT_KEYS])]));
+  const input = pick(given, isKnown);
+  const options = standardOf(declared)
+    ? await bySchema(declared, input, problems)
+    : overDefaults(declared, input, problems);
+  if (problems.length === 0 && options) return options;
+  throw new ConfigError(problems.map((problem) => ({ ...problem, at: [...at, ...problem.at] })));
 }

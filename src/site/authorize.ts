@@ -27,7 +27,7 @@ export function guardsAt(site: Site, path: string): readonly Guard[] {
 }
 
 /** Asks a guard once for each request, however many files the request touches. */
-function verdictOf(
+export function verdictOf(
   request: ServerRequest,
   guard: Guard,
   known: Identity | undefined,

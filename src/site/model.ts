@@ -15,6 +15,7 @@ import type { PrefixMap } from "./prefix-map.js";
 import type { ProtectedPaths } from "./protected-paths.js";
 import type { Runtime } from "./runtime.js";
 import type { ServerRequest } from "./server-request.js";
+import type { Tasks } from "./tasks.js";
 import type { MountTotals } from "./totals.js";
 
 export interface Identity {
@@ -103,6 +104,9 @@ export interface App {
   readonly hooks: Hooks;
   readonly access: AccessLog | undefined;
   readonly counters: MountCounters;
-  /** Runs the handlers' clean-up and flushes the access log. */
+  /** The guards that an isolated child asks its worker to apply, by the key that both know them by. */
+  readonly guards: Map<string, Guard>;
+  readonly tasks: Tasks;
+  /** Waits for the tasks, runs the handlers' clean-up and flushes the access log. */
   close(): Promise<void>;
 }

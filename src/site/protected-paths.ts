@@ -14,6 +14,17 @@ export interface GuardedPath {
   readonly guards: readonly Guard[];
 }
 
+/** A hidden place, in the form in which one process tells another of it. */
+export interface HiddenPath {
+  readonly path: string;
+  /** The mount that hid it, or "" for the server itself. */
+  readonly owner: string;
+  /** Whether the owner lets some of the files through. */
+  readonly partly: boolean;
+}
+
+const keyOf = ({ owner, path }: HiddenPath): string => `${owner}\0${path}`;
+
 type Exception = (real: string) => boolean;
 
 type Mark = { readonly except: Exception | undefined } | (GuardedPath & { readonly realRoot: string });
@@ -24,6 +35,11 @@ export const LINK_TRUST_MS = 1000;
 /** The places on disk that are guarded or secret, so that no other way to a file escapes its rules. */
 export class ProtectedPaths {
   readonly #hidden = new Map<string, Exception | undefined>();
+  /** All that is hidden, by this process or another. */
+  readonly #known = new Map<string, HiddenPath>();
+  /** What only another process has hidden. Without its owner's code, no exception can be made. */
+  readonly #inherited = new Map<string, HiddenPath>();
+  readonly #listeners: ((hidden: HiddenPath) => void)[] = [];
   readonly #guarded: GuardedPath[] = [];
   readonly #mountStems = new Set<string>();
   readonly #realRoots = new Map<string, string>();
@@ -31,13 +47,36 @@ export class ProtectedPaths {
   #stems = new Set<string>();
   #expires = 0;
 
-  get hidden(): string[] {
-    return [...this.#hidden.keys()];
+  get hidden(): HiddenPath[] {
+    return [...this.#known.values()];
   }
 
-  hide(path: string, except?: Exception): void {
+  hide(path: string, except?: Exception, owner = ""): void {
+    const hidden = { path, owner, partly: except !== undefined };
     this.#hidden.set(path, this.#hidden.has(path) && !this.#hidden.get(path) ? undefined : except);
+    if (this.#inherited.get(keyOf(hidden))?.partly) this.#inherited.delete(keyOf(hidden));
     this.#expires = 0;
+    this.#learn(hidden);
+  }
+
+  /** Hides what other processes of the same config have hidden, whether or not their handlers load here. */
+  inherit(paths: readonly HiddenPath[]): void {
+    for (const hidden of paths) if (this.#learn(hidden)) this.#inherited.set(keyOf(hidden), hidden);
+  }
+
+  /** `listener` hears of each place that becomes hidden from now on. */
+  onHide(listener: (hidden: HiddenPath) => void): void {
+    this.#listeners.push(listener);
+  }
+
+  /** Gives whether it hides more than was known. */
+  #learn(hidden: HiddenPath): boolean {
+    const known = this.#known.get(keyOf(hidden));
+    if (known && (hidden.partly || !known.partly)) return false;
+    this.#known.set(keyOf(hidden), hidden);
+    this.#expires = 0;
+    for (const listener of this.#listeners) listener(hidden);
+    return true;
   }
 
   guard(place: GuardedPath): void {
@@ -67,6 +106,7 @@ export class ProtectedPaths {
       this.#stems.add(stemOf(basename(real)));
     };
     for (const [path, except] of this.#hidden) mark(path, { except });
+    for (const { path } of this.#inherited.values()) mark(path, { except: undefined });
     for (const place of this.#guarded)
       mark(place.root + place.name, { ...place, realRoot: eventualPath(place.root) });
     this.#expires = Date.now() + LINK_TRUST_MS;

@@ -1,12 +1,22 @@
 import type { Maybe } from "../http/maybe.js";
+import type { Reply } from "../http/reply.js";
 import type { RequestHead } from "../http/request.js";
 import type { Logger } from "../system/log/logger.js";
+import type { Identity } from "./model.js";
+import type { HiddenPath } from "./protected-paths.js";
+import type { ServerRequest } from "./server-request.js";
 import type { Totals } from "./totals.js";
 
 /** The little state that workers share. The listener keeps it. */
 export interface Shared {
   claimNonce(nonce: string, count: number, expires: number): Maybe<boolean>;
   totals(): Promise<Totals>;
+}
+
+/** What an isolated child leaves to its worker, which has the connection, the guards and the other handlers. */
+export interface Delegate {
+  checkGuard(request: ServerRequest, key: string, known: Identity | undefined): Promise<Identity | undefined>;
+  doGet(request: ServerRequest, target: string): Promise<Reply>;
 }
 
 /** What the process around the pipeline provides: a worker, an isolated child, or a program that embeds it. */
@@ -18,6 +28,8 @@ export interface Runtime {
   readonly draining: AbortSignal;
   /** Whether the whole server is going away, which a reload's drain does not mean. */
   stopping: boolean;
+  /** Set in an isolated child. */
+  readonly worker?: Delegate;
   /** Takes whole lines of the access log. */
   writeAccess(lines: string): void;
   /** Takes whole lines of the error log. */
@@ -26,4 +38,6 @@ export interface Runtime {
   noteRequest?(request: RequestHead): void;
   /** Tells the parent of a process group, which it ends if this process is killed outright. */
   noteGroup?(pid: number, alive: boolean): void;
+  /** Tells the parent of a hidden place, which stays hidden from this process's successors. */
+  noteHidden?(hidden: HiddenPath): void;
 }

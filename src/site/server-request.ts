@@ -40,6 +40,11 @@ export function asServerRequest(request: HttpRequest): ServerRequest {
   throw new TypeError("expected the request that Plexus gave the handler");
 }
 
+export function checkTimeout(milliseconds: number): void {
+  if (!(milliseconds >= 0 && milliseconds < 2 ** 31))
+    throw new RangeError(`${milliseconds} ms is not a timeout`);
+}
+
 /** One request, from its head to its end. Members that `HttpRequest` lacks are not public. */
 export class ServerRequest implements HttpRequest {
   readonly method: string;
@@ -144,6 +149,10 @@ export class ServerRequest implements HttpRequest {
     return this.#source !== undefined;
   }
 
+  get released(): boolean {
+    return this.#released;
+  }
+
   stream(): Readable {
     if (!this.#source) return Readable.from([], { objectMode: false });
     if (this.#body) throw new TypeError("the request's body has been read already");
@@ -181,8 +190,7 @@ export class ServerRequest implements HttpRequest {
   }
 
   setTimeout(milliseconds: number): void {
-    if (!(milliseconds >= 0 && milliseconds < 2 ** 31))
-      throw new RangeError(`${milliseconds} ms is not a timeout`);
+    checkTimeout(milliseconds);
     this.clearTimeout();
     if (this.#released) return;
     this.#timer = setTimeout(() => {
@@ -247,10 +255,6 @@ export class ServerRequest implements HttpRequest {
     this.clearTimeout();
     if (this.#body && !this.#body.readableEnded) this.#body.destroy(new Error("The reply has been sent."));
     if (!this.#cleanUps) return;
-    for (const cleanUp of this.#cleanUps.splice(0)) {
-      (async () => cleanUp())().catch((error) =>
-        this.app.runtime.log.error("a deferred clean-up failed", error),
-      );
-    }
+    for (const cleanUp of this.#cleanUps.splice(0)) this.app.tasks.run("a deferred clean-up", cleanUp);
   }
 }

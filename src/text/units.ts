@@ -45,3 +45,9 @@ export function formatSize(bytes: number): string {
   const count = bytes / 1024 ** power;
   return `${count < 10 ? Number(count.toFixed(1)) : Math.round(count)} ${"KMGTP"[power - 1]}iB`;
 }
+
+/** Reads `yes`, `off`, `1` and the like, in any case. */
+export function parseFlag(text: string): boolean | undefined {
+  if (/^(?:true|1|yes|on|y|enabled)$/i.test(text)) return true;
+  return /^(?:false|0|no|off|n|disabled)$/i.test(text) ? false : undefined;
+}

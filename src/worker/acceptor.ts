@@ -15,7 +15,7 @@ export type NetFilter = (peer: Endpoints & { readonly protocol: Protocol }) => b
 
 /** A bound socket in the form in which it reached this process. */
 export interface Source extends Place {
-  readonly socket: Handle | { readonly fd: number };
+  readonly socket: Handle;
 }
 
 /** A socket that this process bound itself. */

@@ -2,16 +2,17 @@ import { randomBytes } from "node:crypto";
 import { ConfigError, collecting, describeProblem, type Problem } from "../config/problems.js";
 import type { Config } from "../config/schema.js";
 import { NonceStore } from "../guards/nonce-store.js";
+import { checkMounts } from "../setup/check-mounts.js";
+import type { BuiltIns } from "../setup/find-module.js";
 import { Logs } from "../setup/logs.js";
-import type { BuiltIns } from "../setup/modules.js";
 import { keyOf, SocketTable, urlsOf } from "../setup/socket-table.js";
 import { ServerCounters } from "../site/counters.js";
 import type { Totals } from "../site/totals.js";
 import { residentMemory } from "../system/process/memory.js";
 import { dropPrivileges } from "../system/process/privileges.js";
+import { Reaper } from "../system/process/reaper.js";
 import { provideSelfSigned, readCertificates, watchCertificates } from "../transport/tls/certificates.js";
 import { sourceOf } from "./acceptor.js";
-import { isolator } from "./isolate/isolator.js";
 import { Server } from "./server.js";
 
 export interface RunningServer {
@@ -27,13 +28,16 @@ export interface RunningServer {
 
 /** Serves a checked config in this process. `problems` are those found so far. */
 export async function serveHere(
-  config: Config,
+  given: Config,
   problems: Problem[],
   builtIns: BuiltIns,
 ): Promise<RunningServer> {
-  const opened = problems.length === 0 && (await collecting(problems, ["log"], () => new Logs(config.log)));
+  const opened = problems.length === 0 && (await collecting(problems, ["log"], () => new Logs(given.log)));
   const logs = opened || new Logs({ access: false });
   const log = logs.logger;
+  if (problems.length === 0) await provideSelfSigned(given, problems);
+  const config = await checkMounts(given, builtIns, problems);
+  const reaper = new Reaper();
   const [table, counters, nonces] = [new SocketTable(), new ServerCounters(), new NonceStore()];
   const started = Date.now();
   const totals = async (): Promise<Totals> => {
@@ -48,14 +52,14 @@ export async function serveHere(
     secret: randomBytes(32),
     writeAccess: (lines) => logs.access.write(lines),
     shared: { claimNonce: (...use) => nonces.claim(...use), totals },
-    isolator: isolator(undefined, false),
+    isolates: true,
+    noteGroup: reaper.noteGroup,
     afterLoading: () => config.user !== undefined && problems.length === 0 && dropPrivileges(config.user),
     bind: async (endpoint) =>
       (await table.obtain(endpoint, keyOf(endpoint, -1 - table.held.size))).map(sourceOf),
   });
 
   const expired: Problem[] = [];
-  if (problems.length === 0) await provideSelfSigned(config, problems);
   const pems = await readCertificates(config, problems, expired);
   const bindings = problems.length === 0 ? await table.bindAll(config, problems) : [];
   problems.push(...(await server.prepare()));
@@ -76,6 +80,7 @@ export async function serveHere(
     clearInterval(counting);
     closed ??= drain(config.workers.grace)
       .then(() => server.close())
+      .then(() => reaper.close())
       .then(() => logs.close());
     return closed;
   };

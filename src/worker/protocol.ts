@@ -1,21 +1,32 @@
 // What a listener and its workers ask of each other.
 import type { Problem } from "../config/problems.js";
-import type { Config } from "../config/schema.js";
+import type { CompiledFile } from "../setup/compiled-code.js";
+import type { CheckedConfig } from "../setup/mount-keys.js";
+import type { Owner } from "../setup/socket-table.js";
+import type { HiddenPath } from "../site/protected-paths.js";
 import type { Shared } from "../site/runtime.js";
 import type { MountTotals } from "../site/totals.js";
 import type { Endpoint, Place } from "../system/bind.js";
 import type { Handle } from "../system/process/node-internals.js";
 import type { Pems } from "../transport/tls/certificates.js";
-import type { OwnedSource } from "./server.js";
 
 /** A `pool` worker serves until it is drained. A `single` one serves one request and exits. */
 export type Role = "pool" | "single";
 
 export interface WorkerSetup {
-  readonly config: Config;
+  readonly config: CheckedConfig;
   readonly role: Role;
   readonly secret: Buffer;
-  readonly cacheFolder: string | undefined;
+  readonly compiled: readonly CompiledFile[];
+  readonly hidden: readonly HiddenPath[];
+}
+
+export interface Prepared {
+  readonly problems: Problem[];
+  /** The files whose change calls for a reload. */
+  readonly watched: string[];
+  /** What it was not given, and so had to compile. */
+  readonly compiled: readonly CompiledFile[];
 }
 
 export interface Report {
@@ -25,9 +36,13 @@ export interface Report {
 }
 
 export interface WorkerCalls {
-  /** Gives the mistakes, and the files whose change calls for a reload. */
-  prepare(setup: WorkerSetup): Promise<{ problems: Problem[]; watched: string[] }>;
-  listen(sources: OwnedSource[], pems: Pems): Promise<Problem[]>;
+  prepare(setup: WorkerSetup): Promise<Prepared>;
+  /** Brings one socket for `listen`. */
+  assign(owner: Owner, place: Place, handle: Handle): void;
+  listen(pems: Pems): Promise<Problem[]>;
+  /** Another process of the same config has hidden this. */
+  hide(hidden: HiddenPath): void;
+  ping(): number;
   describe(): string;
   renew(pems: Pems): void;
   report(): Report | undefined;
@@ -43,6 +58,11 @@ export interface ListenerCalls extends Shared {
   counted(report: Report): void;
   /** The worker accepts no more of its own accord, so another is needed. */
   leaving(): void;
+  /** From a `single` worker, which has no watchdog to name the request that it is stuck on. */
+  handling(request: string): void;
+  hide(hidden: HiddenPath): void;
+  /** What handlers have imported while they served. */
+  compiled(files: readonly CompiledFile[]): void;
   reopenLogs(): void;
   /** A process group has come, or gone, that must not outlive the worker. */
   group(pid: number, alive: boolean): void;

@@ -2,19 +2,22 @@ import { setMaxListeners } from "node:events";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Listen } from "../config/listen.js";
 import { collecting, type Problem } from "../config/problems.js";
-import type { Config } from "../config/schema.js";
 import type { Isolator } from "../setup/assemble.js";
 import { buildApp } from "../setup/build.js";
-import { type BuiltIns, Modules } from "../setup/modules.js";
+import { CompiledCode, type CompiledFile } from "../setup/compiled-code.js";
+import type { BuiltIns } from "../setup/find-module.js";
+import { Modules } from "../setup/modules.js";
+import type { CheckedConfig } from "../setup/mount-keys.js";
 import type { Owner } from "../setup/socket-table.js";
 import type { App } from "../site/model.js";
+import type { HiddenPath } from "../site/protected-paths.js";
 import type { Runtime } from "../site/runtime.js";
 import type { Endpoint } from "../system/bind.js";
 import { createLogger } from "../system/log/logger.js";
 import type { Pems } from "../transport/tls/certificates.js";
 import { Acceptor, type NetFilter, type Source } from "./acceptor.js";
 import { type ConnectionHandler, HttpConnections } from "./http-connections.js";
-import { type PortHost, withPortHost } from "./services/bind-port.js";
+import { type PortHost, withPortHost } from "./services/port-host.js";
 import { type ServiceEnvironment, startService, type TcpService } from "./services/service.js";
 
 /** How long an idle connection is kept during a drain, since closing it at once could cross a request. */
@@ -26,8 +29,11 @@ export interface ServerOptions extends Omit<Runtime, "log" | "draining" | "stopp
   readonly builtIns: BuiltIns;
   /** Each connection carries one request. */
   readonly single?: boolean;
-  readonly cacheFolder?: string | undefined;
-  readonly isolator?: Isolator;
+  /** Whether mounts with `isolate` get their children. `plexus check` starts none. */
+  readonly isolates: boolean;
+  /** What earlier processes of this config have compiled and hidden. */
+  readonly compiled?: readonly CompiledFile[];
+  readonly hidden?: readonly HiddenPath[];
   readonly afterLoading?: () => void;
   /** Gets the sockets for `bindPort`. */
   bind(endpoint: Endpoint): Promise<Source[]>;
@@ -39,10 +45,13 @@ export interface OwnedSource extends Source {
 
 type Stop = () => unknown;
 
+const asksToIsolate = ({ mounts }: CheckedConfig): boolean =>
+  [...mounts.values()].flat().some(({ settings }) => settings.isolate);
+
 /** Everything that answers in one process: the app, its HTTP connections and its services. */
 export class Server {
   readonly modules: Modules;
-  readonly #config: Config;
+  readonly #config: CheckedConfig;
   readonly #options: ServerOptions;
   readonly #draining = new AbortController();
   readonly #runtime: Runtime;
@@ -55,8 +64,8 @@ export class Server {
   #environment!: ServiceEnvironment;
   #http!: HttpConnections;
 
-  constructor(config: Config, options: ServerOptions) {
-    const { shared, secret, writeAccess, writeErrors, noteRequest, noteGroup } = options;
+  constructor(config: CheckedConfig, options: ServerOptions) {
+    const { shared, secret, writeAccess, writeErrors, noteRequest, noteGroup, noteHidden } = options;
     const [log, draining] = [createLogger(writeErrors), this.#draining.signal];
     setMaxListeners(0, draining);
     this.#config = config;
@@ -69,10 +78,11 @@ export class Server {
       writeErrors,
       noteRequest,
       noteGroup,
+      noteHidden,
       draining,
       stopping: false,
     };
-    this.modules = new Modules(config, options.builtIns, options.cacheFolder);
+    this.modules = new Modules(config, options.builtIns, new CompiledCode(options.compiled));
   }
 
   get app(): App {
@@ -87,7 +97,7 @@ export class Server {
   async prepare(): Promise<Problem[]> {
     const { modules } = this;
     const { netFilter, services, limits } = this.#config;
-    const { isolator, afterLoading, single } = this.#options;
+    const { isolates, hidden, afterLoading, single } = this.#options;
     const { log, draining } = this.#runtime;
     const problems: Problem[] = [];
     const load = <T>(at: Problem["at"], given: string | object, kind: string): Promise<T | undefined> =>
@@ -109,7 +119,8 @@ export class Server {
         runtime: this.#runtime,
         modules,
         problems,
-        isolator,
+        hidden,
+        isolator: isolates && asksToIsolate(this.#config) ? await this.#isolator() : undefined,
         afterLoading,
       });
     });
@@ -194,6 +205,11 @@ export class Server {
     await nextTurn();
     this.#http.close();
     await this.#app.close();
+  }
+
+  async #isolator(): Promise<Isolator> {
+    const { isolator } = await import("./isolate/isolator.js");
+    return isolator(this.#config, this.modules.compiled, this.#options.single ?? false);
   }
 
   readonly #bindPort: PortHost = async (endpoint, handler, lists) => {

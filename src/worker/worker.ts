@@ -1,24 +1,27 @@
 import { describeMap } from "../setup/describe.js";
-import type { BuiltIns } from "../setup/modules.js";
+import type { BuiltIns } from "../setup/find-module.js";
 import { keyOf } from "../setup/socket-table.js";
+import type { HiddenPath } from "../site/protected-paths.js";
+import type { Runtime } from "../site/runtime.js";
 import { createLogger } from "../system/log/logger.js";
 import { LOG_BACKLOG, streamOutput } from "../system/log/output.js";
 import { Channel } from "../system/process/channel.js";
 import { residentMemory } from "../system/process/memory.js";
 import { dropPrivileges } from "../system/process/privileges.js";
-import type { Watchdog } from "../system/process/watchdog.js";
 import type { Source } from "./acceptor.js";
-import { isolator } from "./isolate/isolator.js";
 import type { ListenerCalls, Report, WorkerCalls, WorkerSetup } from "./protocol.js";
-import { Server } from "./server.js";
+import { type OwnedSource, Server } from "./server.js";
 
 const REPORT_MS = 2000;
 
 /** Serves as the listener directs, and exits. */
-export function runWorker(watchdog: Watchdog, builtIns: BuiltIns): void {
+export function runWorker(listenerPid: number, builtIns: BuiltIns): void {
   const [stdout, stderr] = [streamOutput(process.stdout), streamOutput(process.stderr)];
   const log = createLogger(stderr.write);
   const received = new Map<string, Source[]>();
+  const assigned: OwnedSource[] = [];
+  /** What the listener told of while this worker was loading. */
+  const hiddenMeanwhile: HiddenPath[] = [];
   let server: Server | undefined;
   let single = false;
   let exiting = false;
@@ -39,6 +42,8 @@ export function runWorker(watchdog: Watchdog, builtIns: BuiltIns): void {
 
   async function sendReport(): Promise<void> {
     const latest = report();
+    const compiled = server?.modules.compiled.takeFresh() ?? [];
+    if (compiled.length > 0) void listener.tell("compiled", compiled);
     if (latest) await listener.tell("counted", latest);
   }
 
@@ -63,15 +68,20 @@ export function runWorker(watchdog: Watchdog, builtIns: BuiltIns): void {
     void exitAfter(server?.emptied());
   }
 
-  function createServer({ config, secret, cacheFolder }: WorkerSetup): Server {
+  function createServer(
+    { config, secret, compiled, hidden }: WorkerSetup,
+    noteRequest: Runtime["noteRequest"],
+  ): Server {
     return new Server(config, {
       secret,
       single,
-      cacheFolder,
+      compiled,
+      hidden,
+      isolates: true,
       writeAccess,
       writeErrors: stderr.write,
-      isolator: isolator(cacheFolder, single),
-      noteRequest: watchdog.noteRequest,
+      noteRequest,
+      noteHidden: (path) => void listener.tell("hide", path),
       noteGroup: (pid, alive) => void listener.tell("group", pid, alive),
       builtIns,
       shared: {
@@ -91,16 +101,29 @@ export function runWorker(watchdog: Watchdog, builtIns: BuiltIns): void {
   const calls: WorkerCalls = {
     async prepare(setup) {
       single = setup.role === "single";
-      const fresh = createServer(setup);
-      await watchdog.ready;
+      const { user, workers } = setup.config;
+      // A thread would cost a `single` worker as much as all else, so the listener watches those.
+      const watchdog = single
+        ? undefined
+        : new (await import("../system/process/watchdog.js")).Watchdog(listenerPid);
+      // It has to read its own code while the process still may.
+      if (user !== undefined) await watchdog?.ready;
+      const fresh = createServer(
+        setup,
+        watchdog?.noteRequest ??
+          (({ method, target }) => void listener.tell("handling", `${method} ${target}`)),
+      );
       const problems = await fresh.prepare();
       server = fresh;
-      watchdog.arm(setup.config.workers.stuckTimeout);
+      server.app.protectedPaths.inherit(hiddenMeanwhile);
+      watchdog?.arm(workers.stuckTimeout);
       setInterval(sendReport, REPORT_MS).unref();
-      return { problems, watched: await fresh.modules.watched() };
+      return { problems, watched: fresh.modules.watched, compiled: fresh.modules.compiled.takeFresh() };
     },
-    listen: async (sources, pems) =>
-      (await server?.listen(sources, pems, single ? onAccept : undefined)) ?? [],
+    assign: (owner, place, socket) => assigned.push({ ...place, owner, socket }),
+    listen: async (pems) => (await server?.listen(assigned, pems, single ? onAccept : undefined)) ?? [],
+    hide: (hidden) => (server ? server.app.protectedPaths.inherit([hidden]) : hiddenMeanwhile.push(hidden)),
+    ping: residentMemory,
     describe: () => (server ? describeMap(server.app) : ""),
     renew: (pems) => server?.renew(pems),
     report,

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { serve } from "plexus-server";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { z } from "zod";
-import { loadConfig } from "../../dist/src/config/load.js";
+import { loadConfig } from "../../src/config/load.ts";
 import { runPlexus } from "../support/plexus.ts";
 import { serveSite } from "../support/site.ts";
 import { tree } from "../support/tree.ts";

@@ -2,11 +2,13 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { parse } from "yaml";
 import { z } from "zod";
-import { BUILT_INS } from "../../dist/src/built-ins.js";
-import { loadConfig } from "../../dist/src/config/load.js";
-import { describeProblem } from "../../dist/src/config/problems.js";
-import { Modules } from "../../dist/src/setup/modules.js";
-import { planSite } from "../../dist/src/setup/plan.js";
+import { BUILT_INS } from "../../src/built-ins.ts";
+import { loadConfig } from "../../src/config/load.ts";
+import { describeProblem } from "../../src/config/problems.ts";
+import { checkMounts } from "../../src/setup/check-mounts.ts";
+import { CompiledCode } from "../../src/setup/compiled-code.ts";
+import { Modules } from "../../src/setup/modules.ts";
+import { planMount } from "../../src/setup/plan.ts";
 import { tree } from "../support/tree.ts";
 import { blocks, EXAMPLE_FILES, read } from "./manual.ts";
 import { SCHEMA } from "./surface.ts";
@@ -24,8 +26,9 @@ async function mistakesIn(yaml) {
     "conf/local.yaml": yaml,
   };
   const { config, problems } = loadConfig({ kind: "file", path: join(tree(files), "conf/local.yaml") }, {});
-  const planning = { config, problems, modules: new Modules(config, BUILT_INS), needs: () => true };
-  for (const site of [config, ...Object.values(config.hosts)]) await planSite(site, [], planning);
+  const modules = new Modules(config, BUILT_INS, new CompiledCode());
+  const { mounts } = await checkMounts(config, BUILT_INS, problems);
+  for (const mount of [...mounts.values()].flat()) await planMount(mount, true, modules, problems);
   return problems
     .map(describeProblem)
     .filter((text) => !/ cannot be used: |^user: (only root|there is no)/.test(text));

@@ -1,6 +1,6 @@
 // What the package offers its users, as the build has it.
 import * as api from "plexus-server";
-import { createProgram } from "../../dist/src/cli/program.js";
+import { createProgram } from "../../src/cli/program.ts";
 import { read } from "./manual.ts";
 
 export const SCHEMA = JSON.parse(read("dist/schema.json"));

@@ -3,9 +3,9 @@ import { join } from "node:path";
 import { Worker } from "node:worker_threads";
 import fc from "fast-check";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { basicAuthenticator, parseBasic } from "../../dist/src/guards/basic.js";
-import { MOST_WAITING_CHECKS } from "../../dist/src/guards/check-password.js";
-import { parseHtpasswd } from "../../dist/src/guards/htpasswd.js";
+import { basicAuthenticator, parseBasic } from "../../src/guards/basic.ts";
+import { MOST_WAITING_CHECKS } from "../../src/guards/check-password.ts";
+import { parseHtpasswd } from "../../src/guards/htpasswd.ts";
 import { tree } from "../support/tree.js";
 import { basic, digestLine, HASHES, head, outcome, PASSWORD, SAVED_AS } from "./support.js";
 

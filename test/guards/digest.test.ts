@@ -2,11 +2,11 @@ import { randomBytes } from "node:crypto";
 import { join } from "node:path";
 import fc from "fast-check";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
-import { parseParameters } from "../../dist/src/guards/credentials.js";
-import { digestAuthenticator } from "../../dist/src/guards/digest.js";
-import { parseHtdigest } from "../../dist/src/guards/htdigest.js";
-import { issueNonce, NONCE_LIFETIME, nonceExpiry } from "../../dist/src/guards/nonce.js";
-import { COUNT_WINDOW, NonceStore } from "../../dist/src/guards/nonce-store.js";
+import { parseParameters } from "../../src/guards/credentials.ts";
+import { digestAuthenticator } from "../../src/guards/digest.ts";
+import { parseHtdigest } from "../../src/guards/htdigest.ts";
+import { issueNonce, NONCE_LIFETIME, nonceExpiry } from "../../src/guards/nonce.ts";
+import { COUNT_WINDOW, NonceStore } from "../../src/guards/nonce-store.ts";
 import { tree } from "../support/tree.js";
 import { digest, digestLine, head, nonceIn, SAVED_AS } from "./support.js";
 

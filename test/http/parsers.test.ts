@@ -208,10 +208,12 @@ test("HttpError takes Plexus's names, and only error statuses", () => {
 });
 
 test("inputs of the largest head that can be configured are through under a cap on memory and time", async () => {
-  const from = (name) => JSON.stringify(new URL(`../../dist/src/${name}.js`, import.meta.url));
+  const from = (name) => JSON.stringify(new URL(`../../src/${name}.ts`, import.meta.url));
   const script = `
-    const [{ parseTarget, isValidHost }, { parseRanges }, { parseDate }, { failedPrecondition }, { acceptedCodings }, { forwardedAddress }, { plainFields }] =
-      await Promise.all([${["http/target", "http/ranges", "http/dates", "http/conditions", "http/negotiation", "http/forwarded", "transport/lane-grammar"].map((name) => `import(${from(name)})`)}]);
+    const jiti = (await import("jiti")).createJiti(import.meta.url, { fsCache: false });
+    const modules = [];
+    for (const file of [${["http/target", "http/ranges", "http/dates", "http/conditions", "http/negotiation", "http/forwarded", "transport/lane-grammar"].map(from)}]) modules.push(await jiti.import(file));
+    const [{ parseTarget, isValidHost }, { parseRanges }, { parseDate }, { failedPrecondition }, { acceptedCodings }, { forwardedAddress }, { plainFields }] = modules;
     const parsers = [
       (text) => parseTarget("/" + text.slice(-(2 ** 16))), isValidHost, (text) => parseRanges("bytes=" + text, 9), parseDate, acceptedCodings,
       (text) => failedPrecondition({ "if-none-match": text }, {}), (text) => forwardedAddress({ "x-forwarded-for": text }, "::1", () => true),

@@ -3,7 +3,7 @@ import { PassThrough } from "node:stream";
 import fc from "fast-check";
 import { eventStream, html } from "plexus-server";
 import { expect, test } from "vitest";
-import { formatEvent } from "../../dist/src/routines/format-event.js";
+import { formatEvent } from "../../src/routines/format-event.ts";
 import { gather, open } from "../handlers/gateways/support.ts";
 import { startPlexus } from "../support/plexus.ts";
 import { serveSite } from "../support/site.ts";

@@ -1,7 +1,7 @@
 import { Readable } from "node:stream";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { grep } from "../../dist/src/routines/grep.js";
+import { grep } from "../../src/routines/grep.ts";
 
 async function found(input, pattern, flags = "") {
   const seen = [];

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import markdown from "../../dist/translators/markdown.js";
+import markdown from "../../translators/markdown.ts";
 
 const render = (text, options = {}) => markdown(text, options).body.toString();
 

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { Parser } from "htmlparser2";
 import { expect, test } from "vitest";
-import setext from "../../dist/translators/setext/index.js";
+import setext from "../../translators/setext/index.ts";
 
 const render = (text) =>
   setext(text, {})

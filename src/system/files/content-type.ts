@@ -2,7 +2,7 @@ import { isUtf8 } from "node:buffer";
 import { closeSync, constants, openSync, readSync } from "node:fs";
 import { basename, extname } from "node:path";
 import { gunzipSync, constants as zlib } from "node:zlib";
-import mime from "mime-types";
+import { types as MEDIA_TYPES } from "mime-types";
 import { isTextual } from "../../http/negotiation.js";
 import { onDisk } from "../../http/path.js";
 import { announcedEncoding, isBinary, startsAsUtf8 } from "../../text/decode.js";
@@ -31,6 +31,10 @@ export function bySuffix<T>(...tables: (Readonly<Record<string, T>> | undefined)
 }
 
 export const suffixOf = (name: string): string => extname(name).toLowerCase();
+
+function registered(suffix: string): string | undefined {
+  return Object.hasOwn(MEDIA_TYPES, suffix.slice(1)) ? MEDIA_TYPES[suffix.slice(1)] : undefined;
+}
 
 export function readSample(path: string): Buffer {
   const fd = openSync(onDisk(path), constants.O_RDONLY | constants.O_NONBLOCK);
@@ -63,7 +67,7 @@ export class ContentTypes {
   /** The type that a name's last suffix gives, or "" if the content has to decide. */
   named(name: string): string {
     const suffix = suffixOf(name);
-    return this.#types.get(suffix) ?? ((!AMBIGUOUS.has(suffix) && mime.lookup(suffix)) || "");
+    return this.#types.get(suffix) ?? ((!AMBIGUOUS.has(suffix) && registered(suffix)) || "");
   }
 
   /** Takes the encodings off a name, and lists them in the order in which they were applied. */
@@ -78,7 +82,7 @@ export class ContentTypes {
   of(name: string, sample: Buffer | undefined): string {
     const named = this.named(name);
     if (named) return named;
-    return sample && !isBinary(sample) ? "text/plain" : mime.lookup(suffixOf(name)) || BINARY;
+    return sample && !isBinary(sample) ? "text/plain" : registered(suffixOf(name)) || BINARY;
   }
 
   /** The value of `Content-Type`: text is labelled UTF-8 only if it is, and does not say otherwise. */

@@ -1,5 +1,6 @@
 import { inspect } from "node:util";
 import { printable } from "../../text/printable.js";
+import { sourceFrame } from "./stack.js";
 
 /** The server's error log. Each message becomes one line, with control characters escaped. */
 export interface Logger {
@@ -15,7 +16,10 @@ function describe(cause: unknown, depth = 0): string {
   // The message may hold a visitor's text, so the frames are taken from after it.
   const stack = cause.stack ?? "";
   const frames = stack.slice(stack.indexOf(cause.message) + cause.message.length).split("\n");
-  const lines = [`${cause.name}: ${cause.message}`, ...frames.filter((line) => /^\s+at /.test(line))];
+  const lines = [
+    `${cause.name}: ${cause.message}`,
+    ...frames.filter((line) => /^\s+at /.test(line)).map(sourceFrame),
+  ];
   const text = lines.map(printable).join("\n");
   return cause.cause === undefined || depth > 3
     ? text

@@ -1,4 +1,4 @@
-// Every use of what Node does not document. test/process/node-internals.test.ts holds each to its behaviour.
+// Every use of what Node does not document. test/system/node-internals.test.ts holds each to its behaviour.
 import type { Socket as DatagramSocket } from "node:dgram";
 import net from "node:net";
 import type { TLSSocket } from "node:tls";

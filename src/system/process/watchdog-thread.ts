@@ -2,7 +2,6 @@ import { writeSync } from "node:fs";
 import { parentPort, workerData } from "node:worker_threads";
 import { logLine } from "../log/logger.js";
 import { killGroups } from "./groups.js";
-import { residentMemory } from "./memory.js";
 import { Slot, TICK_MS, type Watched } from "./watchdog.js";
 
 const { parent, groups, state, lastRequest } = workerData as Watched;
@@ -23,17 +22,12 @@ let lastBeat = 0;
 let silentMs = 0;
 
 function watch(): void {
-  const [beat = 0, stuckMs = 0, memoryKiB = 0] = state;
-  const tick = memoryKiB > 0 ? TICK_MS / 4 : TICK_MS;
-  silentMs = beat === lastBeat && stuckMs > 0 ? silentMs + tick : 0;
+  const [beat = 0, stuckMs = 0] = state;
+  silentMs = beat === lastBeat && stuckMs > 0 ? silentMs + TICK_MS : 0;
   lastBeat = beat;
   if (process.ppid !== parent) end();
   if (silentMs > stuckMs + TICK_MS) end(`the event loop has been stuck for ${stuckMs} ms`);
-  if (memoryKiB > 0 && residentMemory() > memoryKiB * 1024) {
-    end(`memory has passed the limit of ${Math.round(memoryKiB / 1024)} MiB`);
-  }
-  setTimeout(watch, tick);
 }
 
-watch();
+setInterval(watch, TICK_MS);
 parentPort?.postMessage("running");

@@ -1,5 +1,6 @@
 import { Worker } from "node:worker_threads";
 import type { RequestHead } from "../../http/request.js";
+import { entryFile } from "../entries.js";
 import { groups } from "./groups.js";
 
 /** What the watchdog thread shares with the main one. */
@@ -11,10 +12,10 @@ export interface Watched {
   readonly lastRequest: Uint8Array;
 }
 
-export const Slot = { heartbeat: 0, stuckMs: 1, memoryKiB: 2, requestLength: 3 } as const;
+export const Slot = { heartbeat: 0, stuckMs: 1, requestLength: 2 } as const;
 export const TICK_MS = 200;
 
-/** A thread that ends this process if its parent dies, its event loop stands still, or it takes too much memory. */
+/** A thread that ends this process if its parent dies or its event loop stands still. */
 export class Watchdog {
   readonly #state = new Int32Array(new SharedArrayBuffer(16));
   readonly #lastRequest = Buffer.from(new SharedArrayBuffer(256));
@@ -24,7 +25,7 @@ export class Watchdog {
   constructor(parent: number) {
     const workerData: Watched = { parent, groups, state: this.#state, lastRequest: this.#lastRequest };
     const resourceLimits = { maxYoungGenerationSizeMb: 1 };
-    const thread = new Worker(new URL("watchdog-thread.js", import.meta.url), {
+    const thread = new Worker(entryFile("watchdog-thread"), {
       workerData,
       resourceLimits,
       execArgv: [],
@@ -34,9 +35,8 @@ export class Watchdog {
   }
 
   /** 0 sets no limit. */
-  arm(stuckMs: number, memoryBytes = 0): void {
+  arm(stuckMs: number): void {
     this.#state[Slot.stuckMs] = stuckMs;
-    this.#state[Slot.memoryKiB] = Math.min(memoryBytes / 1024, 2 ** 31 - 1);
   }
 
   readonly noteRequest = ({ method, target }: RequestHead): void => {

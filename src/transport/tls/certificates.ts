@@ -1,6 +1,5 @@
 import { createPrivateKey, X509Certificate } from "node:crypto";
 import { createSecureContext } from "node:tls";
-import { SELF_SIGNED } from "../../config/listen.js";
 import { type ConfigPath, collecting, type Problem, refuse } from "../../config/problems.js";
 import type { Config, SiteConfig } from "../../config/schema.js";
 import { readWhole } from "../../system/files/file-cache.js";
@@ -22,7 +21,7 @@ function tlsUsers(config: Config): { at: ConfigPath; user: Pick<SiteConfig, "tls
 
 /** Replaces each `self-signed` in the config with the files of a certificate for local use. */
 export async function provideSelfSigned(config: Config, problems: Problem[]): Promise<void> {
-  for (const { at, user } of tlsUsers(config).filter(({ user }) => user.tls === SELF_SIGNED)) {
+  for (const { at, user } of tlsUsers(config).filter(({ user }) => user.tls === "self-signed")) {
     const { selfSigned } = await import("./self-signed.js");
     user.tls = await collecting(problems, at, () => selfSigned(Object.keys(config.hosts)));
   }

@@ -1,145 +1,155 @@
-import { type ChildProcess, fork } from "node:child_process";
-import type { Socket } from "node:net";
 import type { Isolation } from "../../config/mount.js";
 import { HttpError } from "../../http/error.js";
-import type { Runtime } from "../../site/runtime.js";
-import { Channel } from "../../system/process/channel.js";
-import { workingFolder } from "../../system/process/working-folder.js";
-import { BODY_FD, type ChildCalls, type ChildSetup, type ParentCalls } from "./protocol.js";
+import type { App } from "../../site/model.js";
+import type { Semaphore } from "../../system/semaphore.js";
+import { Child } from "./child-process.js";
+import type { ChildSetup } from "./protocol.js";
 
-/** How long a child has to clean up after its request. */
-const PARTING_MS = 1000;
 const MOST_WAITING = 1024;
-
-export class Child {
-  readonly calls: Channel<ChildCalls>;
-  readonly pipe: Socket;
-  /** Resolves to how the child ended. */
-  readonly ended: Promise<string>;
-  /** Filled in once it has a request. */
-  readonly served: Partial<Pick<ParentCalls, "sendBody" | "setTimeout">> = {};
-  readonly #process: ChildProcess;
-
-  constructor({ shared, writeErrors }: Runtime, memory: number) {
-    this.#process = fork(new URL("../../child-main.js", import.meta.url), [String(process.pid)], {
-      execArgv: [`--max-old-space-size=${Math.ceil(memory / 2 ** 20)}`],
-      cwd: workingFolder(),
-      stdio: ["ignore", "inherit", "inherit", "ipc", "pipe"],
-      serialization: "advanced",
-    });
-    this.ended = new Promise((resolve) => {
-      this.#process.on("error", (error) => resolve(`could not run: ${error.message}`));
-      this.#process.on("exit", (code, signal) =>
-        resolve(signal ? `was ended by ${signal}` : `exited with code ${code}`),
-      );
-    });
-    this.pipe = this.#process.stdio?.[BODY_FD] as Socket;
-    if (!this.pipe)
-      throw new HttpError(503, "The server is too busy.", { cause: "cannot start a child process" });
-    Object.assign(this.pipe, { allowHalfOpen: true }).on("error", () => {});
-    const calls: ParentCalls = {
-      ...shared,
-      log: (lines) => writeErrors(lines),
-      sendBody: () => this.served.sendBody?.(),
-      setTimeout: (milliseconds) => this.served.setTimeout?.(milliseconds),
-    };
-    this.calls = new Channel(this.#process, calls);
-  }
-
-  dismiss(aborted: boolean): void {
-    void this.calls.tell("finish", aborted);
-    const timer = setTimeout(() => this.kill(), aborted ? PARTING_MS / 10 : PARTING_MS);
-    void this.ended.then(() => {
-      clearTimeout(timer);
-      this.pipe.destroy();
-    });
-  }
-
-  kill(): void {
-    this.#process.kill("SIGKILL");
-  }
-}
+/** A fork stops this process for some milliseconds, which a quick request should not wait for. */
+const REFILL_DELAY_MS = 20;
+/** Children beyond `spares` go once none of them has been needed for this long. */
+const SURPLUS_MS = 10_000;
 
 interface Waiter {
   resolve(child: Child): void;
   reject(error: unknown): void;
 }
 
-/** The children of one isolated mount in one worker: a few ready ones, and never more than `max` in all. */
+/** The children of one isolated mount in one worker: a few ready ones, and no more than `max` in all. */
 export class ChildPool {
-  readonly #runtime: Runtime;
+  readonly #app: App;
   readonly #limits: Isolation;
-  readonly #brief: () => ChildSetup;
+  readonly #starts: Semaphore;
+  readonly #setup: () => ChildSetup;
   readonly #all = new Set<Child>();
   readonly #ready: Child[] = [];
-  readonly #waiting: Waiter[] = [];
+  readonly #waiting = new Set<Waiter>();
+  readonly #trimmer = setInterval(() => this.#trim(), SURPLUS_MS).unref();
+  #refiller: NodeJS.Timeout | undefined;
+  /** Children that are yet to be ready, and those of them that are yet to be forked. */
   #starting = 0;
-  /** After a child fails to start, only a request starts the next, so a fault cannot become a loop. */
+  #queued = 0;
+  /** Requests that a child waits for. They may pass `max`, or the children could all wait for each other. */
+  #nested = 0;
+  #fewestReady = 0;
+  /** After a child fails by itself, only a request starts the next, so a fault cannot become a loop. */
   #faulty = false;
   #closed = false;
 
-  constructor(runtime: Runtime, limits: Isolation, brief: () => ChildSetup) {
-    this.#runtime = runtime;
+  /** `starts` is shared by all of a worker's pools. */
+  constructor(app: App, limits: Isolation, starts: Semaphore, setup: () => ChildSetup) {
+    this.#app = app;
     this.#limits = limits;
-    this.#brief = brief;
+    this.#starts = starts;
+    this.#setup = setup;
+  }
+
+  get children(): ReadonlySet<Child> {
+    return this.#all;
   }
 
   /** A ready child, as soon as there is one. */
-  take(signal: AbortSignal): Child | Promise<Child> {
-    const ready = this.#ready.shift();
-    if (ready) return ready;
-    if (this.#waiting.length >= MOST_WAITING) throw new HttpError(503, "Too many requests are waiting here.");
-    return new Promise((resolve, reject) => {
-      const waiter = { resolve, reject };
-      this.#waiting.push(waiter);
-      signal.addEventListener("abort", () => {
-        if (this.#waiting.includes(waiter)) this.#waiting.splice(this.#waiting.indexOf(waiter), 1);
-        reject(signal.reason);
-      });
+  async take(signal: AbortSignal, nested: boolean): Promise<Child> {
+    signal.throwIfAborted();
+    this.#refiller ??= setTimeout(() => {
+      this.#refiller = undefined;
       void this.refill();
+    }, REFILL_DELAY_MS).unref();
+    const ready = this.#ready.pop();
+    this.#fewestReady = Math.min(this.#fewestReady, this.#ready.length);
+    if (ready) return ready;
+    if (this.#waiting.size >= MOST_WAITING)
+      throw new HttpError(503, "Too many requests are waiting here.", { headers: { "retry-after": 1 } });
+    const child = new Promise<Child>((resolve, reject) => {
+      const waiter = { resolve, reject };
+      const others = nested ? [...this.#waiting] : [];
+      if (nested) this.#waiting.clear();
+      for (const each of [waiter, ...others]) this.#waiting.add(each);
+      signal.addEventListener("abort", () => this.#waiting.delete(waiter) && reject(signal.reason));
     });
+    this.#nested += Number(nested);
+    void this.refill();
+    return child.finally(() => {
+      this.#nested -= Number(nested);
+    });
+  }
+
+  /** Takes back a child whose request is over. */
+  release(child: Child): void {
+    const stays = child.served < this.#limits.requests && !this.#closed;
+    if (stays) child.checkMemory();
+    if (stays && child.isFit) this.#offer(child);
+    else void child.close();
   }
 
   /** Resolves when the children that this call starts are ready, or have failed. */
   async refill(): Promise<void> {
-    const { spares, max } = this.#limits;
-    const wanted = this.#waiting.length + (this.#faulty || this.#runtime.draining.aborted ? 0 : spares);
-    const length = this.#closed
-      ? 0
-      : Math.min(wanted - this.#ready.length - this.#starting, max - this.#all.size);
-    await Promise.all(Array.from({ length }, () => this.#raise()));
+    const room = Math.max(this.#limits.max - this.#all.size - this.#queued, this.#nested - this.#starting);
+    const length = Math.min(this.#shortfall - this.#starting, room);
+    await Promise.all(Array.from({ length }, () => this.#start()));
   }
 
   async close(): Promise<void> {
     this.#closed = true;
-    for (const child of this.#all) child.dismiss(false);
-    await Promise.all([...this.#all].map((child) => child.ended));
+    clearInterval(this.#trimmer);
+    await Promise.all([...this.#all].map((child) => child.close()));
   }
 
-  async #raise(): Promise<void> {
+  get #shortfall(): number {
+    if (this.#closed) return 0;
+    const spares = this.#faulty || this.#app.runtime.draining.aborted ? 0 : this.#limits.spares;
+    return this.#waiting.size + spares - this.#ready.length;
+  }
+
+  #nextWaiter(): Waiter | undefined {
+    const [waiter] = this.#waiting;
+    if (waiter) this.#waiting.delete(waiter);
+    return waiter;
+  }
+
+  #offer(child: Child): void {
+    const waiter = this.#nextWaiter();
+    if (waiter) waiter.resolve(child);
+    else this.#ready.push(child);
+  }
+
+  #trim(): void {
+    for (const child of this.#ready.splice(0, this.#fewestReady - this.#limits.spares)) void child.close();
+    this.#fewestReady = this.#ready.length;
+  }
+
+  async #start(): Promise<void> {
     this.#starting++;
-    let child: Child | undefined;
-    try {
-      child = new Child(this.#runtime, this.#limits.memory);
-      this.#track(child);
-      await child.calls.call("prepare", this.#brief());
-      this.#faulty = false;
-      const waiter = this.#waiting.shift();
-      if (waiter) waiter.resolve(child);
-      else this.#ready.push(child);
-    } catch (error) {
-      this.#faulty = true;
-      child?.kill();
-      const failure = child ? new Error(`an isolated child did not start: it ${await child.ended}`) : error;
-      this.#waiting.shift()?.reject(failure);
-    } finally {
-      this.#starting--;
-    }
-    if (this.#faulty && child) void this.refill();
+    this.#queued++;
+    await this.#starts.run(async () => {
+      this.#queued--;
+      let child: Child | undefined;
+      try {
+        // The request that it was meant for may have left, or been served, while this waited for a core.
+        if (this.#shortfall < this.#starting - this.#queued) return;
+        child = this.#fork();
+        await child.prepare(this.#setup());
+        this.#faulty = !child.isFit;
+        // One that found its handler broken answers 500, which only a request that is waiting should get.
+        if (child.isFit || this.#waiting.size > 0) this.#offer(child);
+        else void child.close();
+      } catch (error) {
+        this.#faulty = true;
+        child?.kill();
+        const failure = child ? new Error(`an isolated child did not start: it ${await child.ended}`) : error;
+        this.#nextWaiter()?.reject(failure);
+      } finally {
+        this.#starting--;
+      }
+    });
+    if (this.#waiting.size > 0) void this.refill();
   }
 
-  #track(child: Child): void {
+  #fork(): Child {
+    const child = new Child(this.#app, this.#limits.memory);
     this.#all.add(child);
+    if (this.#app.runtime.draining.aborted) void child.calls.tell("drain");
     void child.ended.then(() => {
       this.#all.delete(child);
       if (this.#ready.includes(child)) {
@@ -148,5 +158,6 @@ export class ChildPool {
       }
       void this.refill();
     });
+    return child;
   }
 }

@@ -1,119 +1,136 @@
-import { Socket } from "node:net";
-import { promisify } from "node:util";
+// An isolated child: it loads one mount's handler, and runs it for one request at a time.
+import { setMaxListeners } from "node:events";
 import { describeProblem, type Problem } from "../../config/problems.js";
-import { toBuffer } from "../../http/body.js";
-import { HttpError } from "../../http/error.js";
 import type { Reply } from "../../http/reply.js";
+import { selectReply } from "../../http/select.js";
 import { callHandler } from "../../pipeline/dispatch.js";
-import { publicError } from "../../pipeline/error-reply.js";
 import { buildApp } from "../../setup/build.js";
-import { type BuiltIns, Modules } from "../../setup/modules.js";
-import { guardsAt } from "../../site/authorize.js";
+import { CompiledCode } from "../../setup/compiled-code.js";
+import type { BuiltIns } from "../../setup/find-module.js";
+import { Modules } from "../../setup/modules.js";
 import type { App, Mount, Site } from "../../site/model.js";
 import type { Runtime } from "../../site/runtime.js";
-import { ClientGone, ServerRequest } from "../../site/server-request.js";
-import { arrive } from "../../system/files/arrivals.js";
+import type { ServerRequest } from "../../site/server-request.js";
 import { createLogger } from "../../system/log/logger.js";
 import { Channel } from "../../system/process/channel.js";
-import type { Watchdog } from "../../system/process/watchdog.js";
-import { trailersOf, writeBody } from "../../transport/write-body.js";
-import { type PortHost, withPortHost } from "../services/bind-port.js";
-import { type Answer, BODY_FD, type ChildCalls, type ChildRequest, type ParentCalls } from "./protocol.js";
+import { residentMemory } from "../../system/process/memory.js";
+import { type PortHost, withPortHost } from "../services/port-host.js";
+import { type CallWorker, ChildRequest } from "./child-request.js";
+import { resultOf, unpackError, unwrap } from "./errors.js";
+import type { ChildCalls, ParentCalls } from "./protocol.js";
 
-const LARGEST_INLINE = 64 * 1024;
+/** The worker serves whatever the handler binds. */
+const NO_PORTS: PortHost = async ({ port = 0 }) => ({ port, async close() {} });
 
-function describeReply({ status, headers, length, body, trailers }: Reply, guarded: boolean): Answer {
-  const inline =
-    (typeof body === "string" || Buffer.isBuffer(body)) && (length ?? 0) <= LARGEST_INLINE && !trailers;
-  const bytes = inline ? toBuffer(body) : undefined;
-  return { kind: "reply", status, headers, guarded, length, hasTrailers: trailers !== undefined, bytes };
-}
+/** A guard that judges each path is asked about a request that is derived from the child's own. */
+const ownRequest = (request: ServerRequest): ChildRequest =>
+  request.parent ? ownRequest(request.parent) : (request as ChildRequest);
 
-export function runChild(watchdog: Watchdog, builtIns: BuiltIns): void {
-  const pipe = new Socket({ fd: BODY_FD, allowHalfOpen: true }).on("error", () => {});
+export function runChild(builtIns: BuiltIns): void {
   const writeErrors = (lines: string): void => void parent.tell("log", lines);
   const log = createLogger(writeErrors);
-  let place: { app: App; site: Site; mount: Mount };
-  let request: ServerRequest;
-  let reply: Reply | undefined;
+  const draining = new AbortController();
+  const compiled = new CompiledCode();
+  const requests = new Map<number, { request: ChildRequest; reply?: Reply | undefined }>();
+  let place: { app: App; site: Site; mount: Mount } | undefined;
+  setMaxListeners(0, draining.signal);
 
-  function requestOf({ head, endpoints, hasBody, passed, known }: ChildRequest): ServerRequest {
-    const { app, site } = place;
-    const link = { endpoints, remoteAddress: endpoints.remoteAddress, tls: undefined, httpsPort: undefined };
-    const open = (): Socket => {
-      void parent.tell("sendBody");
-      return pipe;
-    };
-    // The worker keeps the time, since a child that spins could not.
-    return Object.assign(new ServerRequest(app, link, head, arrive(), hasBody ? open : undefined), known, {
-      site,
-      verdicts: new Map(guardsAt(site, known.path).map((guard) => [guard, passed.get(guard.name)])),
-      route: site.routes.longest(known.path),
-      setTimeout: (milliseconds: number) => void parent.tell("setTimeout", milliseconds),
-      clearTimeout: () => void parent.tell("setTimeout", undefined),
-    });
+  function inHand(id: number): { request: ChildRequest; reply?: Reply | undefined } {
+    const entry = requests.get(id);
+    if (entry) return entry;
+    throw new Error("the request is over");
   }
 
   const calls: ChildCalls = {
-    async prepare({ config, site: name, prefix, memory, secret, cacheFolder, hidden }) {
+    async prepare({ config, site: name, prefix, secret, hidden, ...setup }) {
       const runtime: Runtime = {
         log,
         secret,
         stopping: false,
-        draining: new AbortController().signal,
+        draining: draining.signal,
         shared: {
           claimNonce: (...use) => parent.call("claimNonce", ...use),
           totals: () => parent.call("totals"),
         },
+        worker: {
+          checkGuard: (request, guard, known) =>
+            ownRequest(request).callWorker("checkGuard", guard, request.path, known),
+          doGet: (request, target) => ownRequest(request).doGet(target),
+        },
         writeErrors,
         writeAccess() {},
-        noteRequest: watchdog.noteRequest,
+        noteGroup: (pid, alive) => void parent.tell("group", pid, alive),
+        noteHidden: (path) => void parent.tell("hide", path),
       };
-      // The worker serves whatever the handler binds.
-      const host: PortHost = async ({ port = 0 }) => ({ port, async close() {} });
       const problems: Problem[] = [];
-      const modules = new Modules(config, builtIns, cacheFolder);
-      const app = await withPortHost(host, () =>
-        buildApp(config, { runtime, modules, problems, only: { site: name, prefix } }),
-      );
-      for (const path of hidden) app.protectedPaths.hide(path);
+      compiled.add(setup.compiled);
+      const building = {
+        runtime,
+        problems,
+        hidden,
+        modules: new Modules(config, builtIns, compiled),
+        only: { site: name, prefix },
+      };
+      const app = await withPortHost(NO_PORTS, () => buildApp(config, building));
       const site = app.hosts.get(name.toLowerCase()) ?? app.defaultSite;
       const mount = site.mounts.find((candidate) => candidate.prefix === prefix) as Mount;
-      for (const problem of problems) if (problem.at.includes(prefix)) log.error(describeProblem(problem));
       place = { app, site, mount: Object.assign(mount, { timeout: undefined }) };
-      await watchdog.ready;
-      watchdog.arm(config.workers.stuckTimeout, memory);
+      for (const problem of problems) log.error(describeProblem(problem));
+      return problems.length === 0;
     },
-    async answer(visit) {
-      request = requestOf(visit);
-      try {
-        reply = await callHandler(request, place.mount);
-        if (reply?.upgrade) throw new Error("an isolated handler cannot take over a connection");
-        return reply ? describeReply(reply, request.guarded) : { kind: "declined" };
-      } catch (thrown) {
-        const { status, message, headers } =
-          thrown instanceof ClientGone ? new HttpError(400) : publicError(request, thrown);
-        return { kind: "error", status, message, headers };
-      }
+    ping: residentMemory,
+    hide: (hidden) => place?.app.protectedPaths.inherit([hidden]),
+    drain: () => draining.abort(),
+    async handle(id, packed) {
+      const { app, site, mount } = place as NonNullable<typeof place>;
+      const callWorker = (async (name, ...args) =>
+        unwrap(await parent.call("about", id, name, args))) as CallWorker;
+      const request = new ChildRequest(app, site, packed, callWorker);
+      const entry: ReturnType<typeof inHand> = { request };
+      requests.set(id, entry);
+      app.runtime.stopping = packed.stopping;
+      void parent.tell("about", id, "began", []);
+      const result = await resultOf(async () => {
+        const reply = await callHandler(request, mount);
+        // A file reaches the worker as a stream, of which it could cut no range.
+        const isRanged = !packed.internal && request.method === "GET" && request.headers.range !== undefined;
+        entry.reply = reply && isRanged ? selectReply(request, reply) : reply;
+        return entry.reply && request.bodies.pack(entry.reply);
+      });
+      return { result, guarded: request.guarded };
     },
-    async pour() {
-      if (!reply) return undefined;
-      await writeBody(request, reply, promisify<Buffer, void>(pipe.write.bind(pipe)), 256 * 1024);
-      pipe.end();
-      return trailersOf(reply);
+    read: (id, body) => resultOf(() => inHand(id).request.bodies.read(body)),
+    upgrade: (id, body, head) =>
+      resultOf(() => {
+        const { request, reply } = inHand(id);
+        return reply?.upgrade?.(request.socket(body), head);
+      }),
+    abort: (id, reason) => requests.get(id)?.request.abort(unpackError(reason) as Error),
+    async finish(id) {
+      const { request } = inHand(id);
+      requests.delete(id);
+      request.bodies.close();
+      request.release();
+      await request.app.tasks.settled();
+      return compiled.takeFresh();
     },
-    async finish(aborted) {
-      if (aborted) request?.abort(new ClientGone());
-      request?.release();
+    async close() {
       await place?.app.close();
-      setImmediate(() => process.exit(0));
+      await exit(0);
     },
   };
   const parent = new Channel<ParentCalls>(process, calls);
-  process.on("disconnect", () => process.exit(1));
-  process.on("uncaughtException", async (error) => {
-    log.error("nothing caught an exception in an isolated child", error);
+
+  async function exit(code: number): Promise<void> {
+    // Once this has been written, so has all before it.
     await parent.tell("log", "");
-    process.exit(1);
+    process.exit(code);
+  }
+
+  process.on("disconnect", () => process.exit(1));
+  process.on("unhandledRejection", (reason) => log.error("a promise failed and nothing handled it", reason));
+  process.on("uncaughtException", (error) => {
+    log.error("nothing caught an exception in an isolated child", error);
+    void exit(1);
   });
 }

@@ -1,106 +1,84 @@
-import type { Config } from "../../config/schema.js";
-import { HttpError } from "../../http/error.js";
-import type { Fields } from "../../http/fields.js";
-import { Reply } from "../../http/reply.js";
+import { isStreamed } from "../../http/body.js";
+import type { Reply } from "../../http/reply.js";
 import { isWebApp } from "../../pipeline/web.js";
 import type { Isolator } from "../../setup/assemble.js";
-import { guardsAt } from "../../site/authorize.js";
+import type { CompiledCode } from "../../setup/compiled-code.js";
+import { type CheckedConfig, isDefinition } from "../../setup/mount-keys.js";
 import { asServerRequest, type ServerRequest } from "../../site/server-request.js";
-import { type Child, ChildPool } from "./child-pool.js";
-import type { Answer, ChildRequest } from "./protocol.js";
+import { usableCores } from "../../system/process/cpus.js";
+import { Semaphore } from "../../system/semaphore.js";
+import { ChildPool } from "./child-pool.js";
+import { NotBegun, Relay } from "./relay.js";
 
-/** The config without the functions that an embedding program put in it. The child needs none of them. */
-function portable(config: Config): Config {
-  const isCode = (value: unknown): boolean =>
-    typeof value === "function" ||
-    isWebApp(value) ||
-    typeof (value as { create?: unknown } | null)?.create === "function";
-  return JSON.parse(JSON.stringify(config, (_, value) => (isCode(value) ? "(function)" : value)));
+const MOST_TRIES = 3;
+
+/** A copy without the functions that an embedding program put in its config. A child needs none of them. */
+function portable(value: unknown): unknown {
+  if (typeof value === "function" || isWebApp(value) || isDefinition(value)) return "(function)";
+  if (typeof value !== "object" || value === null || value instanceof Date) return value;
+  if (Array.isArray(value)) return value.map(portable);
+  if (value instanceof Map) return new Map([...value].map(([key, inner]) => [key, portable(inner)]));
+  return Object.fromEntries(Object.entries(value).map(([key, inner]) => [key, portable(inner)]));
 }
 
-function childRequestOf(request: ServerRequest): ChildRequest {
-  const {
-    method,
-    target,
-    httpVersion,
-    headers,
-    path,
-    encodedPath,
-    queryString,
-    scheme,
-    host,
-    address,
-    identity,
-  } = request;
-  return {
-    head: { method, target, httpVersion, headers },
-    endpoints: request.connection,
-    hasBody: request.hasBody,
-    passed: new Map(guardsAt(request.site, path).map(({ name }) => [name, { identity }])),
-    known: { path, encodedPath, queryString, scheme, host, address, identity },
-  };
-}
+/** Whether a child waits for this request, having made it with `doGet`. */
+const isNested = ({ parent }: ServerRequest): boolean =>
+  parent !== undefined && (parent.current?.isolated || isNested(parent));
 
-function streamedReply(
-  child: Child,
-  { status, headers, length, hasTrailers }: Answer & { kind: "reply" },
-): Reply {
-  let trailers: Fields | undefined;
-  async function* body(): AsyncGenerator<Buffer> {
-    const poured = child.calls.call("pour");
-    poured.catch((error) => child.pipe.destroy(error));
-    yield* child.pipe.iterator({ destroyOnReturn: false });
-    // Only the child's word tells a whole body from one that its death cut short.
-    trailers = await poured;
-  }
-  const init = { status, headers: { ...headers, "content-length": length } };
-  return new Reply(body(), hasTrailers ? { ...init, trailers: () => trailers } : init);
-}
-
-async function askChild(child: Child, request: ServerRequest): Promise<Reply | undefined> {
-  request.defer(() => child.dismiss(request.outcome !== "completed"));
-  const bodyFailed = new Promise<never>((_, reject) => {
-    child.served.sendBody = () => void request.stream().on("error", reject).pipe(child.pipe);
-  });
-  child.served.setTimeout = (milliseconds) =>
-    milliseconds === undefined ? request.clearTimeout() : request.setTimeout(milliseconds);
-  const answered = child.calls.call("answer", childRequestOf(request)).catch(async () => {
-    throw new HttpError(500, undefined, {
-      cause: `the isolated child of ${request.mount} ${await child.ended}`,
+async function askChild(
+  pool: ChildPool,
+  compiled: CompiledCode,
+  request: ServerRequest,
+): Promise<Reply | undefined> {
+  const child = await pool.take(request.signal, isNested(request));
+  if (request.signal.aborted) pool.release(child);
+  request.signal.throwIfAborted();
+  const relay = new Relay(child, request);
+  let finished: Promise<void> | undefined;
+  const finish = (): Promise<void> => {
+    finished ??= relay.finish().then((files) => {
+      compiled.add(files);
+      pool.release(child);
     });
-  });
-  const answer = await Promise.race([answered, bodyFailed]);
-  if (answer.kind === "declined") return undefined;
-  if (answer.kind === "error")
-    throw new HttpError(answer.status, answer.message, { headers: answer.headers });
-  request.guarded ||= answer.guarded;
-  return answer.bytes ? new Reply(answer.bytes, answer) : streamedReply(child, answer);
+    return finished;
+  };
+  request.defer(finish);
+  const reply = await relay.reply();
+  // A handler that calls `doGet` many times must not hold a child for each call until its own end.
+  if (request.parent && !(reply && (reply.upgrade || isStreamed(reply.body)))) void finish();
+  return reply;
 }
 
 /** Runs isolated mounts in children. A process that serves one request keeps no spares. */
-export function isolator(cacheFolder: string | undefined, single: boolean): Isolator {
+export function isolator(checked: CheckedConfig, compiled: CompiledCode, single: boolean): Isolator {
+  const config = portable(checked) as CheckedConfig;
+  const starts = new Semaphore(usableCores());
   return async (app, site, { prefix }, limits, cleanUps) => {
-    const { runtime, config, protectedPaths } = app;
-    const setup = {
-      config: portable(config),
+    const { runtime, protectedPaths } = app;
+    const pool = new ChildPool(app, single ? { ...limits, spares: 0 } : limits, starts, () => ({
+      config,
       site: site.name,
       prefix,
-      cacheFolder,
       secret: runtime.secret,
-      ...limits,
-    };
-    const pool = new ChildPool(runtime, single ? { ...limits, spares: 0 } : limits, () => ({
-      ...setup,
+      compiled: compiled.files,
       hidden: protectedPaths.hidden,
     }));
     cleanUps.push(() => pool.close());
+    protectedPaths.onHide((hidden) => {
+      for (const child of pool.children) void child.calls.tell("hide", hidden);
+    });
+    runtime.draining.addEventListener("abort", () => {
+      for (const child of pool.children) void child.calls.tell("drain");
+    });
     await pool.refill();
     return async (visitor) => {
-      const request = asServerRequest(visitor);
-      const child = await pool.take(request.signal);
-      // A fork stops this process for some milliseconds, which a quick request should not wait for.
-      setTimeout(() => pool.refill(), 20).unref();
-      return askChild(child, request);
+      for (let tries = 1; ; tries++) {
+        try {
+          return await askChild(pool, compiled, asServerRequest(visitor));
+        } catch (error) {
+          if (!(error instanceof NotBegun) || tries === MOST_TRIES) throw error;
+        }
+      }
     };
   };
 }

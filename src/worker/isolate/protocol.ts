@@ -1,63 +1,80 @@
-// What a worker and an isolated child ask of each other. Bodies go both ways over the socket at BODY_FD.
-import type { Config } from "../../config/schema.js";
-import type { Fields } from "../../http/fields.js";
+// What a worker and an isolated child ask of each other. A call about a request starts with that request's
+// number, so that code left over from one visitor can never act for the next.
 import type { Endpoints, RequestHead } from "../../http/request.js";
-import type { Verdict } from "../../site/authorize.js";
+import type { CompiledFile } from "../../setup/compiled-code.js";
+import type { CheckedConfig } from "../../setup/mount-keys.js";
+import type { Identity } from "../../site/model.js";
+import type { HiddenPath } from "../../site/protected-paths.js";
 import type { Shared } from "../../site/runtime.js";
 import type { ServerRequest } from "../../site/server-request.js";
-
-export const BODY_FD = 4;
+import type { Chunk, PackedReply } from "./bodies.js";
+import type { PackedError, Result } from "./errors.js";
 
 export interface ChildSetup {
-  readonly config: Config;
+  readonly config: CheckedConfig;
   readonly site: string;
   readonly prefix: string;
-  readonly memory: number;
   readonly secret: Buffer;
-  readonly cacheFolder: string | undefined;
-  /** What the handlers that the child does not load have hidden. */
-  readonly hidden: readonly string[];
+  readonly compiled: readonly CompiledFile[];
+  /** This includes what the handlers that the child does not load have hidden. */
+  readonly hidden: readonly HiddenPath[];
 }
 
-export interface ChildRequest {
+export interface PackedRequest {
   readonly head: RequestHead;
   readonly endpoints: Endpoints;
   readonly hasBody: boolean;
-  /** The guards that the visitor has passed, by name. A Digest count or a certificate cannot be shown twice. */
-  readonly passed: ReadonlyMap<string, Verdict>;
+  /** Whether `doGet` made it, so that no range applies to its reply. */
+  readonly internal: boolean;
+  readonly stopping: boolean;
   readonly known: Pick<
     ServerRequest,
     "path" | "encodedPath" | "queryString" | "scheme" | "host" | "address" | "identity"
   >;
 }
 
-export type Answer =
-  | { readonly kind: "declined" }
-  | { readonly kind: "error"; readonly status: number; readonly message: string; readonly headers: Fields }
-  | {
-      readonly kind: "reply";
-      readonly status: number;
-      readonly headers: Fields;
-      readonly length: number | undefined;
-      readonly hasTrailers: boolean;
-      /** Whether the child's own look at files met a guard. */
-      readonly guarded: boolean;
-      /** A small body comes with the answer. Any other follows on `pour`. */
-      readonly bytes: Buffer | undefined;
-    };
-
 export interface ChildCalls {
-  prepare(setup: ChildSetup): Promise<void>;
-  answer(visit: ChildRequest): Promise<Answer>;
-  /** Writes the reply's body and gives its trailers. */
-  pour(): Promise<Fields | undefined>;
-  /** The request is over. The child cleans up and exits. */
-  finish(aborted: boolean): Promise<void>;
+  /** Gives whether the handler loaded. */
+  prepare(setup: ChildSetup): Promise<boolean>;
+  ping(): number;
+  hide(hidden: HiddenPath): void;
+  drain(): void;
+  /** Runs the handler. `guarded` is whether the child's own look at files met a guard. */
+  handle(
+    id: number,
+    request: PackedRequest,
+  ): Promise<{ result: Result<PackedReply | undefined>; guarded: boolean }>;
+  read(id: number, body: number): Promise<Result<Chunk>>;
+  /** Gives the connection, whose input is `body`, to the reply that asked for it. */
+  upgrade(id: number, body: number, head: Buffer): Promise<Result<void>>;
+  abort(id: number, reason: PackedError): void;
+  /** The request is over. Returns once what it deferred has run. */
+  finish(id: number): Promise<readonly CompiledFile[]>;
+  /** Runs the handler's own clean-up, and exits. */
+  close(): Promise<void>;
+}
+
+/** What a child asks about the request in hand. The worker has the connection, the guards and the other handlers. */
+export interface RequestCalls {
+  /** Sent before the handler runs. Until then, the request can still go to another child. */
+  began(): void;
+  read(body: number): Promise<Chunk>;
+  /** Opens the request's body for `read`. */
+  stream(): number;
+  bytes(): Promise<Buffer>;
+  /** `undefined` clears it. The worker keeps the time, since a child that spins could not. */
+  setTimeout(milliseconds: number | undefined): void;
+  checkGuard(guard: string, path: string, known: Identity | undefined): Promise<Identity | undefined>;
+  doGet(target: string): Promise<PackedReply>;
+  /** These three are for a connection that has been taken over. */
+  write(chunk: Buffer): Promise<void>;
+  end(): Promise<void>;
+  destroy(): void;
 }
 
 export interface ParentCalls extends Shared {
   log(lines: string): void;
-  sendBody(): void;
-  /** `undefined` clears it. */
-  setTimeout(milliseconds: number | undefined): void;
+  group(pid: number, alive: boolean): void;
+  hide(hidden: HiddenPath): void;
+  about(id: number, name: keyof RequestCalls, args: unknown[]): Promise<Result<unknown>>;
 }

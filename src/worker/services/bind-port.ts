@@ -1,12 +1,9 @@
-import { AsyncLocalStorage } from "node:async_hooks";
-import { serviceSchema } from "../../config/listen.js";
 import { ConfigError } from "../../config/problems.js";
-import { configSchema } from "../../config/schema.js";
-import { explain } from "../../config/validate.js";
 import type { AccessLists } from "../../http/addresses.js";
-import { bindEndpoint, type Endpoint } from "../../system/bind.js";
+import { bindEndpoint } from "../../system/bind.js";
 import { createLogger } from "../../system/log/logger.js";
 import { Acceptor, sourceOf } from "../acceptor.js";
+import { type BoundPort, currentPortHost, type PortHost } from "./port-host.js";
 import { startService, type TcpService, type UdpService } from "./service.js";
 
 export interface BindOptions extends AccessLists {
@@ -14,19 +11,8 @@ export interface BindOptions extends AccessLists {
   readonly address?: string;
 }
 
-export interface BoundPort {
-  readonly port: number;
-  /** Stops taking connections or datagrams in this process. */
-  close(): Promise<void>;
-}
-
-export type PortHost = (
-  endpoint: Endpoint,
-  handler: TcpService | UdpService,
-  lists: AccessLists,
-) => Promise<BoundPort>;
-
 const standAlone: PortHost = async (endpoint, handler, lists) => {
+  const { configSchema } = await import("../../config/schema.js");
   const { limits } = configSchema.parse({});
   const log = createLogger((lines) => process.stderr.write(lines));
   const stopping = new AbortController();
@@ -46,22 +32,6 @@ const standAlone: PortHost = async (endpoint, handler, lists) => {
     },
   };
 };
-
-/** `bindPort` takes no server as an argument, so it finds one by who is loading its caller. */
-const loading = new AsyncLocalStorage<PortHost>();
-const hosts = new Set<PortHost>();
-
-/** Runs `load`, and gives `host` the ports that are bound within it. */
-export async function withPortHost<T>(host: PortHost, load: () => Promise<T>): Promise<T> {
-  hosts.add(host);
-  try {
-    return await loading.run(host, load);
-  } finally {
-    hosts.delete(host);
-    // While it is enabled, it slows every promise in the process.
-    if (hosts.size === 0) loading.disable();
-  }
-}
 
 /**
  * Binds an extra service. Called while a handler loads or is created, the port belongs to the server: all its
@@ -86,13 +56,13 @@ export async function bindPort(
   options: BindOptions = {},
 ): Promise<BoundPort> {
   if (typeof handler !== "function") throw new TypeError("bindPort takes a port, a protocol and a function");
+  const host = currentPortHost() ?? standAlone;
+  const [{ serviceSchema }, { explain }] = await Promise.all([
+    import("../../config/listen.js"),
+    import("../../config/validate.js"),
+  ]);
   const given = { ...options, port, protocol, handler };
   const { data, error } = serviceSchema.safeParse(given);
   if (error) throw new ConfigError(explain(serviceSchema, given, error.issues));
-  const host = loading.getStore();
-  return (host && hosts.has(host) ? host : standAlone)(
-    { protocol, port: data.port, address: data.address },
-    handler,
-    data,
-  );
+  return host({ protocol, port: data.port, address: data.address }, handler, data);
 }

@@ -6,8 +6,8 @@ import {
   parseUpstream,
   rewriteLocation,
   upstreamTarget,
-} from "../../../dist/handlers/proxy/upstream.js";
-import { normalisePath } from "../../../dist/src/http/path.js";
+} from "../../../handlers/proxy/upstream.ts";
+import { normalisePath } from "../../../src/http/path.ts";
 
 const target = (to, encodedRest, queryString = "") =>
   upstreamTarget(parseUpstream(to), { encodedPath: `/api${encodedRest}`, encodedRest, queryString });

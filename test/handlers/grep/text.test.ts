@@ -1,13 +1,13 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { toDocument } from "../../../dist/handlers/grep/document.js";
-import { quote } from "../../../dist/handlers/grep/examine.js";
-import { BLOCK, blockFinder, buildFilters } from "../../../dist/handlers/grep/filter.js";
-import { finderFor } from "../../../dist/handlers/grep/finder.js";
-import { plainText } from "../../../dist/handlers/grep/plain.js";
-import { filteredScanner } from "../../../dist/handlers/grep/scan.js";
-import { visibleText } from "../../../dist/handlers/grep/visible.js";
-import { grep } from "../../../dist/src/routines/grep.js";
+import { toDocument } from "../../../handlers/grep/document.ts";
+import { quote } from "../../../handlers/grep/examine.ts";
+import { BLOCK, blockFinder, buildFilters } from "../../../handlers/grep/filter.ts";
+import { finderFor } from "../../../handlers/grep/finder.ts";
+import { plainText } from "../../../handlers/grep/plain.ts";
+import { filteredScanner } from "../../../handlers/grep/scan.ts";
+import { visibleText } from "../../../handlers/grep/visible.ts";
+import { grep } from "../../../src/routines/grep.ts";
 
 const ALL = { passages: Infinity, width: 10_000, total: Infinity, marks: 100 };
 const made = (units, size) =>

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { parseMap } from "../../../dist/handlers/imagemap/parse.js";
-import { contains, polygon } from "../../../dist/handlers/imagemap/shapes.js";
+import { parseMap } from "../../../handlers/imagemap/parse.ts";
+import { contains, polygon } from "../../../handlers/imagemap/shapes.ts";
 
 const parse = (text) => parseMap(Buffer.from(text));
 const coordinate = fc.integer({ min: -20, max: 20 });

@@ -1,12 +1,12 @@
 import { hostname } from "node:os";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { mountOf, parseMounts } from "../../../dist/handlers/diskfree/mounts.js";
-import { expandBanner, parseRelease } from "../../../dist/handlers/issue/banner.js";
-import { asTree } from "../../../dist/handlers/processes/order.js";
-import { parseNames, parseStat, parseStatus } from "../../../dist/handlers/processes/parse.js";
-import { parsePid } from "../../../dist/handlers/processes/signal.js";
-import { percentile } from "../../../dist/handlers/status/summary.js";
+import { mountOf, parseMounts } from "../../../handlers/diskfree/mounts.ts";
+import { expandBanner, parseRelease } from "../../../handlers/issue/banner.ts";
+import { asTree } from "../../../handlers/processes/order.ts";
+import { parseNames, parseStat, parseStatus } from "../../../handlers/processes/parse.ts";
+import { parsePid } from "../../../handlers/processes/signal.ts";
+import { percentile } from "../../../handlers/status/summary.ts";
 
 const made = (units) => fc.string({ unit: fc.constantFrom(...units), minLength: 1, maxLength: 15 });
 

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { chart } from "../../../dist/handlers/status/chart.js";
+import { chart } from "../../../handlers/status/chart.ts";
 import { startPlexus } from "../../support/plexus.ts";
 import { serveSite } from "../../support/site.ts";
 

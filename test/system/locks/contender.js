@@ -2,11 +2,11 @@
 import { once } from "node:events";
 import { readFile, rename, writeFile } from "node:fs/promises";
 import { setTimeout as sleep } from "node:timers/promises";
-import { seize } from "../../../dist/src/system/locks/seize.js";
-import { configureProcess } from "../../../dist/src/system/process/settings.js";
+import { seize } from "plexus-server";
+import { useLocking } from "./locking.js";
 
 const [kind, file, role, argument] = process.argv.slice(2);
-configureProcess({ debug: false, locking: kind });
+await useLocking(kind);
 
 const roles = {
   async hold() {

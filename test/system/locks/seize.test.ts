@@ -2,11 +2,11 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { existsSync, readdirSync, readFileSync, rmSync, utimesSync } from "node:fs";
 import { join } from "node:path";
+import { seize } from "plexus-server";
 import lockfile from "proper-lockfile";
 import { beforeEach, describe, expect, onTestFinished, test } from "vitest";
-import { seize } from "../../../dist/src/system/locks/seize.js";
-import { configureProcess } from "../../../dist/src/system/process/settings.js";
 import { tree } from "../../support/tree.js";
+import { useLocking } from "./locking.js";
 
 function start(kind, file, ...role) {
   const script = join(import.meta.dirname, "contender.js");
@@ -43,8 +43,8 @@ const tryLock = (file, options = {}) =>
 describe.each(["lockfile", "fcntl"])("%s", (kind) => {
   let folder: string;
   let file: string;
-  beforeEach(() => {
-    configureProcess({ debug: false, locking: kind });
+  beforeEach(async () => {
+    await useLocking(kind);
     folder = tree({ link: { link: "data" } });
     file = join(folder, "data");
   });
@@ -135,7 +135,7 @@ describe.each(["lockfile", "fcntl"])("%s", (kind) => {
 });
 
 describe("lock folders", () => {
-  beforeEach(() => configureProcess({ debug: false, locking: "lockfile" }));
+  beforeEach(() => useLocking("lockfile"));
 
   test.each(["data.lock", "data.lock-queue"])("the holder gets an error when %s is removed", async (name) => {
     const folder = tree();

@@ -1,0 +1,26 @@
+import { existsSync } from "node:fs";
+import { resolve } from "node:path";
+
+/** What the command line says. It overrides the file. */
+export interface Flags {
+  readonly config?: string;
+  readonly port?: string;
+  readonly address?: string;
+  readonly moduleDir?: readonly string[];
+  readonly followSymlinks?: boolean;
+  readonly tls?: boolean;
+  readonly debug?: boolean;
+}
+
+/** What is served: a config file, or a folder with none. */
+export type Subject = { readonly kind: "file" | "folder"; readonly path: string };
+
+const USUAL_FILES = ["conf/local.yaml", "local.yaml"];
+
+export function subjectOf(folder: string | undefined, { config }: Flags): Subject {
+  if (folder !== undefined && config !== undefined)
+    throw new Error("give either a folder or --config, not both");
+  if (folder !== undefined) return { kind: "folder", path: resolve(folder) };
+  const file = config ?? USUAL_FILES.find((name) => existsSync(name));
+  return file === undefined ? { kind: "folder", path: resolve() } : { kind: "file", path: resolve(file) };
+}

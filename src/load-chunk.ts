@@ -1,0 +1,45 @@
+// Runs the files of the bundle. Unlike `require`, it uses the bytecode that the build left beside each, and
+// unlike `import`, it remembers no failure: a file that could not be opened is tried again at its next use.
+import { readFileSync } from "node:fs";
+import { createRequire } from "node:module";
+import { fileURLToPath } from "node:url";
+import { Script } from "node:vm";
+
+const nativeRequire = createRequire(import.meta.url);
+const FOLDER = fileURLToPath(new URL(".", import.meta.url));
+const loaded = new Map<string, { exports: object }>();
+
+/** V8 refuses bytecode from another version of itself. The name keeps out that of another build of Node too. */
+export const bytecodeFile = (file: string): string => `${file}.${process.version}-${process.arch}.bin`;
+
+function bytecodeOf(file: string): Buffer | undefined {
+  try {
+    return readFileSync(bytecodeFile(file));
+  } catch {
+    return undefined;
+  }
+}
+
+export function compile(filename: string, cachedData?: Buffer): Script {
+  // The wrapper has a line of its own so that source maps stay right.
+  const source = readFileSync(filename, "utf8");
+  const wrapped = `(function (exports, require, module, __filename, nativeImport) {\n${source}\n})`;
+  return new Script(wrapped, { filename, lineOffset: -1, cachedData });
+}
+
+export function load(name: string): object {
+  if (!name.startsWith("./")) return nativeRequire(name);
+  const known = loaded.get(name);
+  if (known) return known.exports;
+  const file = FOLDER + name.slice("./".length);
+  const run = compile(file, bytecodeOf(file)).runInThisContext();
+  const module = { exports: {} };
+  loaded.set(name, module);
+  try {
+    run(module.exports, load, module, file, (id: string) => import(id));
+  } catch (error) {
+    loaded.delete(name);
+    throw error;
+  }
+  return module.exports;
+}

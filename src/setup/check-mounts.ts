@@ -1,0 +1,149 @@
+// The first step from a map to a site: all that can be checked without loading a user's code. It runs once for
+// each config, and its result is plain data, so the processes that serve need no schema.
+import { type MountConfig, mountSchema } from "../config/mount.js";
+import { expectOnDisk, resolvePath } from "../config/paths.js";
+import { type ConfigPath, collecting, type Problem, refuse, unknownKey } from "../config/problems.js";
+import type { Config, SiteConfig } from "../config/schema.js";
+import { validate } from "../config/validate.js";
+import { normalisePath } from "../http/path.js";
+import { isWebApp } from "../pipeline/web.js";
+import { PrefixMap } from "../site/prefix-map.js";
+import { suggest } from "../text/nearest.js";
+import { isRecord, pick } from "../text/records.js";
+import { type BuiltIns, findModule } from "./find-module.js";
+import {
+  type CheckedConfig,
+  type CheckedMount,
+  divideKeys,
+  isDefinition,
+  MOUNT_KEYS,
+  RETRIEVE,
+} from "./mount-keys.js";
+import { declaredKeys, parseOptions } from "./options.js";
+
+type Entry = Record<string, unknown>;
+
+interface Checking {
+  readonly config: Config;
+  readonly builtIns: BuiltIns;
+  readonly problems: Problem[];
+}
+
+function prefixOf(key: string, at: ConfigPath): string {
+  if (key === "__default__") return "/";
+  if (!key.startsWith("/")) refuse(at, `a prefix starts with a slash. Did you mean "/${key}"?`);
+  if (/[*?#]/.test(key))
+    refuse(at, "a prefix is a plain path that covers all below it: no wildcard or query");
+  const { path } = normalisePath(Buffer.from(key.replace(/%(?![0-9a-f]{2})/gi, "%25")).toString("latin1"));
+  return path.replace(/(.)\/$/, "$1");
+}
+
+function entryOf(value: unknown, at: ConfigPath): Entry {
+  if (typeof value === "string" || typeof value === "function" || isWebApp(value) || isDefinition(value)) {
+    return { handler: value };
+  }
+  return isRecord(value) ? value : refuse(at, "expected a handler's name, a file, or keys and values");
+}
+
+/** Reads each key that a mount can have as the mount's, though the handler may yet claim it. */
+function checkSettings(
+  entry: Entry,
+  given: unknown,
+  at: ConfigPath,
+  base: string,
+): { settings: MountConfig; problems: Problem[] } {
+  const problems: Problem[] = [];
+  const settings = validate(
+    mountSchema,
+    pick(entry, (key) => MOUNT_KEYS.includes(key)),
+    at,
+    problems,
+  );
+  if (settings.root) {
+    settings.root = resolvePath(base, settings.root);
+    expectOnDisk("folder", settings.root, [...at, "root"], problems);
+  }
+  for (const key of given === undefined ? (["timeout", "bodySize", "isolate"] as const) : []) {
+    if (settings[key])
+      problems.push({ at: [...at, key], message: "applies to a handler, and this mount names none" });
+  }
+  if (settings.isolate && given !== undefined && typeof given !== "string") {
+    problems.push({
+      at: [...at, "isolate"],
+      message: "a child process cannot be given a function: name a file",
+    });
+    settings.isolate = undefined;
+  }
+  return { settings, problems };
+}
+
+const looksLikeHandler = (key: string): boolean =>
+  key !== "handler" && suggest(key, MOUNT_KEYS).includes('"handler"');
+
+async function checkMount(
+  prefix: string,
+  at: ConfigPath,
+  entry: Entry,
+  site: SiteConfig,
+  inherited: PrefixMap<Entry>,
+  { config, builtIns, problems }: Checking,
+): Promise<CheckedMount> {
+  const servesFiles =
+    entry.root !== undefined ||
+    (prefix === "/" && site.root !== undefined) ||
+    Object.keys(entry).some((key) => !MOUNT_KEYS.includes(key));
+  const handler = (entry.handler ?? (servesFiles ? RETRIEVE : undefined)) as string | object | undefined;
+  const keys = { entry, ...checkSettings(entry, handler, at, config.base) };
+  const builtIn =
+    typeof handler === "string" &&
+    (await collecting([], at, () => findModule(handler, "handler", config, builtIns)))?.builtIn;
+  if (handler !== undefined && !builtIn) return { kind: "own", prefix, at, handler, ...keys };
+
+  const schema = builtIn ? (await builtIn.options?.())?.default : undefined;
+  const declared = declaredKeys(schema) ?? [];
+  const { settings, options: given } = divideKeys(keys, declared, at, problems);
+  if (typeof handler !== "string") return { kind: "none", prefix, at, settings };
+
+  // Beside a misspelt `handler`, the other keys are that handler's, and nothing can be said of them.
+  const misspelt = entry.handler === undefined ? Object.keys(entry).find(looksLikeHandler) : undefined;
+  if (misspelt) problems.push(unknownKey(at, misspelt, MOUNT_KEYS));
+  const above = handler === RETRIEVE ? inherited.longest(prefix) : undefined;
+  const own = { ...pick(above ?? {}, (key) => declared.includes(key) && key !== "fallback"), ...given };
+  if (handler === RETRIEVE && !misspelt) inherited.update(prefix, () => own);
+  const options = misspelt ? undefined : await collecting(problems, at, () => parseOptions(schema, own, at));
+  return { kind: "builtIn", prefix, at, handler, settings, options };
+}
+
+/** The mounts of a site, shortest prefix first. There is always one at `/`. */
+async function checkSite(site: SiteConfig, siteAt: ConfigPath, checking: Checking): Promise<CheckedMount[]> {
+  const entries = new Map<string, { at: ConfigPath; entry: Entry }>();
+  for (const [key, value] of Object.entries(site.map)) {
+    const at = [...siteAt, "map", key];
+    await collecting(checking.problems, at, () => {
+      const prefix = prefixOf(key, at);
+      const twin = entries.get(prefix)?.at.at(-1);
+      if (twin) refuse(at, `this is the same prefix as "${twin}". Join the two`);
+      entries.set(prefix, { at, entry: entryOf(value, at) });
+    });
+  }
+  if (!entries.has("/")) entries.set("/", { at: [...siteAt, "root"], entry: {} });
+
+  const inherited = new PrefixMap<Entry>();
+  const mounts: CheckedMount[] = [];
+  for (const [prefix, { at, entry }] of [...entries].sort(([a], [b]) => a.length - b.length)) {
+    mounts.push(await checkMount(prefix, at, entry, site, inherited, checking));
+  }
+  return mounts;
+}
+
+export async function checkMounts(
+  config: Config,
+  builtIns: BuiltIns,
+  problems: Problem[],
+): Promise<CheckedConfig> {
+  const checking = { config, builtIns, problems };
+  const mounts = new Map([["", await checkSite(config, [], checking)]]);
+  for (const [name, site] of Object.entries(config.hosts))
+    mounts.set(name, await checkSite(site, ["hosts", name], checking));
+  return { ...config, mounts };
+}

@@ -1,0 +1,72 @@
+// An entry of the map holds the mount's own keys and its handler's options side by side.
+import type { MountConfig } from "../config/mount.js";
+import type { ConfigPath, Problem } from "../config/problems.js";
+import type { Config } from "../config/schema.js";
+import type { HandlerDefinition } from "../site/handler.js";
+import { isRecord, pick } from "../text/records.js";
+
+export const RETRIEVE = "retrieve";
+
+/** Whether a handler may declare each key as an option of its own. A guard must never turn into a mere option. */
+const CLAIMABLE: Record<keyof MountConfig, boolean> = {
+  handler: false,
+  root: true,
+  auth: false,
+  allow: false,
+  deny: false,
+  headers: true,
+  timeout: true,
+  bodySize: true,
+  compress: true,
+  isolate: true,
+};
+
+export const MOUNT_KEYS: readonly string[] = Object.keys(CLAIMABLE);
+export const CLAIMABLE_KEYS = MOUNT_KEYS.filter((key) => CLAIMABLE[key as keyof MountConfig]);
+
+/** An entry as written, and what its keys come to if they are all the mount's. */
+interface UndividedKeys {
+  readonly entry: Readonly<Record<string, unknown>>;
+  readonly settings: MountConfig;
+  readonly problems: readonly Problem[];
+}
+
+export type CheckedMount = { readonly prefix: string; readonly at: ConfigPath } & (
+  | { readonly kind: "none"; readonly settings: MountConfig }
+  /** `options` is absent if they are wrong. */
+  | {
+      readonly kind: "builtIn";
+      readonly handler: string;
+      readonly settings: MountConfig;
+      readonly options: object | undefined;
+    }
+  /** Only the process that loads a user's handler learns which keys it declares. */
+  | ({ readonly kind: "own"; readonly handler: string | object } & UndividedKeys)
+);
+
+export interface CheckedConfig extends Config {
+  /** By the key in `hosts`, or "" for the default site. */
+  readonly mounts: ReadonlyMap<string, readonly CheckedMount[]>;
+}
+
+export function isDefinition(value: unknown): value is HandlerDefinition {
+  return isRecord(value) && typeof value.create === "function";
+}
+
+/** Gives the handler the keys that it declares, and all that no mount has. Reports the mistakes in the rest. */
+export function divideKeys(
+  { entry, settings, problems: found }: UndividedKeys,
+  declared: readonly string[],
+  at: ConfigPath,
+  problems: Problem[],
+): { settings: MountConfig; options: Record<string, unknown> } {
+  const isMountKey = (key: string): boolean =>
+    MOUNT_KEYS.includes(key) && !(declared.includes(key) && CLAIMABLE_KEYS.includes(key));
+  for (const key of declared.filter(isMountKey))
+    problems.push({
+      at,
+      message: `the handler declares an option "${key}", which every mount needs for itself`,
+    });
+  problems.push(...found.filter((problem) => isMountKey(String(problem.at[at.length]))));
+  return { settings: pick(settings, isMountKey), options: pick(entry, (key) => !isMountKey(key)) };
+}

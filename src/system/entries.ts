@@ -1,0 +1,9 @@
+import { fileURLToPath } from "node:url";
+
+/** The package's folder, which lies two above this file and two above the bundle alike. */
+export const PACKAGE_FOLDER = fileURLToPath(new URL("../../", import.meta.url));
+
+/** The built file that starts a process or a thread. Each source file named `*-main.ts` or `*-thread.ts` has one. */
+export function entryFile(name: `${string}-${"main" | "thread"}`): string {
+  return `${PACKAGE_FOLDER}dist/lib/${name}.cjs`;
+}
