@@ -1,8 +1,9 @@
 import { EventEmitter, on } from "node:events";
 import { PassThrough } from "node:stream";
 import fc from "fast-check";
-import { eventStream, html } from "plexus-server";
+import { eventStream } from "plexus-server";
 import { expect, test } from "vitest";
+import { html } from "../../src/http/html.ts";
 import { formatEvent } from "../../src/routines/format-event.ts";
 import { gather, open } from "../handlers/gateways/support.ts";
 import { startPlexus } from "../support/plexus.ts";
