@@ -56,7 +56,8 @@ export class Http1Exchange extends Exchange {
   }
 
   protected get chunkSize(): number {
-    return 2 ** 20;
+    // TLS keeps an encrypted copy of a whole write until the client has taken it.
+    return this.#connection.tls ? 128 * 1024 : 2 ** 20;
   }
 
   /** Settles how the body is framed and whether the connection stays open, and gives the fields that say so. */

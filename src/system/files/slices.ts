@@ -9,11 +9,14 @@ import { Reply } from "../../http/reply.js";
 const readAt = promisify(read);
 
 const BUFFER_SIZE = 512 * 1024;
-const MOST_SPARE = 16;
+/** There are no more large buffers than this. Other readers use small ones, so that many slow ones take little. */
+const MOST_LARGE = 16;
+const SMALL_BUFFER_SIZE = 64 * 1024;
 const spare: Buffer[] = [];
+let largeInUse = 0;
 
 /**
- * Hands the bytes of a slice to `write`, at most `most` at a time and all in one reused buffer, so a chunk is
+ * Hands the bytes of a slice to `write`, at most `most` at a time and in a reused buffer, so a chunk is
  * valid only until `write` resolves. Throws if the file ends early, and never reads past the slice.
  */
 export async function readSlice(
@@ -24,20 +27,28 @@ export async function readSlice(
   const isPath = typeof file === "string" || Buffer.isBuffer(file);
   const opened = isPath ? await open(file, constants.O_RDONLY | constants.O_NONBLOCK) : undefined;
   const fd = opened?.fd ?? descriptorOf(file as number | FileHandle);
-  const step = Math.min(most, BUFFER_SIZE, length);
-  const pooled = step === BUFFER_SIZE;
-  const buffer = (pooled && spare.pop()) || Buffer.allocUnsafe(step);
+  const wantsLarge = Math.min(most, length) > SMALL_BUFFER_SIZE;
+  let large: Buffer | undefined;
+  let small: Buffer | undefined;
   try {
     for (let sent = 0; sent < length; ) {
-      const { bytesRead } = await readAt(fd, buffer, 0, Math.min(step, length - sent), offset + sent);
+      if (wantsLarge && !large && largeInUse < MOST_LARGE) {
+        largeInUse++;
+        large = spare.pop() ?? Buffer.allocUnsafe(BUFFER_SIZE);
+      }
+      if (!large) small ??= Buffer.allocUnsafe(Math.min(SMALL_BUFFER_SIZE, length));
+      const buffer = (large ?? small) as Buffer;
+      const step = Math.min(buffer.length, most, length - sent);
+      const { bytesRead } = await readAt(fd, buffer, 0, step, offset + sent);
       if (bytesRead === 0)
         throw new Error(`the file shrank while it was sent: ${length - sent} bytes are missing`);
       await write(buffer.subarray(0, bytesRead));
       sent += bytesRead;
     }
     // After a failed write the socket may still hold the buffer, so only success returns it.
-    if (pooled && spare.length < MOST_SPARE) spare.push(buffer);
+    if (large) spare.push(large);
   } finally {
+    if (large) largeInUse--;
     await opened?.close();
   }
 }
