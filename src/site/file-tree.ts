@@ -1,6 +1,5 @@
 import type { Stats } from "node:fs";
 import { basename, dirname, join } from "node:path";
-import { LRUCache } from "lru-cache";
 import { foldName, isWithin, onDisk } from "../http/path.js";
 import { latestArrival } from "../system/files/arrivals.js";
 import { isSameFile, isSettled } from "../system/files/identity.js";
@@ -15,6 +14,7 @@ import {
   statOrMiss,
 } from "../system/files/lookup.js";
 import { realFile, realFolder } from "../system/files/real-paths.js";
+import type { FileCache } from "./file-cache.js";
 import type { Guard, Site } from "./model.js";
 import { LINK_TRUST_MS, type ProtectedPaths } from "./protected-paths.js";
 import { Derived, type ResolvedFile } from "./resolved-file.js";
@@ -42,14 +42,7 @@ export const PLAIN_TREE: TreeOptions = {
   labelEncodings: false,
 };
 
-export type FileCache = LRUCache<string, ResolvedFile>;
-
-export function createFileCache(bytes: number): FileCache {
-  return new LRUCache({
-    maxSize: Math.max(bytes, 1),
-    sizeCalculation: (found) => found.derived.size + (found.real.length + found.key.length) * 4 + 1024,
-  });
-}
+export { createFileCache, type FileCache } from "./file-cache.js";
 
 const SIBLING_SUFFIX = /\.(?:gz|br)$/i;
 let trees = 0;

@@ -20,6 +20,11 @@ export function isSettled(stats: Stats): boolean {
   return Math.abs(Date.now() - stats.ctimeMs) > tick;
 }
 
+/** A text that is the same for two looks at a file just when `isSameFile` holds. */
+export function identityOf({ dev, ino, size, mtimeMs, ctimeMs }: Stats): string {
+  return `${dev}:${ino}:${size}:${mtimeMs}:${ctimeMs}`;
+}
+
 /** A text that changes whenever the file at `path` does, or comes or goes. */
 export function versionOf(path: string): string {
   try {

@@ -1,0 +1,93 @@
+// Reads one version of a file from start to end, while the event loop goes on.
+import { isUtf8 } from "node:buffer";
+import { createHash, type Hash } from "node:crypto";
+import { closeSync, fstatSync, openSync, read, type Stats } from "node:fs";
+import { promisify } from "node:util";
+import { onDisk } from "../../http/path.js";
+import { WorkQueue } from "../../http/work-queue.js";
+import { isSameFile } from "./identity.js";
+import { OPEN_CHECKED } from "./safe-open.js";
+
+/** What only all of a file's bytes can tell. */
+export interface Scan {
+  readonly etag: string;
+  readonly utf8: boolean;
+}
+
+const readAt = promisify(read);
+
+const MIB = 2 ** 20;
+const PIECE = 512 * 1024;
+
+/** Each size has a queue and a buffer of its own, so that a small file never waits for a large one. */
+const lanes = [MIB, 8 * MIB, 64 * MIB, Number.POSITIVE_INFINITY].map((largest) => ({
+  largest,
+  queue: new WorkQueue(1),
+  buffer: undefined as Buffer | undefined,
+}));
+
+const tagOf = (hash: Hash): string => `"${hash.digest("base64url").slice(0, 22)}"`;
+
+export function contentTag(bytes: Uint8Array): string {
+  return tagOf(createHash("sha256").update(bytes));
+}
+
+/** Gives `undefined` unless the file is the version that `stats` describes, both before and after `use`. */
+async function withVersion<T>(
+  path: string,
+  stats: Stats,
+  use: (fd: number) => Promise<T>,
+): Promise<T | undefined> {
+  const fd = openSync(onDisk(path), OPEN_CHECKED);
+  try {
+    if (!isSameFile(fstatSync(fd), stats)) return undefined;
+    const result = await use(fd);
+    return isSameFile(fstatSync(fd), stats) ? result : undefined;
+  } finally {
+    closeSync(fd);
+  }
+}
+
+/** Whether the file had enough bytes from `position` on. */
+async function fill(fd: number, bytes: Buffer, position: number): Promise<boolean> {
+  for (let filled = 0; filled < bytes.length; ) {
+    const { bytesRead } = await readAt(fd, bytes, filled, bytes.length - filled, position + filled);
+    if (bytesRead === 0) return false;
+    filled += bytesRead;
+  }
+  return true;
+}
+
+/** Reads the file into `bytes`, which has its size. `undefined` means that it is no longer this version. */
+export function readVersion(path: string, stats: Stats, bytes: Buffer): Promise<Buffer | undefined> {
+  return withVersion(path, stats, async (fd) => ((await fill(fd, bytes, 0)) ? bytes : undefined));
+}
+
+/** Leaves out the last character, which may be cut. In UTF-8 up to three bytes of the form 10xxxxxx end one. */
+function wholeCharacters(piece: Buffer): Buffer {
+  let end = piece.length - 1;
+  while (end > piece.length - 4 && (piece[end] ?? 0) >> 6 === 0b10) end--;
+  return piece.subarray(0, end);
+}
+
+async function scan(fd: number, size: number, buffer: Buffer): Promise<Scan | undefined> {
+  const hash = createHash("sha256");
+  let utf8 = true;
+  for (let position = 0; position < size; ) {
+    let piece = buffer.subarray(0, size - position);
+    if (!(await fill(fd, piece, position))) return undefined;
+    if (position + piece.length < size) piece = wholeCharacters(piece);
+    hash.update(piece);
+    utf8 &&= isUtf8(piece);
+    position += piece.length;
+  }
+  return { etag: tagOf(hash), utf8 };
+}
+
+/** `undefined` means that the file is no longer the version that `stats` describes. */
+export function scanFile(path: string, stats: Stats): Promise<Scan | undefined> {
+  const lane = lanes.find(({ largest }) => stats.size <= largest) as (typeof lanes)[number];
+  lane.buffer ??= Buffer.allocUnsafeSlow(PIECE);
+  const { queue, buffer } = lane;
+  return queue.run(stats.size, () => withVersion(path, stats, (fd) => scan(fd, stats.size, buffer)));
+}
