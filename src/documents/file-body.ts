@@ -1,38 +1,50 @@
-// One version of one file as bytes on disk: its validators, and a body for it.
-import { createHash } from "node:crypto";
+// One version of one file as a body: from memory while there is room, and else from the disk.
 import { close, closeSync, fstatSync, openSync, readSync, type Stats } from "node:fs";
-import { fmtDate } from "../http/dates.js";
-import type { Maybe } from "../http/maybe.js";
+import { andThen, attempt, type Maybe } from "../http/maybe.js";
 import { onDisk } from "../http/path.js";
+import type { Holding } from "../site/file-cache.js";
 import type { FileBody, ResolvedFile } from "../site/resolved-file.js";
 import type { ServerRequest } from "../site/server-request.js";
 import { readSample } from "../system/files/content-type.js";
 import { isSameFile } from "../system/files/identity.js";
 import { errorOf, missOf } from "../system/files/lookup.js";
 import { OPEN_CHECKED } from "../system/files/safe-open.js";
+import { contentTag, readVersion } from "../system/files/scan.js";
+import { isHashed, LARGEST_HELD, lastModified, scanOf, statsTag } from "./validators.js";
 
-/** Up to this size a file is held in memory, and its ETag is a hash of its content. */
-export const LARGEST_HELD = 4 * 2 ** 20;
+/** Such a file is read and hashed at once. In flight it is not counted: sending it from disk would take as much. */
+export const LARGEST_SMALL = 64 * 1024;
 
 /** Runs `read`, and turns a file that has gone or is closed to the server into its status. */
 export function orStatus<T>(read: () => T): T {
-  try {
-    return read();
-  } catch (error) {
+  return attempt(read, (error) => {
     throw errorOf(missOf(error));
+  }) as T;
+}
+
+/** Counts `bytes` as in flight until the request ends. If there is no room, they must not be sent. */
+export function hold(request: ServerRequest, bytes: Buffer, holding: Holding): boolean {
+  if (bytes.length <= LARGEST_SMALL) return true;
+  const { cache } = request.app;
+  if (!cache.hold(bytes, holding)) return false;
+  request.defer(() => cache.release(bytes));
+  return true;
+}
+
+const open = ({ real }: ResolvedFile): number => orStatus(() => openSync(onDisk(real), OPEN_CHECKED));
+
+function withOpen<T>(found: ResolvedFile, use: (fd: number, stats: Stats) => T): T {
+  const fd = open(found);
+  try {
+    const stats = fstatSync(fd);
+    if (!stats.isFile()) throw errorOf("missing");
+    return use(fd, stats);
+  } finally {
+    closeSync(fd);
   }
 }
 
-export function contentTag(bytes: Buffer): string {
-  return `"${createHash("sha256").update(bytes).digest("base64url").slice(0, 22)}"`;
-}
-
-/** Builds that fix every mtime at the epoch leave a date that would validate for ever, so none is sent. */
-function lastModified({ mtimeMs }: Stats): string | undefined {
-  return mtimeMs < 86_400_000 ? undefined : fmtDate(Math.min(mtimeMs, Date.now()) / 1000);
-}
-
-export function readAll(fd: number, size: number): Buffer {
+function readAll(fd: number, size: number): Buffer {
   // Not from the shared pool, where one cached file would keep its neighbours' bytes alive.
   const bytes = Buffer.allocUnsafeSlow(size);
   let filled = 0;
@@ -41,44 +53,100 @@ export function readAll(fd: number, size: number): Buffer {
   return bytes.subarray(0, filled);
 }
 
-/** A small file comes from memory. A large one is opened, and closed when the request ends. */
-export function fileBody(request: ServerRequest, found: ResolvedFile): FileBody {
-  if (found.derived.body) return found.derived.body;
-  const fd = orStatus(() => openSync(onDisk(found.real), OPEN_CHECKED));
-  let keepOpen = false;
-  try {
-    const stats = fstatSync(fd);
-    if (!stats.isFile()) throw errorOf("missing");
-    const modified = lastModified(stats);
-    if (stats.size > LARGEST_HELD) {
-      keepOpen = true;
-      request.defer(() => close(fd, () => {}));
-      const etag = `"${stats.size.toString(36)}-${Math.round(stats.mtimeMs * 1000).toString(36)}"`;
-      return {
-        body: { file: fd, offset: 0, length: stats.size },
-        etag,
-        modified,
-        current: isSameFile(stats, found.stats),
-      };
-    }
+function versionOf(body: FileBody["body"], etag: string, stats: Stats, current: boolean): FileBody {
+  return { body, etag, modified: lastModified(stats), current };
+}
+
+function keep(found: ResolvedFile, file: FileBody): FileBody {
+  const { length } = file.body;
+  found.derived.body = file;
+  // The transport keeps a copy of a small body behind its head.
+  found.tree.charge(found, length + Math.min(length, 16_384) + 2048);
+  return file;
+}
+
+/** `undefined` if the file has grown, and is no longer small. */
+function smallBody(found: ResolvedFile): FileBody | undefined {
+  return withOpen(found, (fd, stats) => {
+    if (stats.size > LARGEST_SMALL) return undefined;
     const body = readAll(fd, stats.size);
-    const file = { body, etag: contentTag(body), modified, current: isSameFile(fstatSync(fd), found.stats) };
-    if (file.current) {
-      found.derived.body = file;
-      // The transport keeps a copy of a small body behind its head.
-      found.tree.charge(found, body.length + Math.min(body.length, 16_384) + 2048);
-    }
-    return file;
+    const file = versionOf(body, contentTag(body), stats, isSameFile(fstatSync(fd), found.stats));
+    return file.current ? keep(found, file) : file;
+  });
+}
+
+async function load(
+  request: ServerRequest,
+  found: ResolvedFile,
+  bytes: Buffer,
+): Promise<FileBody | undefined> {
+  const { cache } = request.app;
+  const { real, stats, derived } = found;
+  // The read goes on if its visitor leaves.
+  cache.hold(bytes, "made");
+  try {
+    const scan = await scanOf(request, found);
+    const body = scan && (await readVersion(real, stats, bytes));
+    return scan && body && keep(found, versionOf(body, scan.etag, stats, true));
   } finally {
-    if (!keepOpen) closeSync(fd);
+    derived.loading = undefined;
+    cache.release(bytes);
   }
 }
 
-/** The bytes by which to judge a file's type: all of a small one, the first of a large one. */
-export function sampleOf(request: ServerRequest, found: ResolvedFile): { bytes: Buffer; whole: boolean } {
-  const body = found.stats.size > LARGEST_HELD ? undefined : fileBody(request, found).body;
-  if (Buffer.isBuffer(body)) return { bytes: body, whole: true };
-  return { bytes: orStatus(() => readSample(found.real)), whole: false };
+/** `undefined` if the file is too large, has no room, or changes meanwhile. */
+function heldBody(request: ServerRequest, found: ResolvedFile): Maybe<FileBody | undefined> {
+  const { derived, stats } = found;
+  // A handler that asks for a file means to use its bytes.
+  const holding = request.parent ? "made" : "copy";
+  if (derived.body) return hold(request, derived.body.body as Buffer, holding) ? derived.body : undefined;
+  if (stats.size <= LARGEST_SMALL) return smallBody(found);
+  if (!derived.loading && (stats.size > LARGEST_HELD || !request.app.cache.hasRoom(stats.size, holding)))
+    return undefined;
+  const bytes = derived.loading?.bytes ?? Buffer.allocUnsafeSlow(stats.size);
+  hold(request, bytes, holding);
+  derived.loading ??= { bytes, done: orStatus(() => load(request, found, bytes)) };
+  return derived.loading.done;
+}
+
+/** The file is closed when the request ends. */
+function openBody(request: ServerRequest, found: ResolvedFile, hash: string | undefined): FileBody {
+  const fd = open(found);
+  request.defer(() => close(fd, () => {}));
+  const stats = fstatSync(fd);
+  if (!stats.isFile()) throw errorOf("missing");
+  const current = isSameFile(stats, found.stats);
+  const etag = (current && hash) || statsTag(stats);
+  return versionOf({ file: fd, offset: 0, length: stats.size }, etag, stats, current);
+}
+
+/** The hash of the version that was found, if its ETag is one. */
+export function hashOf(request: ServerRequest, found: ResolvedFile): Maybe<string | undefined> {
+  if (found.derived.body) return found.derived.body.etag;
+  if (!isHashed(found.stats)) return undefined;
+  return orStatus(() => andThen(scanOf(request, found), (scan) => scan?.etag));
+}
+
+/** A body that this request may send. */
+export function fileBody(request: ServerRequest, found: ResolvedFile): Maybe<FileBody> {
+  return andThen(
+    heldBody(request, found),
+    (held) => held ?? andThen(hashOf(request, found), (hash) => openBody(request, found, hash)),
+  );
+}
+
+/** All the bytes of the version that was found, for a job to use and let go. `undefined` if it has changed. */
+export function bytesOf({ real, stats, derived }: ResolvedFile): Maybe<Buffer | undefined> {
+  if (derived.body) return derived.body.body as Buffer;
+  return orStatus(() => readVersion(real, stats, Buffer.allocUnsafeSlow(stats.size)));
+}
+
+/** Reads at once: all of a file that may be held, and the start of any other. */
+export function sampleOf(_request: ServerRequest, found: ResolvedFile): { bytes: Buffer; whole: boolean } {
+  const held = found.derived.body ?? (found.stats.size <= LARGEST_SMALL ? smallBody(found) : undefined);
+  if (held) return { bytes: held.body as Buffer, whole: true };
+  const bytes = withOpen(found, (fd, { size }) => (size > LARGEST_HELD ? undefined : readAll(fd, size)));
+  return bytes ? { bytes, whole: true } : { bytes: orStatus(() => readSample(found.real)), whole: false };
 }
 
 /** Makes something from a file once for each version of it. `weigh` gives the memory that the result takes. */

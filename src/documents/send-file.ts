@@ -3,21 +3,23 @@ import type { Stats } from "node:fs";
 import { basename } from "node:path";
 import { pipeline, Readable } from "node:stream";
 import { createGunzip } from "node:zlib";
-import type { FileSlice } from "../http/body.js";
-import { compressBytes, SMALLEST_COMPRESSED } from "../http/compression.js";
+import { SMALLEST_COMPRESSED } from "../http/compression.js";
 import { derivedTag } from "../http/conditions.js";
+import { HttpError } from "../http/error.js";
 import type { FieldsInit } from "../http/fields.js";
 import { andThen, type Maybe } from "../http/maybe.js";
 import { acceptedCodings, type Coding, isCompressible, listsHtml } from "../http/negotiation.js";
 import { Reply } from "../http/reply.js";
 import type { TranslatorEntry } from "../site/model.js";
-import type { ResolvedFile, Variants } from "../site/resolved-file.js";
+import type { FileBody, ResolvedFile, Variants } from "../site/resolved-file.js";
 import type { ServerRequest } from "../site/server-request.js";
-import { unpackSample } from "../system/files/content-type.js";
+import { readSample, unpackSample } from "../system/files/content-type.js";
 import { isReadable } from "../system/files/lookup.js";
 import { copyOfSlice } from "../system/files/slices.js";
-import { fileBody, once, readAll, sampleOf } from "./file-body.js";
+import { compressedFile, compressedPage } from "./compressed.js";
+import { fileBody, hold, LARGEST_SMALL, orStatus, sampleOf } from "./file-body.js";
 import { translatedPage, translatorOf } from "./translate.js";
+import { hasWeakDate, LARGEST_HELD, scanOf } from "./validators.js";
 
 /** Larger text is sent as it is, unless it has a compressed sibling. */
 const LARGEST_COMPRESSED = 8 * 2 ** 20;
@@ -36,24 +38,43 @@ function siblingOf(request: ServerRequest, found: ResolvedFile, coding: Coding):
   return sibling.guards.every((guard) => found.guards.includes(guard)) ? sibling : undefined;
 }
 
-/** The fields that say what a file's bytes are. `name` leaves out a suffix that `encoding` accounts for. */
-function describe(request: ServerRequest, found: ResolvedFile, name: string, encoding?: string): FieldsInit {
-  found.derived.types ??= new Map();
-  let type = found.derived.types.get(name);
-  if (type === undefined) {
-    const { bytes, whole } = sampleOf(request, found);
-    type = request.app.types.label(name, encoding ? unpackSample(bytes) : bytes, whole && !encoding);
-    found.derived.types.set(name, type);
-  }
-  return { "content-type": type, "content-encoding": encoding, "x-content-type-options": "nosniff" };
+function typeOf(request: ServerRequest, found: ResolvedFile, name: string, encoded: boolean): Maybe<string> {
+  const { types } = request.app;
+  const { size } = found.stats;
+  const { bytes, whole } =
+    size <= LARGEST_SMALL
+      ? sampleOf(request, found)
+      : { bytes: orStatus(() => readSample(found.real)), whole: false };
+  const type = types.label(name, encoded ? unpackSample(bytes) : bytes, whole && !encoded);
+  if (whole || encoded || size > LARGEST_HELD) return type;
+  // The start of a text does not show that the rest is UTF-8 too.
+  const bare = types.of(name, bytes);
+  if (type === bare) return type;
+  return orStatus(() => andThen(scanOf(request, found), (scan) => (scan?.utf8 === false ? bare : type)));
 }
 
-function variantsOf(request: ServerRequest, found: ResolvedFile, compress: boolean): Variants {
-  const name = basename(found.name);
-  const { inner, encoding } = found.tree.options.labelEncodings
-    ? request.app.types.peel(name)
-    : { inner: name, encoding: undefined };
-  const fields = describe(request, found, inner, encoding);
+/** The fields that say what a file's bytes are. `name` leaves out a suffix that `encoding` accounts for. */
+function describe(
+  request: ServerRequest,
+  found: ResolvedFile,
+  name: string,
+  encoding?: string,
+): Maybe<FieldsInit> {
+  found.derived.types ??= new Map();
+  const { types } = found.derived;
+  return andThen(types.get(name) ?? typeOf(request, found, name, encoding !== undefined), (type) => {
+    types.set(name, type);
+    return { "content-type": type, "content-encoding": encoding, "x-content-type-options": "nosniff" };
+  });
+}
+
+function variantsOf(
+  request: ServerRequest,
+  found: ResolvedFile,
+  compress: boolean,
+  fields: FieldsInit,
+): Variants {
+  const encoding = fields["content-encoding"];
   const { size } = found.stats;
   const fits = size >= SMALLEST_COMPRESSED && size <= LARGEST_COMPRESSED;
   const compressible = compress && fits && !encoding && isCompressible(String(fields["content-type"]));
@@ -78,39 +99,37 @@ function variantsOf(request: ServerRequest, found: ResolvedFile, compress: boole
   };
 }
 
+/** Without its date, a reply matches no `If-Modified-Since`, and no `If-Range` but one with its tag. */
+function unlessWeakDate({ headers }: ServerRequest, { stats }: ResolvedFile, reply: Reply): Reply {
+  const asksByDate = headers["if-modified-since"] || headers["if-range"]?.endsWith('"') === false;
+  return asksByDate && hasWeakDate(stats) ? reply.with({ headers: { "last-modified": undefined } }) : reply;
+}
+
 /** A file's own bytes under the given fields. The reply is kept for as long as the bytes are. */
-function fileReply(request: ServerRequest, found: ResolvedFile, fields: FieldsInit): Reply {
+function fileReply(request: ServerRequest, found: ResolvedFile, fields: FieldsInit): Maybe<Reply> {
   const label = Object.values(fields).join("\n");
   const known = found.derived.replies?.get(label);
-  if (known) return known;
-  const { body, etag, modified, current } = fileBody(request, found);
-  const reply = new Reply(body, {
-    headers: { ...fields, etag, "last-modified": modified, "accept-ranges": "bytes" },
+  if (known && hold(request, known.body as Buffer, "copy")) return known;
+  return andThen(fileBody(request, found), ({ body, etag, modified, current }) => {
+    const reply = new Reply(body, {
+      headers: { ...fields, etag, "last-modified": modified, "accept-ranges": "bytes" },
+    });
+    if (current && Buffer.isBuffer(body) && !found.derived.replies?.has(label)) {
+      found.derived.replies ??= new Map();
+      found.derived.replies.set(label, reply);
+      found.tree.charge(found, 1024);
+    }
+    return unlessWeakDate(request, found, reply);
   });
-  if (current && Buffer.isBuffer(body)) {
-    found.derived.replies ??= new Map();
-    found.derived.replies.set(label, reply);
-    found.tree.charge(found, 1024);
-  }
-  return reply;
 }
 
-/** Reads at once, since a large file stays open only as long as the request that asked first. */
-function bytesOf({ body }: Reply): Buffer {
-  if (Buffer.isBuffer(body)) return body;
-  const [{ file, length }] = body as [FileSlice];
-  return readAll(file as number, length);
-}
-
-function compressed(found: ResolvedFile, label: string, coding: Coding, source: () => Reply): Maybe<Reply> {
-  const make = async (): Promise<Reply> => {
-    const reply = source();
-    const etag = derivedTag(String(reply.headers.etag), coding);
-    const headers = { ...reply.headers, etag, "content-encoding": coding };
-    return new Reply(await compressBytes(bytesOf(reply), coding, true), { headers });
-  };
-  found.derived.renditions ??= new Map();
-  return once(found, found.derived.renditions, label, make, (reply) => (reply.length ?? 0) * 2);
+function plainReply(request: ServerRequest, found: ResolvedFile, variants: Variants): Maybe<Reply> {
+  const { plain } = variants;
+  if (plain && hold(request, plain.body as Buffer, "copy")) return plain;
+  return andThen(fileReply(request, found, variants.fields), (reply) => {
+    if (reply.body === found.derived.body?.body) variants.plain = reply;
+    return reply;
+  });
 }
 
 function translated(
@@ -121,19 +140,19 @@ function translated(
 ): Maybe<Reply> {
   const [coding] =
     variants.compress && !request.headers.range ? acceptedCodings(request.headers["accept-encoding"]) : [];
-  return andThen(translatedPage(request, found, translator, variants.vary ?? "Accept"), (page) =>
-    coding && (page.length ?? 0) >= SMALLEST_COMPRESSED
-      ? compressed(found, `page in ${coding}`, coding, () => page)
-      : page,
-  );
+  return andThen(translatedPage(request, found, translator, variants.vary ?? "Accept"), (page) => {
+    const pays = coding && (page.length ?? 0) >= SMALLEST_COMPRESSED;
+    return andThen(pays ? compressedPage(request, found, coding, page) : undefined, (compressed) => {
+      if (compressed || hold(request, page.body as Buffer, "made")) return compressed ?? page;
+      throw new HttpError(503, "Too many large pages are being sent. Try again in a moment.", {
+        headers: { "retry-after": 5 },
+      });
+    });
+  });
 }
 
-export function sendFile(request: ServerRequest, found: ResolvedFile): Maybe<Reply> {
+function sendVariant(request: ServerRequest, found: ResolvedFile, variants: Variants): Maybe<Reply> {
   const { headers } = request;
-  const compress = request.route?.compress ?? false;
-  let variants = found.variants;
-  if (variants?.compress !== compress) found.variants = variants = variantsOf(request, found, compress);
-
   if (variants.translator && listsHtml(headers) && !request.query.has("raw")) {
     return translated(request, found, variants, variants.translator);
   }
@@ -147,32 +166,51 @@ export function sendFile(request: ServerRequest, found: ResolvedFile): Maybe<Rep
     const [best] = codings;
     // A range is of the bytes that the client has begun to fetch, which only If-Range can show to be compressed.
     const resumes = best && (!headers.range || headers["if-range"]?.endsWith(`-${best}"`));
-    if (variants.compressible && resumes)
-      return compressed(found, best, best, () => fileReply(request, found, fields));
+    if (variants.compressible && resumes) {
+      return andThen(compressedFile(request, found, best, fields), (reply) =>
+        reply ? unlessWeakDate(request, found, reply) : plainReply(request, found, variants),
+      );
+    }
   }
-  if (variants.plain) return variants.plain;
-  const reply = fileReply(request, found, variants.fields);
-  if (Buffer.isBuffer(reply.body) && found.derived.body) variants.plain = reply;
-  return reply;
+  return plainReply(request, found, variants);
+}
+
+export function sendFile(request: ServerRequest, found: ResolvedFile): Maybe<Reply> {
+  const compress = request.route?.compress ?? false;
+  const { variants } = found;
+  return variants?.compress === compress
+    ? sendVariant(request, found, variants)
+    : sendFirst(request, found, compress);
+}
+
+function sendFirst(request: ServerRequest, found: ResolvedFile, compress: boolean): Maybe<Reply> {
+  const name = basename(found.name);
+  const { inner, encoding } = found.tree.options.labelEncodings
+    ? request.app.types.peel(name)
+    : { inner: name, encoding: undefined };
+  return andThen(describe(request, found, inner, encoding), (fields) => {
+    found.variants = variantsOf(request, found, compress, fields);
+    return sendVariant(request, found, found.variants);
+  });
+}
+
+function unpacked({ body, etag, modified }: FileBody, fields: FieldsInit): Reply {
+  const source = Buffer.isBuffer(body) ? Readable.from([body]) : copyOfSlice(body);
+  const validators = { etag: derivedTag(etag, "plain"), "last-modified": modified };
+  return new Reply(
+    pipeline(source, createGunzip(), () => {}),
+    { headers: { ...fields, "content-encoding": undefined, ...validators } },
+  );
 }
 
 /** Sends `page.html.gz` for a `page.html` that does not exist, unpacked if the client takes no gzip. */
-export function sendPacked(request: ServerRequest, packed: ResolvedFile): Reply {
-  const name = basename(packed.name, SUFFIXES.gzip);
-  const fields = { ...describe(request, packed, name, "gzip"), vary: "Accept-Encoding" };
-  if (acceptedCodings(request.headers["accept-encoding"]).includes("gzip"))
-    return fileReply(request, packed, fields);
-  const { body, etag, modified } = fileBody(request, packed);
-  const source = Buffer.isBuffer(body) ? Readable.from([body]) : copyOfSlice(body);
-  return new Reply(
-    pipeline(source, createGunzip(), () => {}),
-    {
-      headers: {
-        ...fields,
-        "content-encoding": undefined,
-        etag: derivedTag(etag, "plain"),
-        "last-modified": modified,
-      },
-    },
-  );
+export function sendPacked(request: ServerRequest, packed: ResolvedFile): Maybe<Reply> {
+  return andThen(describe(request, packed, basename(packed.name, SUFFIXES.gzip), "gzip"), (described) => {
+    const fields = { ...described, vary: "Accept-Encoding" };
+    if (acceptedCodings(request.headers["accept-encoding"]).includes("gzip"))
+      return fileReply(request, packed, fields);
+    return andThen(fileBody(request, packed), (file) =>
+      unlessWeakDate(request, packed, unpacked(file, fields)),
+    );
+  });
 }

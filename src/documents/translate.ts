@@ -8,9 +8,11 @@ import type { TranslatorEntry } from "../site/model.js";
 import type { ResolvedFile } from "../site/resolved-file.js";
 import type { ServerRequest } from "../site/server-request.js";
 import { suffixOf } from "../system/files/content-type.js";
+import { contentTag } from "../system/files/scan.js";
 import type { Translation } from "../system/files/translator.js";
 import { decodeText } from "../text/decode.js";
-import { contentTag, once, sampleOf } from "./file-body.js";
+import { weightOf } from "./compressed.js";
+import { once, sampleOf } from "./file-body.js";
 
 const LARGEST_TRANSLATED = 2 ** 20;
 
@@ -51,5 +53,5 @@ export function translatedPage(
     return new Reply(bytes, { headers: { "content-type": HTML_TEXT, etag: contentTag(bytes), vary } });
   };
   found.derived.renditions ??= new Map();
-  return once(found, found.derived.renditions, `page ${vary}`, make, (reply) => (reply.length ?? 0) * 2);
+  return once(found, found.derived.renditions, `page ${vary}`, make, weightOf);
 }

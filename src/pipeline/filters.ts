@@ -1,7 +1,13 @@
 // What the map adds to a handler's reply: its headers, privacy and compression.
 import { pipeline, Readable } from "node:stream";
 import { type Chunks, discard, isStreamed, partsOf, readChunks, toBuffer } from "../http/body.js";
-import { compressBytes, compressor, SMALLEST_COMPRESSED } from "../http/compression.js";
+import {
+  canCompress,
+  canCompressStream,
+  compressBytes,
+  compressor,
+  SMALLEST_COMPRESSED,
+} from "../http/compression.js";
 import { type FieldsInit, fieldValue, varyWith } from "../http/fields.js";
 import type { Maybe } from "../http/maybe.js";
 import { acceptedCodings, type Coding, isCompressible } from "../http/negotiation.js";
@@ -67,15 +73,15 @@ export function withCompression(request: ServerRequest, reply: Reply): Maybe<Rep
   if (Array.isArray(body) && !body.every(Buffer.isBuffer)) return reply;
 
   const vary = varyWith(headers, "Accept-Encoding");
-  const [coding] = request.headers.range ? [] : acceptedCodings(request.headers["accept-encoding"]);
+  const codings = request.headers.range ? [] : acceptedCodings(request.headers["accept-encoding"]);
+  const coding = codings.find(isStreamed(body) ? canCompressStream : () => canCompress(length));
   if (!coding) return reply.with({ headers: { vary } });
   const etag = fieldValue(headers, "etag")?.replace(/^"/, 'W/"');
   const fields = { ...headers, vary, etag, "content-encoding": coding, "accept-ranges": undefined };
   const init = { status, trailers, headers: fields };
   if (isStreamed(body))
     return new Reply(compressedStream(request, readChunks(body, reply.length), coding), init);
-  const bytes = Array.isArray(body)
-    ? Buffer.concat(partsOf(body) as Buffer[])
-    : toBuffer(body as string | Buffer);
-  return compressBytes(bytes, coding, false).then((packed) => new Reply(packed, init));
+  const read = (): Buffer =>
+    Array.isArray(body) ? Buffer.concat(partsOf(body) as Buffer[]) : toBuffer(body as string | Buffer);
+  return compressBytes(length, read, coding, false).then((packed) => new Reply(packed, init));
 }

@@ -5,6 +5,7 @@ import type { Maybe } from "../http/maybe.js";
 import type { Coding } from "../http/negotiation.js";
 import type { Reply } from "../http/reply.js";
 import type { FolderEntry } from "../system/files/folder.js";
+import type { Scan } from "../system/files/scan.js";
 import type { Translation } from "../system/files/translator.js";
 import type { FileTree } from "./file-tree.js";
 import type { Guard, TranslatorEntry } from "./model.js";
@@ -34,6 +35,9 @@ export class Derived {
   /** The memory that all of it takes, in bytes. */
   size = 0;
   body: FileBody | undefined = undefined;
+  /** The buffer that the file is being read into, for other requests to share. */
+  loading: { readonly bytes: Buffer; readonly done: Promise<FileBody | undefined> } | undefined = undefined;
+  scan: Maybe<Scan | undefined> = undefined;
   /** `Content-Type`, by the name that the file is sent under. */
   types: Map<string, string> | undefined = undefined;
   /** The file's own bytes, by the fields that they are sent with. */
