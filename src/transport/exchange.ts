@@ -2,7 +2,7 @@ import { performance } from "node:perf_hooks";
 import { isStreamed } from "../http/body.js";
 import { HttpError } from "../http/error.js";
 import type { Fields } from "../http/fields.js";
-import type { Reply, UpgradeHandler } from "../http/reply.js";
+import { Reply, type UpgradeHandler } from "../http/reply.js";
 import { errorReply, NO_REPLY } from "../pipeline/error-reply.js";
 import { endRequest, processRequest } from "../pipeline/process-request.js";
 import { ClientGone, type ServerRequest } from "../site/server-request.js";
@@ -69,6 +69,8 @@ export abstract class Exchange implements Job {
     try {
       if (reply === NO_REPLY) this.#fail(new ClientGone());
       else if (upgrade) this.#takeOver(upgrade);
+      // RFC 9110 §15.3.6: a 205 has no content either, but is framed like a reply that has.
+      else if (status === 205) this.sendWhole(new Reply(null, { status, headers: reply.headers }), "");
       else if (this.request.method === "HEAD" || hasNoContent(status)) this.sendWhole(reply, undefined);
       else if (
         (typeof body === "string" || Buffer.isBuffer(body)) &&

@@ -3,9 +3,11 @@ import type { Fields } from "../http/fields.js";
 import type { Reply } from "../http/reply.js";
 import { ClientGone, type ServerRequest } from "../site/server-request.js";
 import { Exchange, hasNoContent } from "./exchange.js";
+import { http2Fields } from "./http2-fields.js";
 
 function headersOf({ status, headers, length }: Reply): OutgoingHttpHeaders {
-  const outgoing = { ":status": status, ...headers } as OutgoingHttpHeaders;
+  const outgoing = http2Fields(headers);
+  outgoing[":status"] = status;
   if (length !== undefined && !hasNoContent(status)) outgoing["content-length"] = length;
   if (status === 426) delete outgoing.upgrade;
   return outgoing;
@@ -91,7 +93,7 @@ export class Http2Exchange extends Exchange {
   protected async sendEnd(trailers: Fields | undefined): Promise<void> {
     await this.#wait(() => this.#stream.once("wantTrailers", this.#written).end());
     if (!this.#isOpen) throw new ClientGone();
-    this.#stream.sendTrailers({ ...trailers } as OutgoingHttpHeaders);
+    this.#stream.sendTrailers(http2Fields(trailers ?? {}));
   }
 
   protected cut(): void {
@@ -105,6 +107,6 @@ export class Http2Exchange extends Exchange {
   protected finished(): void {
     this.#finished = true;
     // The rest of an unread body is dropped, so that the stream can close.
-    if (this.request.hasBody) this.#stream.resume();
+    if (!this.#stream.endAfterHeaders) this.#stream.resume();
   }
 }

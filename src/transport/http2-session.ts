@@ -5,6 +5,7 @@ import {
   type ServerHttp2Session,
   type ServerHttp2Stream,
 } from "node:http2";
+import { Readable } from "node:stream";
 import { HttpError } from "../http/error.js";
 import { headTooLarge } from "../http/refusals.js";
 import type { RequestHead } from "../http/request.js";
@@ -112,20 +113,17 @@ export class Http2Session implements Multiplexer {
   #onStream(stream: ServerHttp2Stream, received: IncomingHttpHeaders): void {
     const connection = this.#connection;
     const { app } = connection.group;
-    const open = (): ServerHttp2Stream => {
+    const open = (): Readable => {
+      // node:http2 ends an empty stream without waiting for a reader.
+      if (stream.readableEnded) return Readable.from([]);
       const waits = received.expect?.toLowerCase() === "100-continue";
       if (waits && !stream.headersSent && !stream.closed && !stream.destroyed)
         stream.additionalHeaders({ ":status": 100 });
       return stream;
     };
     const head = headOf(received);
-    const request = new ServerRequest(
-      app,
-      connection,
-      head,
-      arrive(),
-      stream.endAfterHeaders ? undefined : open,
-    );
+    const isEmpty = stream.endAfterHeaders || received["content-length"] === "0";
+    const request = new ServerRequest(app, connection, head, arrive(), isEmpty ? undefined : open);
     request.refusal = refusalOf(received[":authority"], head, app.config.limits.headerSize);
     const exchange = new Http2Exchange(request, stream);
     this.#streamsSeen++;

@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { discard, isStreamed, partsOf, readChunks } from "../http/body.js";
-import { type Fields, mergeFields } from "../http/fields.js";
-import type { Reply } from "../http/reply.js";
+import type { Fields } from "../http/fields.js";
+import { Reply } from "../http/reply.js";
 import type { ServerRequest } from "../site/server-request.js";
 import { readSlice } from "../system/files/slices.js";
 
@@ -42,7 +42,8 @@ export async function writeBody(
     await (Buffer.isBuffer(part) ? writePieces(part) : readSlice(part, write, most));
 }
 
+/** Checked as a head is, so that none is about the connection or the framing. */
 export function trailersOf({ trailers }: Reply): Fields | undefined {
   const given = typeof trailers === "function" ? trailers() : trailers;
-  return given && mergeFields(undefined, given);
+  return given && new Reply(null, { headers: given }).headers;
 }
