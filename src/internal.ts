@@ -4,6 +4,7 @@ import type { HttpRequest } from "./http/request.js";
 import type { BuiltInContext } from "./setup/context.js";
 import type { MountContext } from "./site/handler.js";
 import { runtimeOf } from "./site/runtime-of.js";
+import { asServerRequest, type ConnectionInfo } from "./site/server-request.js";
 import type { Totals } from "./site/totals.js";
 
 export { LATENCY_BOUNDS, type MountTotals, type Totals, type WorkerTotals } from "./site/totals.js";
@@ -21,4 +22,14 @@ export function serverTotals(request: HttpRequest): Promise<Totals> {
 /** Whether the whole server is going away. A reload does not count. */
 export function isStopping(request: HttpRequest): boolean {
   return runtimeOf(request).stopping;
+}
+
+export type { ConnectionInfo };
+
+/** The same object for every request of one connection. */
+export const connectionOf = (request: HttpRequest): ConnectionInfo => asServerRequest(request).link;
+
+export function isFromTrustedProxy(request: HttpRequest): boolean {
+  const { app, link } = asServerRequest(request);
+  return app.trustsProxy?.(link.remoteAddress) ?? false;
 }

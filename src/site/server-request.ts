@@ -23,6 +23,8 @@ export interface ConnectionInfo {
   readonly tls: TlsInfo | undefined;
   /** Set where requests are to be sent on to HTTPS, at this port. */
   readonly httpsPort: number | undefined;
+  /** Absent in an isolated child, which does not hold the connection. */
+  onClose?(listener: () => void): void;
 }
 
 /** The reason that a request's signal gives when the client has left. */

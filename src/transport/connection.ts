@@ -62,6 +62,7 @@ export class Connection implements ConnectionInfo {
   readMark = Number.POSITIVE_INFINITY;
 
   #endpoints: Endpoints | undefined;
+  #closeListeners: (() => void)[] | undefined;
   #active = 0;
   #served = false;
   #idleSince = Date.now();
@@ -78,6 +79,7 @@ export class Connection implements ConnectionInfo {
     socket.on("close", () => {
       if (!this.#released) this.current?.abandon();
       group.forget(this);
+      for (const listener of this.#closeListeners ?? []) listener();
     });
   }
 
@@ -93,6 +95,12 @@ export class Connection implements ConnectionInfo {
 
   get closing(): boolean {
     return this.#closeBy > 0 || this.socket.destroyed;
+  }
+
+  onClose(listener: () => void): void {
+    this.#closeListeners ??= [];
+    if (this.raw.destroyed) queueMicrotask(listener);
+    else this.#closeListeners.push(listener);
   }
 
   requestBegan(): void {
