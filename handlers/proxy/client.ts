@@ -3,6 +3,7 @@ import http, { type ClientRequest, type IncomingMessage, type RequestOptions } f
 import { isIP, type Socket } from "node:net";
 import { HttpError, type HttpRequest } from "plexus-server";
 import type { Fields } from "./fields.js";
+import { Logins } from "./logins.js";
 import type { Upstream } from "./upstream.js";
 
 export interface Answer {
@@ -22,6 +23,7 @@ export class Client {
   readonly #address: RequestOptions;
   readonly #pool: http.Agent;
   readonly #unpooled: http.Agent;
+  readonly #logins: Logins;
 
   private constructor(
     upstream: Upstream,
@@ -34,6 +36,7 @@ export class Client {
     this.#address = { protocol: url.protocol, host: bareHost(url), port: url.port, socketPath };
     this.#pool = makeAgent({ keepAlive: true, timeout: IDLE_CONNECTION_TIMEOUT });
     this.#unpooled = makeAgent({});
+    this.#logins = new Logins(makeAgent);
   }
 
   static async create(upstream: Upstream, timeout: number, ca: string | undefined): Promise<Client> {
@@ -59,7 +62,12 @@ export class Client {
     });
   }
 
-  send(request: HttpRequest, path: string, headers: Fields, agent = this.#pool): Promise<Answer> {
+  send(request: HttpRequest, path: string, headers: Fields): Promise<Answer> {
+    const through = (agent: http.Agent): Promise<Answer> => this.#send(request, path, headers, agent);
+    return this.#logins.send(request, headers, through) ?? through(this.#pool);
+  }
+
+  #send(request: HttpRequest, path: string, headers: Fields, agent: http.Agent): Promise<Answer> {
     return new Promise((resolve, reject) => {
       const { method, signal, hasBody } = request;
       signal.throwIfAborted();
@@ -106,7 +114,7 @@ export class Client {
         const wasStale = outgoing.reusedSocket && (error.code === "ECONNRESET" || error.code === "EPIPE");
         // A body has been streamed away, and cannot be sent again. A new connection is never stale, so this is once.
         if (wasStale && !hasBody && IDEMPOTENT.has(method))
-          resolve(this.send(request, path, headers, this.#unpooled));
+          resolve(this.#send(request, path, headers, agent === this.#pool ? this.#unpooled : agent));
         else reject(this.failed(`failed: ${error.message || error.code}`));
       });
 
@@ -121,6 +129,7 @@ export class Client {
   close(): void {
     this.#pool.destroy();
     this.#unpooled.destroy();
+    this.#logins.close();
   }
 }
 

@@ -18,12 +18,16 @@ export const HOP_BY_HOP = new Set([
   "upgrade",
 ]);
 
+/** What this server has dealt with, what an upstream believes about the visitor, and the setting HTTP_PROXY. */
+const WITHHELD = /^(?:x-forwarded-|(?:x-real-ip|forwarded|proxy|expect|trailer|content-length)$)/;
+
 /**
- * Pseudo-headers, what this server has dealt with, and what an upstream believes about the visitor.
- * Many upstreams read `_` as `-`, and `Proxy` as the setting HTTP_PROXY.
+ * A lower-case name as the most lenient upstream reads it. CGI, WSGI and Rack take `_` for `-`, PHP takes `.` too,
+ * and some gateways take any mark.
  */
-const WITHHELD =
-  /^(?::|x[-_]forwarded[-_]|(?:x[-_]real[-_]ip|forwarded|proxy|expect|trailer|content-length)$)/;
+export function foldFieldName(name: string): string {
+  return name.replace(/[^a-z0-9]+/g, "-");
+}
 
 function connectionOptions({ connection }: AnyFields): string[] {
   if (connection === undefined || connection === "keep-alive") return [];
@@ -32,11 +36,11 @@ function connectionOptions({ connection }: AnyFields): string[] {
     .map((option) => option.trim().toLowerCase());
 }
 
-export function endToEnd(headers: AnyFields, withheld?: RegExp): Fields {
+export function endToEnd(headers: AnyFields, isWithheld?: (name: string) => boolean): Fields {
   const fields: Fields = {};
   for (const name in headers) {
     const value = headers[name];
-    if (value !== undefined && !HOP_BY_HOP.has(name) && !withheld?.test(name)) fields[name] = value;
+    if (value !== undefined && !HOP_BY_HOP.has(name) && !isWithheld?.(name)) fields[name] = value;
   }
   for (const name of connectionOptions(headers)) delete fields[name];
   return fields;
@@ -53,10 +57,16 @@ export function asksForWebSocket({ method, httpVersion, headers, hasBody }: Http
   );
 }
 
-/** The fields that the upstream gets. What is set here comes last, so `Connection` cannot name it away. */
-export function upstreamFields(request: HttpRequest, host: string): Fields {
+/**
+ * The fields that the upstream gets. What is set here comes last, so `Connection` cannot name it away.
+ * `configured` holds the folded names of `requestHeaders`.
+ */
+export function upstreamFields(request: HttpRequest, host: string, configured: ReadonlySet<string>): Fields {
   const { headers, user } = request;
-  const fields = endToEnd(headers, WITHHELD);
+  const fields = endToEnd(headers, (name) => {
+    const folded = foldFieldName(name);
+    return WITHHELD.test(folded) || HOP_BY_HOP.has(folded) || configured.has(folded);
+  });
   fields.host = host;
   fields.via = `${headers.via ? `${headers.via}, ` : ""}${request.httpVersion} plexus`;
   fields["x-forwarded-for"] = request.address;

@@ -5,7 +5,8 @@ import { type IncomingMessage, validateHeaderName, validateHeaderValue } from "n
 import { Readable } from "node:stream";
 import { decodeText, defineHandler, encodePath, HttpError, type MountContext, Reply } from "plexus-server";
 import { Client } from "./client.js";
-import { asksForWebSocket, endToEnd, type Fields, HOP_BY_HOP, upstreamFields } from "./fields.js";
+import { asksForWebSocket, endToEnd, foldFieldName, HOP_BY_HOP, upstreamFields } from "./fields.js";
+import { checkMethod, mayForward, refuseEcho } from "./methods.js";
 import type schema from "./options.js";
 import { tunnel } from "./tunnel.js";
 import { parseUpstream, rewriteLocation, upstreamTarget } from "./upstream.js";
@@ -39,14 +40,6 @@ function readAuthorities(file: string): string {
   }
 }
 
-/** RFC 9110 §7.6.2: counts this hop, and says whether the request may make another. */
-function mayForward(method: string, fields: Fields): boolean {
-  const hops = method === "OPTIONS" || method === "TRACE" ? fields["max-forwards"] : undefined;
-  if (typeof hops !== "string" || !/^\d{1,9}$/.test(hops)) return true;
-  fields["max-forwards"] = String(Number(hops) - 1);
-  return Number(hops) > 0;
-}
-
 function faultOf({ statusCode = 0, headers }: IncomingMessage): string | undefined {
   if (statusCode < 200 || statusCode > 599) return `answered with the status ${statusCode}`;
   const coding = headers["transfer-encoding"];
@@ -71,6 +64,7 @@ export default defineHandler<typeof schema>({
     const parsed = checked(context, "to", () => parseUpstream(to));
     const upstream = { ...parsed, socketPath: parsed.socketPath && context.resolve(parsed.socketPath) };
     const changes = checked(context, "requestHeaders", () => Object.entries(requestHeaders).map(fieldChange));
+    const configured = new Set(changes.map(([name]) => foldFieldName(name)));
     if (ca !== undefined && upstream.url.protocol !== "https:")
       context.refuse("ca", "`ca` needs an https upstream.");
     const authorities = ca && checked(context, "ca", () => readAuthorities(context.resolve(ca)));
@@ -87,6 +81,9 @@ export default defineHandler<typeof schema>({
       }
       const { statusCode: status } = response;
       const headers = endToEnd(response.headers);
+      // Browsers read one challenge from each line.
+      if (headers["www-authenticate"])
+        headers["www-authenticate"] = response.headersDistinct["www-authenticate"] ?? [];
       for (const name of ["location", "content-location"]) {
         const value = headers[name];
         if (typeof value === "string") headers[name] = rewriteLocation(value, upstream, prefix, asked);
@@ -101,8 +98,10 @@ export default defineHandler<typeof schema>({
     }
 
     return async (request) => {
+      if (changes.length > 0) refuseEcho(request);
+      checkMethod(request.method);
       const target = upstreamTarget(upstream, request);
-      const fields = upstreamFields(request, preserveHost ? request.host : ownHost);
+      const fields = upstreamFields(request, preserveHost ? request.host : ownHost, configured);
       for (const [name, value] of changes) {
         if (value === null) delete fields[name];
         else fields[name] = value;
