@@ -19,6 +19,12 @@ async function readHead(program: Program, name: string): Promise<{ head: ScriptH
   }
 }
 
+/** The request's body ends with its reply, so the script's input must be safe before that is whole. */
+async function dismiss(program: Program): Promise<void> {
+  await program.receiveInput();
+  program.dismiss();
+}
+
 /** The script is dismissed before its last declared byte goes out, since the visitor may hang up on that. */
 async function* content(
   program: Program,
@@ -29,7 +35,7 @@ async function* content(
   for (let chunk: Buffer | undefined = rest; chunk; chunk = await program.read()) {
     const piece = chunk.subarray(0, left);
     left -= piece.length;
-    if (left === 0) program.dismiss();
+    if (left === 0) await dismiss(program);
     if (piece.length > 0) yield piece;
     if (left === 0) return;
   }
@@ -37,15 +43,22 @@ async function* content(
 
 export async function replyFrom(program: Program, name: string, request: HttpRequest): Promise<Reply> {
   const { head, rest } = await readHead(program, name);
+  // A child or a retiring worker must not exit, and take the script with it, while that still saves what was sent.
+  if (request.hasBody) request.defer(() => program.exit());
   const { status, fields: headers, localRedirect, length } = head;
   if (localRedirect !== undefined) {
-    program.dismiss();
+    await dismiss(program);
     return doGet(request, Buffer.from(localRedirect, "latin1").toString());
   }
   if (request.method === "HEAD" || length === 0 || [204, 205, 304].includes(status)) {
-    program.dismiss();
+    await dismiss(program);
     // Only a stream keeps the length that the script declares for a body that is not sent.
     return new Reply(request.method === "HEAD" ? Readable.from([]) : null, { status, headers });
+  }
+  // At the head of a redirect or an error, clients stop sending, and may hang up.
+  if (status >= 300 && request.hasBody) {
+    await program.receiveInput();
+    program.outliveVisitor();
   }
   return new Reply(program.body(content(program, rest, length)), { status, headers });
 }

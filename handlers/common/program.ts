@@ -1,8 +1,9 @@
 import { type ChildProcess, spawn } from "node:child_process";
-import { Readable, type Writable } from "node:stream";
+import { Readable } from "node:stream";
 import { HttpError, type MountContext } from "plexus-server";
 import { logLines } from "./log-lines.js";
 import { ProcessGroup } from "./process-group.js";
+import { ProgramInput } from "./program-input.js";
 
 export interface Launch {
   /** What the log calls the program. */
@@ -34,9 +35,11 @@ export class Program {
   readonly #child: ChildProcess;
   readonly #stdout: Readable;
   readonly #group: ProcessGroup | undefined;
-  readonly #abort = (): void => this.stop(this.#launch.signal.reason);
+  readonly #input: ProgramInput | undefined;
+  readonly #abort = (): void => this.#abandon(this.#launch.signal.reason);
   #failure: unknown;
   #exited = false;
+  #outlivesVisitor = false;
   /** Whether the output is settled: read to its end, dismissed or stopped. */
   #settled = false;
   /** The timer of the `read` in progress, and what makes it look again. */
@@ -64,7 +67,12 @@ export class Program {
       this.#onExit();
     });
     if (this.#child.stderr) logLines(this.#child.stderr, (line) => log.warn(`${name}: ${line}`));
-    if (input instanceof Readable && this.#child.stdin) this.#feed(input, this.#child.stdin);
+    if (input instanceof Readable && this.#child.stdin) {
+      this.#input = new ProgramInput(input, this.#child.stdin, {
+        onProgress: () => this.#timer?.refresh(),
+        onFailure: (error) => this.stop(error),
+      });
+    }
     if (launch.signal.aborted) this.#abort();
     else launch.signal.addEventListener("abort", this.#abort);
   }
@@ -72,6 +80,10 @@ export class Program {
   /** Null while the program runs. */
   get exitCode(): number | null {
     return this.#child.exitCode;
+  }
+
+  async exit(): Promise<void> {
+    if (!this.#exited) await new Promise((resolve) => this.#child.on("exit", resolve).on("error", resolve));
   }
 
   /** The next piece of output, or nothing at its end. Throws if the program stalls, is stopped or dies of a signal. */
@@ -84,12 +96,12 @@ export class Program {
       if (chunk) return chunk;
       const closed = this.#stdout.readableEnded;
       const halfDone = closed || this.#exited;
-      if (closed && this.#exited) this.#finish();
+      if (closed && this.#exited) await this.#finish();
       else if (await this.#changesWithin(halfDone ? Math.min(LINGER, timeout) : timeout)) continue;
       else if (halfDone) {
         if (!closed) context.log.warn(`${name} exited, but left a child that holds its output open`);
-        this.#finish();
-      } else if (!this.#awaitsVisitor()) {
+        await this.#finish();
+      } else if (!this.#input?.awaitsVisitor) {
         const cause = `${name} wrote nothing for ${timeout} ms and was ended; raise \`timeout\` if it needs longer`;
         this.stop(new HttpError(504, "The program behind this page took too long.", { cause }));
       }
@@ -106,21 +118,34 @@ export class Program {
         );
       },
       destroy: (error, done) => {
-        if (!this.#settled) this.stop(error ?? new Error("the reply was dropped"));
+        if (!this.#settled) this.#abandon(error ?? new Error("the reply was dropped"));
         done(error);
       },
     });
     return body;
   }
 
+  /** Resolves once the program no longer depends on the request: its input has all arrived, or it wants no more. */
+  async receiveInput(): Promise<void> {
+    await this.#input?.receive();
+    if (this.#failure) throw this.#failure;
+  }
+
+  /** From now on a visitor who leaves only dismisses the program. Call it after `receiveInput`. */
+  outliveVisitor(): void {
+    this.#outlivesVisitor = true;
+  }
+
   /** For when the reply needs no more output: the program has until the timeout to finish its work. */
   dismiss(): void {
     if (this.#settled) return;
     this.#settle();
+    // A program that has input may well echo it.
+    const most = this.#launch.input === undefined ? MOST_DISMISSED : Number.POSITIVE_INFINITY;
     let dropped = 0;
     this.#stdout.removeAllListeners("readable").on("data", (chunk: Buffer) => {
       dropped += chunk.length;
-      if (dropped > MOST_DISMISSED) this.stop(new Error("too much unwanted output"));
+      if (dropped > most) this.stop(new Error("too much unwanted output"));
     });
     this.#stdout.resume();
     this.#group?.endWithin(this.#launch.timeout);
@@ -134,13 +159,19 @@ export class Program {
     this.#stdout.destroy();
   }
 
+  #abandon(reason: unknown): void {
+    if (this.#outlivesVisitor) this.dismiss();
+    else this.stop(reason);
+  }
+
   #settle(): void {
     this.#settled = true;
     this.#launch.signal.removeEventListener("abort", this.#abort);
     this.#wake?.();
   }
 
-  #finish(): void {
+  async #finish(): Promise<void> {
+    await this.receiveInput();
     const { signalCode } = this.#child;
     if (signalCode) this.stop(programFailed(this.#launch.name, `was killed by ${signalCode}`));
     else this.dismiss();
@@ -168,21 +199,6 @@ export class Program {
     clearTimeout(this.#timer);
     this.#timer = undefined;
     return changed;
-  }
-
-  /** A slow upload is not the program's fault, and the server's body timeout watches over it. */
-  #awaitsVisitor(): boolean {
-    const { stdin } = this.#child;
-    return Boolean(stdin?.writable && !stdin.writableNeedDrain);
-  }
-
-  #feed(input: Readable, stdin: Writable): void {
-    input.on("error", (error) => this.stop(error));
-    // A program need not read its input (RFC 3875 §4.2). What it leaves is dropped, so the visitor can finish sending.
-    const dropRest = (): void => void input.unpipe(stdin).resume();
-    stdin.on("error", dropRest).on("close", dropRest);
-    input.pipe(stdin);
-    input.on("data", () => stdin.writable && this.#timer?.refresh());
   }
 }
 
