@@ -47,9 +47,9 @@ export default defineHandler<typeof schema>({
       const id = randomUUID();
       const uploads = new Uploads(id, { ...settings, uploads: folder });
       try {
-        const fields = await readPost(request, settings, uploads);
+        const { fields, files } = await readPost(request, settings, uploads);
         await uploads.commit();
-        await store.append(recordLine(id, request, fields, uploads.saved));
+        await store.append(recordLine(id, request, fields, files));
       } catch (error) {
         // After a lost lock the record may be in the store all the same, and then it needs its files.
         if ((error as NodeJS.ErrnoException).code !== "ECOMPROMISED") await uploads.discard();

@@ -1,96 +1,68 @@
 import type { Readable } from "node:stream";
-import { Busboy, type BusboyInstance } from "@fastify/busboy";
 import { HttpError } from "plexus-server";
-import { fieldText, type TextLimits, tooManyFields, tooMuchText } from "./fields.js";
+import { decodeField, decodePairs, formCharsetOf, mimeTypeOf, type RawPair } from "./charset.js";
+import { type TextLimits, tooManyFields, tooMuchText } from "./fields.js";
+import { type PartHead, readPartHead } from "./part-head.js";
+import { type Part, splitParts } from "./parts.js";
 import type { FileLabel } from "./uploads.js";
 
-const LONGEST_PART_HEAD = 4096;
+/** Gives nothing for a file that has neither a name nor content. */
+type SaveFile<T> = (content: Part["content"], isNamed: boolean) => Promise<T | undefined>;
 
-type SaveFile = (label: FileLabel, content: AsyncIterable<Buffer>) => Promise<void>;
-
-function broken(): HttpError {
-  return new HttpError(400, "The multipart body is broken or cut short.");
+/** Some clients send a file's whole path. */
+function baseName(path: string): string {
+  const name = path.slice(Math.max(path.lastIndexOf("/"), path.lastIndexOf("\\")) + 1);
+  return name === "." || name === ".." ? "" : name;
 }
 
-/** Browsers write these three characters of a name as escapes, and leave a percent sign as it is. */
-function unescapeName(name: string): string {
-  return name.replace(/%(?:22|0D|0A)/g, decodeURIComponent);
+function labelOf({ name, fileName, type }: PartHead, charset: string | undefined): FileLabel {
+  return {
+    field: decodeField(name, charset, "A field's name"),
+    name: fileName ? baseName(decodeField(fileName, charset, "A file's name")) : "",
+    type,
+  };
 }
 
-function createParser(contentType: string, maxFields: number): BusboyInstance {
-  try {
-    return new Busboy({
-      headers: { "content-type": contentType },
-      // Fields come as streams too, so that all their text counts against one limit while it arrives.
-      isPartAFile: () => true,
-      limits: { parts: maxFields, headerSize: LONGEST_PART_HEAD },
-    });
-  } catch {
-    throw new HttpError(400, "The multipart Content-Type has no usable boundary.");
-  }
-}
-
-/**
- * Gives the text fields of a multipart body, and hands each file to `save` as it arrives.
- * When it fails, no call of `save` is still running.
- */
-export async function readMultipart(
+/** Hands each file of a multipart body to `save` as it arrives. Text is decoded last, since `_charset_` may be. */
+export async function readMultipart<T extends object>(
   body: Readable,
   contentType: string,
   { maxFields, maxTextSize }: TextLimits,
-  save: SaveFile,
-): Promise<[string, string][]> {
-  const parser = createParser(contentType, maxFields);
-  const pairs: [string, string][] = [];
-  const parts: Readable[] = [];
+  save: SaveFile<T>,
+): Promise<{ pairs: [string, string][]; files: (FileLabel & T)[] }> {
+  const boundary = mimeTypeOf(contentType)?.params.get("boundary");
+  if (!boundary) throw new HttpError(400, "The multipart Content-Type has no usable boundary.");
+  const pairs: RawPair[] = [];
+  const files: [PartHead, T][] = [];
   let textSize = 0;
-  let reading = Promise.resolve();
 
-  function count(bytes: number): void {
-    textSize += bytes;
+  function counted(bytes: string): string {
+    textSize += bytes.length;
     if (textSize > maxTextSize) throw tooMuchText(maxTextSize);
+    return bytes;
   }
 
-  async function readPart(
-    part: Readable,
-    field: string | undefined,
-    name: string | undefined,
-    type: string,
-  ): Promise<void> {
-    if (field === undefined) throw new HttpError(400, "A part of the multipart body has no name.");
-    count(Buffer.byteLength(field));
-    if (name !== undefined || type === "application/octet-stream")
-      return save({ field: unescapeName(field), name: unescapeName(name ?? ""), type }, part);
-    const chunks: Buffer[] = [];
-    for await (const chunk of part) {
-      count(chunk.length);
-      chunks.push(chunk);
+  // A refusal leaves the body open, since destroying it could take the connection with it.
+  for await (const part of splitParts(body.iterator({ destroyOnReturn: false }), boundary)) {
+    if (part.number > maxFields) throw tooManyFields(maxFields);
+    const head = readPartHead(part);
+    const { name, fileName, type } = head;
+    counted(name.bytes);
+    if (fileName || type === "application/octet-stream") {
+      const saved = await save(part.content, Boolean(fileName?.bytes));
+      if (saved) files.push([head, saved]);
+    } else {
+      let bytes = "";
+      for await (const chunk of part.content) bytes += counted(chunk.toString("latin1"));
+      pairs.push([
+        name,
+        { bytes, charset: head.charset ?? (type.startsWith("text/") ? undefined : "utf-8") },
+      ]);
     }
-    pairs.push([unescapeName(field), fieldText(Buffer.concat(chunks))]);
   }
-
-  try {
-    await new Promise<void>((resolve, reject) => {
-      parser.on("file", (field, part, name, _encoding, type) => {
-        // A part that is cut short fails along with the parser, which reports it.
-        part.on("error", () => {});
-        parts.push(part);
-        reading = reading.then(() => readPart(part, field, name, type));
-        reading.catch(reject);
-      });
-      parser.on("partsLimit", () => reject(tooManyFields(maxFields)));
-      parser.on("error", () => reject(broken()));
-      parser.on("finish", resolve);
-      body.on("error", reject).pipe(parser);
-    });
-    await reading;
-    return pairs;
-  } catch (error) {
-    // The body is left open, since destroying it could take the connection, and the refusal, with it.
-    body.unpipe(parser);
-    parser.removeAllListeners("file");
-    for (const part of parts) part.destroy();
-    await reading.catch(() => {});
-    throw error;
-  }
+  const charset = formCharsetOf(pairs, contentType);
+  return {
+    pairs: decodePairs(pairs, charset),
+    files: files.map(([head, saved]) => ({ ...labelOf(head, charset), ...saved })),
+  };
 }

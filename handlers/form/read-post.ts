@@ -2,7 +2,7 @@ import { HttpError, type HttpRequest } from "plexus-server";
 import { fieldsJson, parseUrlEncoded, type TextLimits, tooMuchText } from "./fields.js";
 import { jsonOnOneLine } from "./json.js";
 import { readMultipart } from "./multipart.js";
-import type { Uploads } from "./uploads.js";
+import type { SavedFile, Uploads } from "./uploads.js";
 
 const URL_ENCODED = "application/x-www-form-urlencoded";
 const MULTIPART = "multipart/form-data";
@@ -28,8 +28,14 @@ async function readText(request: HttpRequest, limit: number): Promise<Buffer> {
   return Buffer.concat(chunks);
 }
 
-/** Gives a post's fields as the JSON of one object, and saves its files to `uploads`. */
-export async function readPost(request: HttpRequest, limits: TextLimits, uploads: Uploads): Promise<string> {
+export interface Post {
+  /** The JSON of one object. */
+  readonly fields: string;
+  readonly files: readonly SavedFile[];
+}
+
+/** Reads a post, and saves its files to `uploads`. */
+export async function readPost(request: HttpRequest, limits: TextLimits, uploads: Uploads): Promise<Post> {
   const { maxFields, maxTextSize } = limits;
   const { "content-type": contentType = "", "content-encoding": encoding = "identity" } = request.headers;
   if (encoding.toLowerCase() !== "identity") {
@@ -37,14 +43,18 @@ export async function readPost(request: HttpRequest, limits: TextLimits, uploads
       headers: { "accept-encoding": "identity" },
     });
   }
-  if (isJsonPost(request)) return jsonOnOneLine(await readText(request, maxTextSize), maxFields);
+  if (isJsonPost(request))
+    return { fields: jsonOnOneLine(await readText(request, maxTextSize), maxFields), files: [] };
   switch (mediaType(request)) {
-    case URL_ENCODED:
-      return fieldsJson(parseUrlEncoded(await readText(request, maxTextSize), maxFields));
-    case MULTIPART:
-      return fieldsJson(
-        await readMultipart(request.stream(), contentType, limits, uploads.save.bind(uploads)),
-      );
+    case URL_ENCODED: {
+      const pairs = parseUrlEncoded(await readText(request, maxTextSize), maxFields, contentType);
+      return { fields: fieldsJson(pairs), files: [] };
+    }
+    case MULTIPART: {
+      const save = uploads.save.bind(uploads);
+      const { pairs, files } = await readMultipart(request.stream(), contentType, limits, save);
+      return { fields: fieldsJson(pairs), files };
+    }
     default: {
       const accept = `${URL_ENCODED}, ${MULTIPART}, application/json`;
       throw new HttpError(415, `The Content-Type must be one of ${accept}.`, { headers: { accept } });

@@ -17,16 +17,17 @@ export interface FileLabel {
   readonly type: string;
 }
 
-export interface SavedFile extends FileLabel {
+export interface StoredFile {
   readonly size: number;
   readonly sha256: string;
   /** Its name in the uploads folder. */
   readonly stored: string;
 }
 
+export type SavedFile = FileLabel & StoredFile;
+
 /** The files of one post. They are named after its record, and nothing in a name comes from the visitor. */
 export class Uploads {
-  readonly saved: SavedFile[] = [];
   readonly #made: string[] = [];
   readonly #id: string;
   readonly #options: UploadOptions;
@@ -37,13 +38,16 @@ export class Uploads {
   }
 
   /** Writes and syncs one file. Call it for one file at a time. */
-  async save(label: FileLabel, content: AsyncIterable<Buffer>): Promise<void> {
+  async save(
+    content: AsyncIterable<Buffer> | Iterable<Buffer>,
+    isNamed: boolean,
+  ): Promise<StoredFile | undefined> {
     const { maxFileSize } = this.#options;
-    const stored = `${this.#id}-${this.saved.length + 1}`;
+    const stored = `${this.#id}-${this.#made.length + 1}`;
     const hash = createHash("sha256");
     let size = 0;
     // For a file input left empty, a browser sends a part with no name and no content.
-    let file = label.name === "" ? undefined : await this.#create(stored);
+    let file = isNamed ? await this.#create(stored) : undefined;
     try {
       for await (const chunk of content) {
         size += chunk.length;
@@ -56,12 +60,12 @@ export class Uploads {
     } finally {
       await file?.close();
     }
-    if (file) this.saved.push({ ...label, size, sha256: hash.digest("hex"), stored });
+    return file && { size, sha256: hash.digest("hex"), stored };
   }
 
   /** After this, a record may name the files. */
   async commit(): Promise<void> {
-    if (this.#options.uploads && this.saved.length > 0) await syncFolder(this.#options.uploads);
+    if (this.#options.uploads && this.#made.length > 0) await syncFolder(this.#options.uploads);
   }
 
   async discard(): Promise<void> {
@@ -71,7 +75,7 @@ export class Uploads {
   async #create(stored: string): Promise<FileHandle> {
     const { uploads, maxFiles } = this.#options;
     if (uploads === undefined) throw new HttpError(400, "This form takes no files.");
-    if (this.saved.length === maxFiles) throw new HttpError(413, `The form has more than ${maxFiles} files.`);
+    if (this.#made.length === maxFiles) throw new HttpError(413, `The form has more than ${maxFiles} files.`);
     await makeFolder(uploads);
     const path = join(uploads, stored);
     const file = await open(path, "wx", FILE_MODE);

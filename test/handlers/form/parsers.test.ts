@@ -82,10 +82,10 @@ describe("multipart", () => {
       (_, index) => index * chunkSize,
     );
     const body = Readable.from(starts.map((start) => bytes.subarray(start, start + chunkSize)));
-    const files = [];
-    const save = async ({ field }, stream) => files.push([field, String(await buffer(stream))]);
+    const save = async (content) => ({ text: String(await buffer(Readable.from(content))) });
     const limits = { maxFields: 10, maxTextSize: 1e6 };
-    return { fields: await readMultipart(body, "multipart/form-data; boundary=edge", limits, save), files };
+    const { pairs, files } = await readMultipart(body, "multipart/form-data; boundary=edge", limits, save);
+    return { fields: pairs, files: files.map(({ field, text }) => [field, text]) };
   }
 
   test("any parts survive, however the bytes arrive", async () => {
