@@ -1,0 +1,3 @@
+const { Reply } = require("plexus-server");
+
+module.exports = () => new Reply("common", { status: 202 });

@@ -1,0 +1,1 @@
+export default () => ({ pid: process.pid, uid: process.getuid?.() });

@@ -1,0 +1,1 @@
+printf "Status: 202\nContent-Type: text/plain\n\ninterpreted"
