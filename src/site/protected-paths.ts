@@ -27,7 +27,12 @@ const keyOf = ({ owner, path }: HiddenPath): string => `${owner}\0${path}`;
 
 type Exception = (real: string) => boolean;
 
-type Mark = { readonly except: Exception | undefined } | (GuardedPath & { readonly realRoot: string });
+/** Whether a place that these owners hid is open all the same. */
+type Exemption = (real: string, owners: readonly string[]) => boolean;
+
+type Mark =
+  | { readonly except: Exception | undefined; readonly path: string }
+  | (GuardedPath & { readonly realRoot: string });
 
 /** How long links are trusted to point where they did. A file's content is checked for every request. */
 export const LINK_TRUST_MS = 1000;
@@ -43,7 +48,7 @@ export class ProtectedPaths {
   readonly #guarded: GuardedPath[] = [];
   readonly #mountStems = new Set<string>();
   readonly #realRoots = new Map<string, string>();
-  #marks = new PrefixMap<readonly Mark[]>();
+  #marks = new PrefixMap<readonly (Mark & { readonly real: string })[]>();
   #stems = new Set<string>();
   #expires = 0;
 
@@ -102,21 +107,34 @@ export class ProtectedPaths {
     this.#stems = new Set(this.#mountStems);
     const mark = (path: string, value: Mark): void => {
       const real = eventualPath(path);
-      this.#marks.update(foldName(real), (marks = []) => [...marks, value]);
+      this.#marks.update(foldName(real), (marks = []) => [...marks, { ...value, real }]);
       this.#stems.add(stemOf(basename(real)));
     };
-    for (const [path, except] of this.#hidden) mark(path, { except });
-    for (const { path } of this.#inherited.values()) mark(path, { except: undefined });
+    for (const [path, except] of this.#hidden) mark(path, { except, path });
+    for (const { path } of this.#inherited.values()) mark(path, { except: undefined, path });
     for (const place of this.#guarded)
       mark(place.root + place.name, { ...place, realRoot: eventualPath(place.root) });
     this.#expires = Date.now() + LINK_TRUST_MS;
   }
 
   /** The guards on a file by any of its `paths` (the real one first), reached through a root of `site`; `undefined` if one is secret. */
-  guardsOn(paths: readonly string[], isFile: boolean, site: Site, realRoot: string): Guard[] | undefined {
+  guardsOn(
+    paths: readonly string[],
+    isFile: boolean,
+    site: Site,
+    realRoot: string,
+    exempt?: Exemption,
+  ): Guard[] | undefined {
     const guards = new Set<Guard>();
     for (const mark of paths.flatMap((path) => this.#marks.matching(foldName(path)).flat())) {
       if ("except" in mark) {
+        if (
+          exempt?.(
+            mark.real,
+            this.hidden.filter(({ path }) => path === mark.path).map(({ owner }) => owner),
+          )
+        )
+          continue;
         // A folder that passed would show all that is in it.
         if (isFile && mark.except?.(paths[0] ?? "")) continue;
         return undefined;
