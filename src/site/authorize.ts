@@ -1,7 +1,7 @@
 import { posix } from "node:path";
 import { andThen, attempt, type Maybe } from "../http/maybe.js";
 import { foldName } from "../http/path.js";
-import type { Guard, Identity, Site } from "./model.js";
+import type { Guard, Identity, Mount, Site } from "./model.js";
 import type { ServerRequest } from "./server-request.js";
 
 /** What one guard said of one request. */
@@ -26,6 +26,21 @@ export function guardsAt(site: Site, path: string): readonly Guard[] {
   return lists.length > 1 ? [...new Set(lists.flat())] : (lists[0] ?? NO_GUARDS);
 }
 
+export const runsScripts = (mount: Mount | undefined): boolean => mount?.name === "cgi";
+
+/** The request by which a guard judges another path. A file is only read, but a script gets the whole request. */
+function subjectFor(request: ServerRequest, path: string): ServerRequest {
+  const subject = request.about(path);
+  if (!runsScripts(request.current)) return subject;
+  const { method, queryString, headers } = request;
+  return Object.assign(subject, { method, queryString, headers, bytes: () => request.bytes() });
+}
+
+/** A guard function's name replaces the one before it. The type stays, since it tells that a password was checked. */
+function latest(known: Identity | undefined, given: Identity | undefined): Identity | undefined {
+  return known && given?.type === "Custom" ? { user: given.user, type: known.type } : (given ?? known);
+}
+
 /** Asks a guard once for each request, however many files the request touches. */
 export function verdictOf(
   request: ServerRequest,
@@ -38,7 +53,7 @@ export function verdictOf(
       () => andThen(guard.check(subject, known), (identity) => ({ identity })),
       (refusal) => ({ refusal }),
     );
-  if (guard.perPath && path !== request.path) return ask(request.about(path));
+  if (guard.perPath && path !== request.path) return ask(subjectFor(request, path));
   request.verdicts ??= new Map();
   const verdict = request.verdicts.get(guard) ?? ask(request);
   request.verdicts.set(guard, verdict);
@@ -58,7 +73,9 @@ function evaluate(
     return { identity: known };
   }
   return andThen(verdictOf(request, guard, known, path), (verdict) =>
-    "refusal" in verdict ? verdict : evaluate(request, guards, path, index + 1, verdict.identity ?? known),
+    "refusal" in verdict
+      ? verdict
+      : evaluate(request, guards, path, index + 1, latest(known, verdict.identity)),
   );
 }
 
@@ -70,7 +87,7 @@ export function authorize(
 ): Maybe<void> {
   return andThen(evaluate(request, guards, path), (verdict) => {
     if ("refusal" in verdict) throw verdict.refusal;
-    request.identity ??= verdict.identity;
+    request.identity = verdict.identity ?? request.identity;
   });
 }
 
