@@ -2,15 +2,23 @@
 
 import type { HttpRequest } from "./http/request.js";
 import type { BuiltInContext } from "./setup/context.js";
+import type { Exclusion } from "./site/exclusion.js";
 import type { MountContext } from "./site/handler.js";
 import { runtimeOf } from "./site/runtime-of.js";
 import { asServerRequest, type ConnectionInfo } from "./site/server-request.js";
 import type { Totals } from "./site/totals.js";
 
+export { passGate, type Target } from "./documents/gate.js";
+export type { FileTree } from "./site/file-tree.js";
+export type { ResolvedFile } from "./site/resolved-file.js";
 export { LATENCY_BOUNDS, type MountTotals, type Totals, type WorkerTotals } from "./site/totals.js";
-
 export { entryFile } from "./system/entries.js";
+export { isDiskFailure, type Miss, missOf } from "./system/files/lookup.js";
 export type { BuiltInContext };
+
+export async function exclusionOf(patterns: readonly string[]): Promise<Exclusion | undefined> {
+  return patterns.length > 0 ? new (await import("./site/exclusion.js")).Exclusion(patterns) : undefined;
+}
 
 /** Every context that the server makes has these members. */
 export const asBuiltIn = (context: MountContext): BuiltInContext => context as BuiltInContext;

@@ -203,7 +203,7 @@ test("the keys of the config and of a mount", () => {
 
 test("the built-in handlers and their options", () => {
   expect(namesOf(OPTIONS)).toEqual({
-    cgi: ["assets", "concurrency", "env", "interpreters", "script", "timeout"],
+    cgi: ["assets", "concurrency", "env", "interpreters", "script", "symlinks", "timeout"],
     command: ["concurrency", "cwd", "env", "format", "run", "timeout", "title"],
     diskfree: ["paths"],
     form: ["maxFields", "maxFileSize", "maxFiles", "maxTextSize", "redirect", "store", "uploads"],

@@ -2,13 +2,22 @@
 import { statSync } from "node:fs";
 import { dirname } from "node:path";
 import { defineHandler, HttpError, type HttpRequest, type MountContext, Reply } from "plexus-server";
+import { asBuiltIn } from "../../src/internal.js";
 import { cleanEnvironment, locateProgram } from "../common/locate-program.js";
 import { Program } from "../common/program.js";
 import { Slots } from "../common/slots.js";
 import { inputFor } from "./input.js";
 import type schema from "./options.js";
 import { replyFrom } from "./response.js";
-import { argvFor, type Interpreters, NOT_A_PROGRAM, type Script, ScriptFolder, suffixOf } from "./scripts.js";
+import {
+  argvFor,
+  type Interpreters,
+  NOT_A_PROGRAM,
+  type Script,
+  ScriptFolder,
+  scriptSuffixes,
+  suffixOf,
+} from "./scripts.js";
 import { metaVariables } from "./variables.js";
 
 type Finder = (request: HttpRequest) => Script | Promise<Script | Reply>;
@@ -31,7 +40,12 @@ async function oneScript(file: string, interpreters: Interpreters, context: Moun
   return (request) => ({ file, argv, name, pathInfo: request.rest });
 }
 
-function folderOfScripts(assets: string[], interpreters: Interpreters, context: MountContext): Finder {
+function folderOfScripts(
+  assets: string[],
+  interpreters: Interpreters,
+  symlinks: "inside" | "follow" | undefined,
+  context: MountContext,
+): Finder {
   const isScript = (name: string): boolean => suffixOf(name) === ".cgi" || interpreters.has(suffixOf(name));
   const clash = assets.find((suffix) => isScript(`name${suffix}`));
   if (clash) context.refuse("assets", `${clash} files are scripts, whose source is never served.`);
@@ -39,7 +53,8 @@ function folderOfScripts(assets: string[], interpreters: Interpreters, context: 
   context.hide(context.folder, assets.length > 0 ? isAsset : undefined);
   // In /thumbnail.php/cat.png the suffix is only part of PATH_INFO.
   if (assets.length > 0) context.takeOnly((path) => !isAsset(path) || path.split("/").some(isScript));
-  const folder = new ScriptFolder(context.folder, interpreters, context.log);
+  const tree = asBuiltIn(context).scriptTree(scriptSuffixes(interpreters), symlinks);
+  const folder = new ScriptFolder(tree, interpreters, context.log);
   return (request) => folder.find(request);
 }
 
@@ -63,7 +78,7 @@ export default defineHandler<typeof schema>({
     }
     const find =
       only === undefined
-        ? folderOfScripts(assets, interpreters, context)
+        ? folderOfScripts(assets, interpreters, given.symlinks, context)
         : await oneScript(context.resolve(only), interpreters, context);
     const slots = new Slots(concurrency, timeout);
 

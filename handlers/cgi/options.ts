@@ -12,5 +12,9 @@ export default z.strictObject({
     .default({})
     .describe("The program that runs the scripts of each suffix, which then need not be executable."),
   assets: texts.default([]).describe("The suffixes of the files in the folder that are served as they are."),
+  symlinks: z
+    .enum(["inside", "follow"])
+    .optional()
+    .describe("`follow` also runs the scripts, and serves the assets, that links out of the folder lead to."),
   ...programOptions,
 });

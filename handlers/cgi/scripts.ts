@@ -1,8 +1,9 @@
 // Finds the script that a path names (RFC 3875 §3.2), and how to run it.
-import { constants, type Stats } from "node:fs";
-import { access, open, realpath, stat } from "node:fs/promises";
-import { extname, join, relative, sep } from "node:path";
+import { constants } from "node:fs";
+import { access, open } from "node:fs/promises";
+import { extname } from "node:path";
 import { HttpError, type HttpRequest, isText, type Logger, Reply } from "plexus-server";
+import { type FileTree, type Miss, missOf, passGate, type Target } from "../../src/internal.js";
 
 export type Argv = readonly [string, ...string[]];
 
@@ -20,6 +21,8 @@ export interface Script {
 export function suffixOf(name: string): string {
   return extname(name).toLowerCase();
 }
+
+export const scriptSuffixes = (interpreters: Interpreters): string[] => [".cgi", ...interpreters.keys()];
 
 /** The C library hands executable text with no `#!` line to a shell, so that does not count. */
 async function isProgram(file: string): Promise<boolean> {
@@ -40,75 +43,64 @@ export const NOT_A_PROGRAM =
 export async function argvFor(file: string, interpreters: Interpreters): Promise<Argv | undefined> {
   const interpreter = interpreters.get(suffixOf(file));
   if (interpreter) return [...interpreter, file];
-  return (await isProgram(file).catch(() => false)) ? [file] : undefined;
+  return (await isProgram(file).catch(missOf)) === true ? [file] : undefined;
 }
 
-async function statIfThere(path: string): Promise<Stats | undefined> {
-  try {
-    return await stat(path);
-  } catch (error) {
-    const { code = "" } = error as NodeJS.ErrnoException;
-    if (code === "EACCES") throw new HttpError(403);
-    if (["ENOENT", "ENOTDIR", "ELOOP", "ENAMETOOLONG"].includes(code)) return undefined;
-    throw error;
-  }
+/** `name` is the script's path below the folder. */
+interface Located extends Target {
+  readonly name: string;
+  readonly pathInfo: string;
+  readonly isIndex: boolean;
 }
 
 /** A folder of scripts, which may have folders of its own. */
 export class ScriptFolder {
-  readonly #folder: string;
+  readonly #tree: FileTree;
   readonly #interpreters: Interpreters;
   readonly #log: Logger;
 
-  constructor(folder: string, interpreters: Interpreters, log: Logger) {
-    this.#folder = folder;
+  constructor(tree: FileTree, interpreters: Interpreters, log: Logger) {
+    this.#tree = tree;
     this.#interpreters = interpreters;
     this.#log = log;
   }
 
-  /** The first file along the path, else the index of the folder that it ends in, or a redirect to that folder. */
+  /** The script that this visitor may run at the request's path, or a redirect to the folder whose index it is. */
   async find(request: HttpRequest): Promise<Script | Reply> {
-    const segments = request.rest.split("/").slice(1);
-    const encoded = request.encodedRest.split("/").slice(1);
-    let place = this.#folder;
-    let name = request.mount === "/" ? "" : request.mount;
-    for (const [index, segment] of segments.entries()) {
-      if (segment === "") break;
-      if (segment.startsWith(".") || /%2f/i.test(encoded[index] ?? "")) throw new HttpError(404);
-      place = join(place, segment);
-      name += `/${segment}`;
-      const stats = await statIfThere(place);
-      if (stats?.isFile()) return this.#script(place, name, ["", ...segments.slice(index + 1)].join("/"));
-      if (!stats?.isDirectory()) throw new HttpError(404);
-    }
-    for (const suffix of [".cgi", ...this.#interpreters.keys()]) {
-      const file = join(place, `index${suffix}`);
-      if (!(await statIfThere(file))?.isFile()) continue;
-      if (request.path.endsWith("/")) return this.#script(file, `${name}/index${suffix}`, "");
-      return Reply.redirect(
-        `${request.encodedPath}/${request.queryString && `?${request.queryString}`}`,
-        308,
-      );
-    }
-    throw new HttpError(404);
-  }
-
-  async #script(file: string, name: string, pathInfo: string): Promise<Script> {
-    const [folder, real] = await Promise.all([realpath(this.#folder), realpath(file)]);
-    // A way out of the folder starts with `..`, so one test finds both.
-    if (
-      relative(folder, real)
-        .split(sep)
-        .some((part) => part.startsWith("."))
-    ) {
-      this.#log.warn(
-        `${file} is a link out of the folder or to a dotfile; give its target a mount with \`script\``,
-      );
-      throw new HttpError(404);
-    }
+    const { found, name, pathInfo, isIndex } = await passGate(request, ({ arrival }) =>
+      this.#locate(request, arrival),
+    );
+    const { path, encodedPath, queryString } = request;
+    if (isIndex && !path.endsWith("/"))
+      return Reply.redirect(`${encodedPath}/${queryString && `?${queryString}`}`, 308);
+    const file = this.#tree.root + found.name;
     const argv = await argvFor(file, this.#interpreters);
-    if (argv) return { file, argv, name, pathInfo };
+    if (argv) return { file, argv, name: this.#tree.base + name, pathInfo };
     this.#log.warn(`${file} ${NOT_A_PROGRAM}`);
     throw new HttpError(403, "This file is not a script that can be run.");
+  }
+
+  /** The first file along the path, else the index of the folder that it ends in. */
+  #locate({ path, rest, encodedRest }: HttpRequest, arrival: number): Located | Miss {
+    const encoded = encodedRest.split("/").slice(1);
+    let name = "";
+    for (const [index, segment] of rest.split("/").slice(1).entries()) {
+      if (segment === "") break;
+      if (segment.startsWith(".") || /%2f/i.test(encoded[index] ?? "")) return "missing";
+      name += `/${segment}`;
+      const found = this.#tree.find(name, arrival);
+      if (typeof found === "string") return found;
+      if (found.stats.isFile())
+        return { path, found, name, pathInfo: rest.slice(name.length), isIndex: false };
+    }
+    for (const suffix of scriptSuffixes(this.#interpreters)) {
+      const index = `${name}/index${suffix}`;
+      const found = this.#tree.find(index, arrival);
+      if (found === "missing") continue;
+      if (typeof found === "string") return found;
+      if (found.stats.isFile())
+        return { path: this.#tree.base + index, found, name: index, pathInfo: "", isIndex: true };
+    }
+    return "missing";
   }
 }

@@ -12,6 +12,7 @@ import {
 } from "plexus-server";
 import { follow, menu } from "./answer.js";
 import { findArea, readClick } from "./click.js";
+import { NamedFiles } from "./named-files.js";
 import type schema from "./options.js";
 import { mapName } from "./plexus.js";
 import { MapStore } from "./store.js";
@@ -25,13 +26,13 @@ async function answer(request: HttpRequest, mapFile: string, store: MapStore): P
   if (request.method !== "GET" && request.method !== "HEAD") {
     throw new HttpError(405, undefined, { headers: { allow: "GET, HEAD" } });
   }
-  const found = await store.find(mapFile, request.path);
+  const found = await store.find(request, mapFile);
   if (!found) throw new HttpError(404, `No line of this map starts with "${mapName(request.path)}".`);
   const { map, file } = found;
   const click = readClick(request.queryString);
   if (!click) return map.onNoClick ? follow(map.onNoClick, request, file) : menu(map, request);
   const area = await findArea(map.areas, click, async (shape, line) => {
-    const mask = await store.mask(shape, file, line);
+    const mask = await store.mask(request, shape, file, line);
     return mask !== undefined && pixel(mask, click.x, click.y);
   });
   const link = area ?? map.onMiss;
@@ -39,7 +40,7 @@ async function answer(request: HttpRequest, mapFile: string, store: MapStore): P
 }
 
 function serveFolder(context: MountContext): Handler {
-  const store = new MapStore(context.root, undefined, context.log);
+  const store = new MapStore(new NamedFiles(context), context.log);
   context.takeOnly(isMapPath);
   return async (request) => {
     const stored = await findFile(request, request.path);
@@ -51,7 +52,7 @@ function serveFolder(context: MountContext): Handler {
 }
 
 function serveFile(file: string, context: MountContext): Handler {
-  const store = new MapStore(context.root, dirname(file), context.log);
+  const store = new MapStore(new NamedFiles(context, dirname(file)), context.log);
   try {
     store.read(file);
   } catch (error) {

@@ -20,6 +20,8 @@ const MISSES: Record<Miss, string> = {
   missing: "none that may be served: 404",
   denied: "the server may not read it: 403",
   outside: 'a link that leaves the root: 404, unless "symlinks: follow" is set',
+  stored: 'a link into a package store: 404, unless "symlinks: follow" is set',
+  dotted: "a link to a dotfile or into a dot folder: 404",
 };
 
 /** What a browser's GET of `target` would meet. No guard or handler is run. */

@@ -1,13 +1,14 @@
-// The one answer to "could this visitor fetch this path as a file?", for listings, search, indexes and fallbacks.
+// The one gate to the disk: whatever sends, runs, reads or lists a file for a visitor gets it from here.
 
 import { andThen, type Maybe } from "../http/maybe.js";
 import { isWithin } from "../http/path.js";
-import { guardsAt, isAuthorized } from "../site/authorize.js";
+import type { HttpRequest } from "../http/request.js";
+import { authorize, guardsAt, isAuthorized } from "../site/authorize.js";
 import type { FileTree } from "../site/file-tree.js";
 import type { Guard, Mount, Site } from "../site/model.js";
 import type { ResolvedFile } from "../site/resolved-file.js";
-import type { ServerRequest } from "../site/server-request.js";
-import type { Miss } from "../system/files/lookup.js";
+import { asServerRequest, type ServerRequest } from "../site/server-request.js";
+import { errorOf, type Miss, type RefusedLink } from "../system/files/lookup.js";
 
 /** A file is found in either Unicode form, so a mount must be too, or one of them would get round it. */
 export function respelled(site: Site, path: string): string {
@@ -49,6 +50,39 @@ export function locate(request: ServerRequest, path: string, asking?: Mount): Re
 export function guardsFor(site: Site, path: string, found: ResolvedFile): readonly Guard[] {
   const guards = guardsAt(site, path);
   return found.guards.length === 0 ? guards : [...guards, ...found.guards];
+}
+
+/** A file that a tree gave, with the URL path by which its guards judge it. */
+export interface Target {
+  readonly path: string;
+  readonly found: ResolvedFile;
+}
+
+const LINK_ADVICE: Partial<Record<Miss, string>> = {
+  outside: 'is a link that leaves the root. Set "symlinks: follow" to serve it',
+  stored: 'is a link into a package store. Set "symlinks: follow" to serve it',
+  dotted: "is a link to a dotfile or into a dot folder, which is never served",
+} satisfies Record<RefusedLink, string>;
+
+/**
+ * Gives the target that `choose` finds, once the visitor has passed its guards. Otherwise it throws: a guard's
+ * refusal, 404, 403, or 503 if the disk cannot tell. `choose` looks in trees, which apply every other rule.
+ * `asked` is the path for the log.
+ */
+export function passGate<T extends Target>(
+  visitor: HttpRequest,
+  choose: (request: ServerRequest, asked: string) => T | Miss,
+  asked = visitor.path,
+): Maybe<T> {
+  const request = asServerRequest(visitor);
+  const target = choose(request, asked);
+  if (typeof target === "string") {
+    const advice = LINK_ADVICE[target];
+    if (advice) request.app.runtime.log.warn(`${asked} ${advice}`);
+    throw errorOf(target);
+  }
+  const guards = guardsFor(request.site, target.path, target.found);
+  return guards.length === 0 ? target : andThen(authorize(request, guards, target.path), () => target);
 }
 
 function admitted(

@@ -6,12 +6,10 @@ import { listsHtml } from "../http/negotiation.js";
 import { encodePath, hasEncodedSlash } from "../http/path.js";
 import { Reply } from "../http/reply.js";
 import type { HttpRequest } from "../http/request.js";
-import { authorize } from "../site/authorize.js";
 import type { FileTree } from "../site/file-tree.js";
-import type { ResolvedFile } from "../site/resolved-file.js";
 import { asServerRequest, type ServerRequest } from "../site/server-request.js";
 import { errorOf, type Miss } from "../system/files/lookup.js";
-import { guardsFor, locate, treeAt } from "./gate.js";
+import { locate, passGate, type Target, treeAt } from "./gate.js";
 import { listFolder } from "./index-dir.js";
 import { sendFile, sendPacked } from "./send-file.js";
 import { tidyPath } from "./site-files.js";
@@ -19,11 +17,10 @@ import { tidyPath } from "./site-files.js";
 const ALLOW = { allow: "GET, HEAD, OPTIONS" };
 
 /** What a URL path leads to. */
-export interface Resource {
+export interface Resource extends Target {
   readonly kind: "file" | "packed" | "fallback" | "folder" | "slash";
   /** The URL path of `found` itself, which an index file or a clean URL makes differ from the one asked for. */
   readonly path: string;
-  readonly found: ResolvedFile;
 }
 
 /** The file at exactly this path, or the gzipped one that stands in for it. */
@@ -66,7 +63,7 @@ export function resourceAt(request: ServerRequest, path: string): Resource | Mis
     }
     if (found.tree.options.listing) return { kind: "folder", path, found };
   }
-  if (found === "denied" || found === "outside") return found;
+  if (typeof found === "string" && found !== "missing") return found;
   const tree = treeAt(request, path, request.current);
   const resource = fileAt(request, path, found) ?? cleanUrlAt(request, path, tree);
   if (resource) return resource;
@@ -91,19 +88,9 @@ function send(request: ServerRequest, { kind, path, found }: Resource): Maybe<Re
   );
 }
 
-function refuseMiss(request: ServerRequest, path: string, miss: Miss): never {
-  if (miss === "outside") {
-    request.app.runtime.log.warn(
-      `${path} is a link that leaves the root. Set "symlinks: follow" to serve it`,
-    );
-  }
-  throw errorOf(miss);
-}
-
-function behindGuards(request: ServerRequest, resource: Resource, then: typeof send): Maybe<Reply> {
-  const guards = guardsFor(request.site, resource.path, resource.found);
-  if (guards.length === 0) return then(request, resource);
-  return andThen(authorize(request, guards, resource.path), () => then(request, resource));
+function folderAt(request: ServerRequest, path: string): Resource | Miss {
+  const found = locate(request, path, request.current);
+  return typeof found === "string" ? found : { kind: "folder", path, found };
 }
 
 function refuseMethod({ method }: ServerRequest): Reply {
@@ -120,20 +107,17 @@ function pathOf(request: ServerRequest, given: string | undefined): string {
 /** Answers with the file or folder at a URL path, the request's own unless given, under all the site's rules. */
 export function retrieve(visitor: HttpRequest, urlPath?: string): Reply | Promise<Reply> {
   const request = asServerRequest(visitor);
-  const path = pathOf(request, urlPath);
-  const resource = resourceAt(request, path);
-  if (typeof resource === "string") refuseMiss(request, path, resource);
   const reads = request.method === "GET" || request.method === "HEAD" || urlPath !== undefined;
-  return behindGuards(request, resource, reads ? send : refuseMethod);
+  return andThen(passGate(request, resourceAt, pathOf(request, urlPath)), (resource) =>
+    reads ? send(request, resource) : refuseMethod(request),
+  );
 }
 
 /** Lists the folder at a URL path, the request's own unless given, even if it has an index file. */
 export async function indexDir(visitor: HttpRequest, urlPath?: string): Promise<Reply> {
   const request = asServerRequest(visitor);
   const path = pathOf(request, urlPath).replace(/\/?$/, "/");
-  const found = locate(request, path, request.current);
-  if (typeof found === "string") refuseMiss(request, path, found);
-  return behindGuards(request, { kind: "folder", path, found }, send);
+  return send(request, await passGate(request, folderAt, path));
 }
 
 /** Sends any file on disk with its type and validators. No guard applies: never give it a visitor's path. */

@@ -4,14 +4,14 @@ import { collecting, type Problem } from "../config/problems.js";
 import { HttpError } from "../http/error.js";
 import { foldName } from "../http/path.js";
 import { guardsAt } from "../site/authorize.js";
-import { PLAIN_TREE, type TreeOptions } from "../site/file-tree.js";
 import type { Handler } from "../site/handler.js";
 import type { App, Mount, Route, Site } from "../site/model.js";
 import { PrefixMap } from "../site/prefix-map.js";
-import { mountContext, treeOf } from "./context.js";
+import { mountContext } from "./context.js";
 import { buildGuards, namesVisitor } from "./guards.js";
 import type { Modules } from "./modules.js";
 import type { MountPlan } from "./plan.js";
+import { inheritedOptions, treeOf } from "./trees.js";
 
 /** Gives the handler that runs a mount's requests in children. */
 export type Isolator = (
@@ -68,12 +68,6 @@ function newRoute(
     compressGuarded: settings.compress ?? above?.compressGuarded ?? false,
     withFields: { open: new WeakMap(), guarded: new WeakMap() },
   };
-}
-
-/** The files in a handler's own root are served by the rules of the `retrieve` above it. */
-function inheritedOptions(site: Site, { prefix }: Mount): TreeOptions {
-  const above = site.routes.longest(prefix)?.mounts.find((mount) => mount.servesFiles);
-  return { ...(above?.tree?.options ?? PLAIN_TREE), fallback: undefined };
 }
 
 /** Marks where a guarded prefix lies under each root that it can be looked up in. */

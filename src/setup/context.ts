@@ -4,12 +4,13 @@ import { resolvePath } from "../config/paths.js";
 import { refuse } from "../config/problems.js";
 import { foldName, isWithin } from "../http/path.js";
 import { guardsAt } from "../site/authorize.js";
-import { FileTree, type TreeOptions } from "../site/file-tree.js";
+import type { FileTree, TreeOptions } from "../site/file-tree.js";
 import type { MountContext } from "../site/handler.js";
 import type { App, Mount, Site } from "../site/model.js";
 import { below, eventualPath, hasDotName } from "../system/files/lookup.js";
 import { adoptGroup } from "../system/process/groups.js";
 import type { MountPlan } from "./plan.js";
+import { folderTree, inheritedOptions, ownerName, rootTree, scriptTree, treeOf } from "./trees.js";
 
 /** Whether some tree of `app` would give a file at this place to anyone. */
 function isPublic(app: App, path: string): boolean {
@@ -29,18 +30,14 @@ function isPublic(app: App, path: string): boolean {
   );
 }
 
-export function treeOf(app: App, site: Site, mount: Mount, options: TreeOptions): FileTree | undefined {
-  const root = mount.root ?? site.root;
-  const base = mount.root && mount.prefix !== "/" ? mount.prefix : "";
-  return root
-    ? new FileTree(root, base, options, app.cache, { site, protectedPaths: app.protectedPaths })
-    : undefined;
-}
-
 /** What some built-in handlers may do beyond the public `MountContext`. */
 export interface BuiltInContext extends MountContext {
   /** Declares that a mount answers with the files of its root and nothing else, so search and listings may show them. */
   serveFiles(options: TreeOptions): void;
+  /** The tree of `root`, or of a folder that an option names, to look in with `passGate`. */
+  tree(folder?: string): FileTree;
+  /** The same for running the scripts in `folder`. `symlinks` also applies to the other files that the mount leaves. */
+  scriptTree(suffixes: readonly string[], symlinks: TreeOptions["symlinks"] | undefined): FileTree;
   /** Ties the group that `pid` leads to this process's life, until the result is called. */
   adoptGroup(pid: number): () => void;
 }
@@ -55,17 +52,18 @@ export function mountContext(
 ): BuiltInContext {
   const { config, runtime } = app;
   const root = mount.root ?? site.root ?? config.base;
+  const folder = mount.root ?? join(root, mount.prefix.slice(1));
   const absolute = (path: string): string => resolvePath(config.base, path);
   return {
     mount: mount.prefix,
     root,
-    folder: mount.root ?? join(root, mount.prefix.slice(1)),
+    folder,
     authenticated,
     log: runtime.log,
     draining: runtime.draining,
     resolve: absolute,
     locate: (name) => config.handlerPath.map((folder) => join(folder, join("/", name))).find(existsSync),
-    hide: (path, except) => app.protectedPaths.hide(absolute(path), except, `${site.name} ${mount.prefix}`),
+    hide: (path, except) => app.protectedPaths.hide(absolute(path), except, ownerName(site, mount)),
     isPublic: (path) => isPublic(app, absolute(path)),
     takeOnly(test) {
       mount.takes = test;
@@ -73,6 +71,11 @@ export function mountContext(
     refuse: (option, message) => refuse([...at, option], message),
     onClose: (cleanUp) => void cleanUps.push(cleanUp),
     adoptGroup: (pid) => adoptGroup(pid, runtime.noteGroup),
+    tree: (given) => (given === undefined ? rootTree(app, site, mount) : folderTree(app, site, given)),
+    scriptTree(suffixes, symlinks) {
+      if (symlinks) mount.tree = treeOf(app, site, mount, { ...inheritedOptions(site, mount), symlinks });
+      return scriptTree(app, site, mount, folder, { suffixes, symlinks: symlinks ?? "inside" });
+    },
     serveFiles(options) {
       const tree = treeOf(app, site, mount, options) ?? refuse(at, 'there are no files to serve: set "root"');
       site.trees.update(foldName(mount.prefix), () => tree);

@@ -14,6 +14,7 @@ import {
   statOrMiss,
 } from "../system/files/lookup.js";
 import { realFile, realFolder } from "../system/files/real-paths.js";
+import type { Exclusion } from "./exclusion.js";
 import type { FileCache } from "./file-cache.js";
 import type { Guard, Site } from "./model.js";
 import { LINK_TRUST_MS, type ProtectedPaths } from "./protected-paths.js";
@@ -29,8 +30,7 @@ export interface TreeOptions {
   readonly fallback?: string | undefined;
   readonly symlinks: "inside" | "follow";
   readonly labelEncodings: boolean;
-  /** Tests one path below the root. */
-  readonly excluded?: ((name: string) => boolean) | undefined;
+  readonly excluded?: Exclusion | undefined;
 }
 
 export const PLAIN_TREE: TreeOptions = {
@@ -44,6 +44,16 @@ export const PLAIN_TREE: TreeOptions = {
 
 export { createFileCache, type FileCache } from "./file-cache.js";
 
+interface TreeRules {
+  readonly site: Site;
+  readonly protectedPaths: ProtectedPaths;
+  /**
+   * Given for a tree whose files a handler uses and does not send. It is open to what is hidden as a whole
+   * with its root, and to what the owners that pass this test have hidden.
+   */
+  readonly mayUse?: (owner: string) => boolean;
+}
+
 const SIBLING_SUFFIX = /\.(?:gz|br)$/i;
 let trees = 0;
 
@@ -54,17 +64,11 @@ export class FileTree {
   readonly base: string;
   readonly options: TreeOptions;
   readonly #cache: FileCache;
-  readonly #rules: { site: Site; protectedPaths: ProtectedPaths } | undefined;
+  readonly #rules: TreeRules | undefined;
   readonly #id = `${trees++}`;
 
   /** A tree without `rules` finds anything, and is for paths that no visitor chose. */
-  constructor(
-    root: string,
-    base: string,
-    options: TreeOptions,
-    cache: FileCache,
-    rules?: { site: Site; protectedPaths: ProtectedPaths },
-  ) {
+  constructor(root: string, base: string, options: TreeOptions, cache: FileCache, rules?: TreeRules) {
     this.root = root;
     this.base = base;
     this.options = options;
@@ -126,8 +130,9 @@ export class FileTree {
   #globsName(name: string): boolean {
     const { excluded } = this.options;
     if (!excluded) return false;
-    for (let path = name; path.length > 1; path = dirname(path)) if (excluded(path)) return true;
-    return SIBLING_SUFFIX.test(name) && excluded(name.replace(SIBLING_SUFFIX, ""));
+    return (
+      excluded.has(name) || (SIBLING_SUFFIX.test(name) && excluded.has(name.replace(SIBLING_SUFFIX, "")))
+    );
   }
 
   /** Counts memory that has been added to `found.derived` toward the cache's bound. */
@@ -169,14 +174,14 @@ export class FileTree {
     const direct = join(realRoot, name).replace(/(.)\/$/, "$1");
     if (real !== direct) {
       const miss = escapeFrom(realRoot, real);
-      if (miss === "missing" || (miss && this.options.symlinks === "inside")) return miss;
+      if (miss === "dotted" || (miss && this.options.symlinks === "inside")) return miss;
       if (isWithin(realRoot, real) && this.excludes(below(realRoot, real))) return "missing";
       // A link is also guarded by the folders that the way to it leads through.
       for (let way = direct; way.length > realRoot.length; way = dirname(way)) {
         paths.push(join(realPath(dirname(way)), basename(way)));
       }
     }
-    const { site, protectedPaths } = this.#rules;
+    const { site, protectedPaths, mayUse } = this.#rules;
     protectedPaths.refresh(this.root, realRoot);
     const originals = paths.map((path) => path.replace(SIBLING_SUFFIX, ""));
     const clean = this.options.cleanUrls ? originals.map((path) => path.replace(/\.html$/i, "")) : [];
@@ -186,6 +191,7 @@ export class FileTree {
         stats.isFile(),
         site,
         realRoot,
+        mayUse && ((hidden, owners) => isWithin(hidden, realRoot) || owners.every(mayUse)),
       ) ?? "missing"
     );
   }

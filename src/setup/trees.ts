@@ -1,0 +1,61 @@
+// The trees through which mounts reach the disk.
+import { isWithin } from "../http/path.js";
+import { guardsAt, runsScripts } from "../site/authorize.js";
+import { FileTree, PLAIN_TREE, type TreeOptions } from "../site/file-tree.js";
+import type { App, Mount, Site } from "../site/model.js";
+import { below } from "../system/files/lookup.js";
+
+/** How `ProtectedPaths` knows the mount that hid a place. */
+export const ownerName = (site: Site, mount: Mount): string => `${site.name} ${mount.prefix}`;
+
+const baseOf = ({ prefix }: Mount): string => (prefix === "/" ? "" : prefix);
+
+/** The files in a handler's own root are served by the rules of the `retrieve` above it. */
+export function inheritedOptions(site: Site, { prefix }: Mount): TreeOptions {
+  const above = site.routes.longest(prefix)?.mounts.find((mount) => mount.servesFiles);
+  return { ...(above?.tree?.options ?? PLAIN_TREE), fallback: undefined };
+}
+
+export function treeOf(app: App, site: Site, mount: Mount, options: TreeOptions): FileTree | undefined {
+  const root = mount.root ?? site.root;
+  const rules = { site, protectedPaths: app.protectedPaths };
+  return root ? new FileTree(root, mount.root ? baseOf(mount) : "", options, app.cache, rules) : undefined;
+}
+
+/** The mount's root, for files that a handler reads. No link may leave it. */
+export function rootTree(app: App, site: Site, mount: Mount): FileTree {
+  const options: TreeOptions = { ...inheritedOptions(site, mount), symlinks: "inside" };
+  return treeOf(app, site, mount, options) ?? folderTree(app, site, app.config.base);
+}
+
+/** A folder that the config gives to a handler, which may therefore read it even if it is hidden as a whole. */
+export function folderTree({ cache, protectedPaths }: App, site: Site, folder: string): FileTree {
+  return new FileTree(folder, "", PLAIN_TREE, cache, { site, protectedPaths, mayUse: () => false });
+}
+
+/** The folder of a mount that runs the files with these suffixes. What only keeps their source private does not apply. */
+export function scriptTree(
+  { cache, protectedPaths, defaultSite, hosts }: App,
+  site: Site,
+  mount: Mount,
+  folder: string,
+  { suffixes, symlinks }: { suffixes: readonly string[]; symlinks: TreeOptions["symlinks"] },
+): FileTree {
+  const offset = mount.root ? "" : baseOf(mount);
+  // A pattern that names every script, whatever it is called, cannot be meant to stop them.
+  const excluded = inheritedOptions(site, mount).excluded?.within(offset, (pattern) =>
+    suffixes.some((suffix) => ["a", "z-0"].every((name) => pattern.has(`/${name}${suffix}`))),
+  );
+  const owners = [defaultSite, ...hosts.values()].flatMap((each) =>
+    each.mounts.filter(runsScripts).map((other) => ownerName(each, other)),
+  );
+  // With no root, nothing else says where the guarded prefixes lie.
+  for (const prefix of mount.root || site.root ? [] : site.prefixes) {
+    const guards = isWithin(mount.prefix, prefix) ? guardsAt(site, prefix) : [];
+    if (guards.length > 0)
+      protectedPaths.guard({ site, guards, root: folder, name: below(mount.prefix, prefix) });
+  }
+  const options = { ...PLAIN_TREE, symlinks, excluded };
+  const mayUse = (owner: string): boolean => owners.includes(owner);
+  return new FileTree(folder, baseOf(mount), options, cache, { site, protectedPaths, mayUse });
+}

@@ -1,0 +1,150 @@
+// Every way in which a visitor can reach a file. gate.test.ts sets each against every way to protect one.
+import { gzipSync } from "node:zlib";
+
+export const SECRET = "swordfish";
+
+export interface Way {
+  /** The name of the file that holds the secret. It lies in `d/`, in a folder of its own, whose URL is `at`. */
+  file: string;
+  /** What `writeTree` takes, or a function of `at` that gives it. */
+  content?: unknown;
+  /** Other files, by their path from `at`. */
+  beside?: (at: string) => Record<string, unknown>;
+  /** The mount on `/way`, above every `at`. A `root` of "outside" is where the files then lie. */
+  mount?: unknown;
+  /** Mounts for one `at`. */
+  map?: (at: string) => Record<string, unknown>;
+  /** The target to ask for, from `at` unless it starts with a slash. */
+  ask: string | ((at: string) => string);
+  headers?: Record<string, string>;
+  /** Set where the body does not tell, since it names the secret either way. */
+  shows?: "location";
+  /** Set where a file with a guard of its own is not used this way, even for a visitor who passes it. */
+  onlyUnguarded?: true;
+}
+
+const script = { script: `#!/bin/sh\nprintf 'Content-Type: text/plain\\n\\n${SECRET}'\n` };
+const link = (name: string, target: string) => () => ({ [name]: { link: target } });
+const packed = gzipSync(SECRET);
+const through = (routine: string) => (at: string) => `/routines/${routine}?path=${at}/d/a.txt`;
+const OUTSIDE = { root: "outside" };
+
+/** The handler on `/routines`. */
+export const ROUTINES = `
+import { readFileSync } from "node:fs";
+import { dirname } from "node:path";
+import { doGet, findFile, indexDir, retrieve, walkFiles } from "plexus-server";
+const routines = {
+  doGet,
+  retrieve,
+  indexDir: (request, path) => indexDir(request, dirname(path)),
+  findFile: async (request, path) => readFileSync((await findFile(request, path))?.file ?? "/dev/null", "utf8"),
+  async walkFiles(request, path) {
+    let text = "";
+    for await (const { file } of walkFiles(request, dirname(dirname(path)))) text += readFileSync(file, "utf8");
+    return text;
+  },
+};
+export default (request) => routines[request.rest.slice(1)](request, request.query.get("path"));`;
+
+const indexScript: Way = { mount: "cgi", file: "index.cgi", content: script, ask: "d/" };
+const linkedScript: Way = { ...indexScript, beside: link("old", "d"), ask: "old/index.cgi/more" };
+const asset: Way = {
+  mount: { handler: "cgi", assets: "css" },
+  file: "a.css",
+  beside: link("l.css", "d/a.css"),
+  ask: "l.css",
+};
+const configFile: Way = {
+  mount: "imagemap",
+  file: "real.conf",
+  content: (at) => `${at.slice(1)}/a.map rect 1 1 1 1 page ${SECRET}`,
+  beside: (at) => ({ "a.map": `${at.slice(1)}/a.map config-file d/real.conf` }),
+  ask: "a.map",
+};
+
+export const WAYS: Record<string, Way> = {
+  "its own URL": { file: "a.txt", ask: "d/a.txt" },
+  "a root outside the site's": { mount: OUTSIDE, file: "a.txt", beside: link("l", "d"), ask: "l/a.txt" },
+  "an index": { file: "index.html", ask: "d/" },
+  "a link": { file: "a.txt", beside: link("l", "d/a.txt"), ask: "l" },
+  "a link to its folder": { file: "a.txt", beside: link("l", "d"), ask: "l/a.txt" },
+  "a link, with follow": { mount: { symlinks: "follow" }, file: "a", beside: link("l", "d/a"), ask: "l" },
+  "a clean URL": { mount: { cleanUrls: true }, file: "a.html", ask: "d/a" },
+  "the name that it is the packed form of": { file: "a.html.gz", content: packed, ask: "d/a.html" },
+  "the file that it is the sibling of": {
+    file: "a.txt.gz",
+    content: packed,
+    beside: () => ({ "d/a.txt": "plain" }),
+    ask: "d/a.txt",
+    headers: { "accept-encoding": "gzip" },
+    onlyUnguarded: true,
+  },
+  "a translation": {
+    file: "a.md",
+    beside: link("l.md", "d/a.md"),
+    ask: "l.md",
+    headers: { accept: "text/html" },
+  },
+  "a fallback": { map: (at) => ({ [at]: { fallback: `${at}/d/a.html` } }), file: "a.html", ask: "none" },
+  "a listing": { file: SECRET, ask: "d/" },
+  "a listing through a link": { file: SECRET, beside: link("l", "d"), ask: "l/?format=json" },
+  "a listing's README": { file: "README.md", ask: "d/" },
+  "a listing's header": { file: "a.html", beside: link(".header.html", "d/a.html"), ask: "" },
+  "a search": {
+    beside: link("l", "d"),
+    map: (at) => ({ [`${at}/find`]: { handler: "grep", under: at } }),
+    file: "a.txt",
+    ask: "find?q=swordf&format=json",
+  },
+  doGet: { file: "a.txt", ask: through("doGet") },
+  retrieve: { file: "a.txt", ask: through("retrieve") },
+  indexDir: { file: SECRET, ask: through("indexDir") },
+  findFile: { file: "a.txt", ask: through("findFile") },
+  walkFiles: { file: "a.txt", ask: through("walkFiles") },
+  "a script": { mount: "cgi", file: "a.cgi", content: script, ask: "d/a.cgi/more" },
+  "an index script": indexScript,
+  "a link to a script's folder": linkedScript,
+  "a link to a script outside the site's root": { ...linkedScript, mount: { handler: "cgi", ...OUTSIDE } },
+  "a script's local redirect": {
+    file: "a.txt",
+    beside: (at) => ({ "go.cgi": { script: `#!/bin/sh\nprintf 'Location: ${at}/d/a.txt\\n\\n'\n` } }),
+    mount: { handler: "cgi", assets: "txt" },
+    ask: "go.cgi",
+  },
+  "an asset beside scripts": asset,
+  "an asset outside the site's root": { ...asset, mount: { handler: "cgi", assets: "css", ...OUTSIDE } },
+  "an image map": {
+    mount: "imagemap",
+    file: "a.map",
+    content: `default /${SECRET}`,
+    beside: link("l.map", "d/a.map"),
+    ask: "l.map",
+  },
+  "an HTML image map": {
+    mount: "imagemap",
+    file: "a.map",
+    content: `<map><area shape="default" href="/${SECRET}"></map>`,
+    beside: link("l", "d"),
+    ask: "l/a.map?1,1",
+  },
+  "a config-file": configFile,
+  "a config-file outside the site's root": { ...configFile, mount: { handler: "imagemap", ...OUTSIDE } },
+  "a config-file of the map that `file` names": {
+    map: (at) => ({ [at]: { handler: "imagemap", file: `htdocs${at}/a.conf` } }),
+    file: "real.conf",
+    content: (at) => `${at.slice(1)} rect 1 1 1 1 page ${SECRET}`,
+    beside: (at) => ({ "a.conf": `${at.slice(1)} config-file d/real.conf` }),
+    ask: "",
+  },
+  "a mask": {
+    mount: "imagemap",
+    file: "a.pbm",
+    content: "P1 2 2 11 11",
+    beside: (at) => ({
+      "a.map": `${at.slice(1)}/a.map bitmask d/a.pbm 2 2 ${SECRET}\n`,
+    }),
+    ask: "a.map?1,1",
+    shows: "location",
+  },
+};
