@@ -1,6 +1,7 @@
 import { type ChildProcess, fork } from "node:child_process";
 import { HttpError } from "../../http/error.js";
 import type { App } from "../../site/model.js";
+import { resultOf } from "../../site/packed-error.js";
 import { ClientGone } from "../../site/server-request.js";
 import { entryFile } from "../../system/entries.js";
 import { Channel } from "../../system/process/channel.js";
@@ -8,7 +9,6 @@ import { adoptGroup, killGroups } from "../../system/process/groups.js";
 import { residentMemoryOf } from "../../system/process/memory.js";
 import { Monitor } from "../../system/process/monitor.js";
 import { workingFolder } from "../../system/process/working-folder.js";
-import { resultOf } from "./errors.js";
 import type { ChildCalls, ChildSetup, ParentCalls, RequestCalls } from "./protocol.js";
 
 /** How long the event loop of a child whose request was given up may stand still. */

@@ -9,6 +9,7 @@ import { CompiledCode } from "../../setup/compiled-code.js";
 import type { BuiltIns } from "../../setup/find-module.js";
 import { Modules } from "../../setup/modules.js";
 import type { App, Mount, Site } from "../../site/model.js";
+import { resultOf, unpackError, unwrap } from "../../site/packed-error.js";
 import type { Runtime } from "../../site/runtime.js";
 import type { ServerRequest } from "../../site/server-request.js";
 import { createLogger } from "../../system/log/logger.js";
@@ -16,7 +17,6 @@ import { Channel } from "../../system/process/channel.js";
 import { residentMemory } from "../../system/process/memory.js";
 import { type PortHost, withPortHost } from "../services/port-host.js";
 import { type CallWorker, ChildRequest } from "./child-request.js";
-import { resultOf, unpackError, unwrap } from "./errors.js";
 import type { ChildCalls, ParentCalls } from "./protocol.js";
 
 /** The worker serves whatever the handler binds. */

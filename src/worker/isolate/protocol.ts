@@ -4,11 +4,11 @@ import type { Endpoints, RequestHead } from "../../http/request.js";
 import type { CompiledFile } from "../../setup/compiled-code.js";
 import type { CheckedConfig } from "../../setup/mount-keys.js";
 import type { Identity } from "../../site/model.js";
+import type { PackedError, Result } from "../../site/packed-error.js";
 import type { HiddenPath } from "../../site/protected-paths.js";
 import type { Shared } from "../../site/runtime.js";
 import type { ServerRequest } from "../../site/server-request.js";
 import type { Chunk, PackedReply } from "./bodies.js";
-import type { PackedError, Result } from "./errors.js";
 
 export interface ChildSetup {
   readonly config: CheckedConfig;

@@ -7,10 +7,10 @@ import { doGet } from "../../pipeline/dispatch.js";
 import type { CompiledFile } from "../../setup/compiled-code.js";
 import { verdictOf } from "../../site/authorize.js";
 import type { Guard } from "../../site/model.js";
+import { packError, unwrap } from "../../site/packed-error.js";
 import type { ServerRequest } from "../../site/server-request.js";
 import { Bodies } from "./bodies.js";
 import type { Child } from "./child-process.js";
-import { packError, unwrap } from "./errors.js";
 import type { PackedRequest, RequestCalls } from "./protocol.js";
 
 /** The child had ended before it began on the request, so another can have it. */

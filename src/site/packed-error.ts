@@ -1,9 +1,9 @@
-// A failure keeps its status, its stack and its cause on the way between a worker and a child.
+// A failure keeps its status, its stack and its cause on the way between processes or threads.
 import { inspect } from "node:util";
-import { HttpError } from "../../http/error.js";
-import type { Fields } from "../../http/fields.js";
-import { ClientGone } from "../../site/server-request.js";
-import { codeOf } from "../../text/errors.js";
+import { HttpError } from "../http/error.js";
+import type { Fields } from "../http/fields.js";
+import { codeOf } from "../text/errors.js";
+import { ClientGone } from "./server-request.js";
 
 export type PackedError =
   | string
