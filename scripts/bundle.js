@@ -49,6 +49,8 @@ const options = {
   // Optional native speed-ups of `ws`.
   external: ["bufferutil", "utf-8-validate"],
   transform: { target: "node20" },
+  // So a built-in that imports the public API loads only the parts that it uses.
+  treeshake: { moduleSideEffects: (id) => id.includes("node_modules") },
   checks: { pluginTimings: false },
   onwarn(warning) {
     throw new Error(warning.message);
@@ -85,10 +87,11 @@ const chunks = output.filter(({ type }) => type === "chunk");
 for (const { fileName } of chunks) {
   const file = join(LIB, fileName);
   // V8 compiles a function at its first call unless told otherwise, and takes bytecode only under its usual flags.
-  if (process.env.EAGER) setFlagsFromString("--no-lazy");
+  // Little of the compiler is ever called.
+  if (fileName !== BABEL) setFlagsFromString("--no-lazy");
   const script = compile(file);
   setFlagsFromString("--lazy");
-  if (!process.env.NOCACHE) writeFileSync(bytecodeFile(file), script.createCachedData());
+  writeFileSync(bytecodeFile(file), script.createCachedData());
 }
 
 const starter = (lib, name) => `require("${lib}/load.cjs").load("./${name}.chunk.cjs");\n`;

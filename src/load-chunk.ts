@@ -27,7 +27,19 @@ export function compile(filename: string, cachedData?: Buffer): Script {
   return new Script(wrapped, { filename, lineOffset: -1, cachedData });
 }
 
+/** Each takes a millisecond or more to load, and many a process that imports one never calls it. */
+const SELDOM_USED = /^node:(crypto|dns\/promises|fs\/promises|os|tls|tty|zlib)$/;
+
+/** Stands for a built-in module. Its first use loads that, and makes it the prototype. */
+function onFirstUse(name: string): object {
+  const get = (_: object, key: PropertyKey): unknown =>
+    Object.setPrototypeOf(standIn, nativeRequire(name))[key];
+  const standIn: object = Object.create(new Proxy({}, { get }));
+  return standIn;
+}
+
 export function load(name: string): object {
+  if (SELDOM_USED.test(name)) return onFirstUse(name);
   if (!name.startsWith("./")) return nativeRequire(name);
   const known = loaded.get(name);
   if (known) return known.exports;

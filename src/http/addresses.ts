@@ -32,9 +32,11 @@ export function isListEntry(entry: string): boolean {
 /** Tests for membership of a list of addresses, CIDR ranges, `unix` and `all`. */
 export function addressList(entries: readonly string[]): AddressTest {
   if (entries.includes("all")) return () => true;
-  const networks = entries.map(parseNetwork).filter((network) => network !== undefined);
+  // Parsed at first use: Node's pattern for IPv6 takes milliseconds to compile, and a child may never need it.
+  let networks: Network[] | undefined;
   return (text) => {
     if (text === UNIX) return entries.includes(UNIX);
+    networks ??= entries.map(parseNetwork).filter((network) => network !== undefined);
     const [address] = parseNetwork(text.replace(/%.*/, "")) ?? [];
     return networks.some(([base, bits]) => address?.kind() === base.kind() && address.match(base, bits));
   };

@@ -39,7 +39,7 @@ export function addressOf(handle: Handle): { address: string; port: number } | u
 /** Binds a TCP port, or with no port a Unix socket's path, without listening or accepting. */
 export function bindOnly(address: string, port?: number): Handle {
   if (port === undefined) return orThrow(createHandle(address, -1, -1));
-  return orThrow(createHandle(address, port, net.isIPv6(address) ? 6 : 4));
+  return orThrow(createHandle(address, port, address.includes(":") ? 6 : 4));
 }
 
 /** A handle for a stream socket that this process inherited, if the descriptor is one. */
