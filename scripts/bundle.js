@@ -66,6 +66,8 @@ const { output } = await build({
     babel: resolve(JITI, "../../dist/babel.cjs"),
   },
   plugins: [lighterLibraries],
+  // Or code that others share could be put into the entry of a thread, whose start they would then run.
+  preserveEntrySignatures: "strict",
   output: {
     dir: LIB,
     format: "cjs",

@@ -31,12 +31,15 @@ test("while a killed worker is replaced no connection is refused, and a crash lo
   );
 });
 
-test("a stuck worker is replaced, and the log names the request", async () => {
-  const server = await start({ workers: { stuckTimeout: "1s" } });
-  await expect(server.get("/spin?x")).rejects.toThrow();
-  expect((await server.get("/")).status).toBe(200);
-  expect(server.log()).toMatch(/stuck for 1000 ms.*GET \/spin\?x\n/);
-});
+test.each(["pool", "per-request"])(
+  "in %s mode a stuck worker is replaced, and the log names the request",
+  async (mode) => {
+    const server = await start({ workers: { mode, spares: 1, stuckTimeout: "1s" } });
+    await expect(server.get("/spin?x")).rejects.toThrow();
+    expect((await server.get("/")).status).toBe(200);
+    await expect.poll(server.log).toMatch(/stuck for 1000 ms.*GET \/spin\?x[;\n]/);
+  },
+);
 
 test("a stray rejection is logged; a stray exception retires the worker without losing a request", async () => {
   const server = await start();
@@ -55,6 +58,26 @@ test("no child outlives a listener killed with SIGKILL, not even spinning ones",
   expect(family).toHaveLength(3);
   server.get("/spin").catch(() => {});
   await expect.poll(server.stdout).toContain("spinning");
+  server.child.kill("SIGKILL");
+  await expect.poll(() => family.filter(isAlive)).toEqual([]);
+});
+
+test.each([
+  ["per-request worker", { workers: { mode: "per-request", spares: 1, stuckTimeout: 0 } }],
+  ["isolated child", { workers: { stuckTimeout: 0 }, map: { "/": { handler: "./h.js", isolate: true } } }],
+  [
+    "isolated child of a per-request worker",
+    {
+      workers: { mode: "per-request", spares: 1, stuckTimeout: 0 },
+      map: { "/": { handler: "./h.js", isolate: true } },
+    },
+  ],
+])("a spinning %s ends with a listener killed with SIGKILL", async (_, config) => {
+  const server = await start(config);
+  server.get("/spin").catch(() => {});
+  await expect.poll(server.stdout).toContain("spinning");
+  const family = childrenOf(server.pid).flatMap((pid) => [pid, ...childrenOf(pid)]);
+  expect(family).not.toEqual([]);
   server.child.kill("SIGKILL");
   await expect.poll(() => family.filter(isAlive)).toEqual([]);
 });
