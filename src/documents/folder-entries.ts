@@ -1,10 +1,12 @@
 // What of a folder a visitor may see, for listings and walks.
+import { andThen, type Maybe } from "../http/maybe.js";
 import { isWithin } from "../http/path.js";
 import type { Mount } from "../site/model.js";
-import type { ResolvedFile } from "../site/resolved-file.js";
+import type { Derived, ResolvedFile } from "../site/resolved-file.js";
 import type { ServerRequest } from "../site/server-request.js";
 import { type FolderEntry, readFolder } from "../system/files/folder.js";
 import { below } from "../system/files/lookup.js";
+import { Pacer } from "../system/pacer.js";
 import { guardsFor, treeAt, visible } from "./gate.js";
 
 export interface VisibleEntry extends FolderEntry {
@@ -12,56 +14,122 @@ export interface VisibleEntry extends FolderEntry {
   readonly found?: ResolvedFile;
 }
 
-/** All of a folder's entries, visible or not. */
-export async function entriesOf(folder: ResolvedFile): Promise<readonly FolderEntry[]> {
-  const { derived } = folder;
-  if (derived.entries) return derived.entries;
-  const entries = await readFolder(folder.real);
-  if (!derived.entries)
-    folder.tree.charge(
-      folder,
-      entries.reduce((sum, entry) => sum + 160 + entry.name.length * 3, 0),
-    );
-  derived.entries ??= entries;
+/** A read of a folder that is under way, for all the jobs that wait for it. */
+class SharedRead {
+  readonly readers: [Pacer, ...Pacer[]];
+  readonly entries: Promise<readonly FolderEntry[]>;
+
+  constructor(folder: ResolvedFile, reader: Pacer) {
+    this.readers = [reader];
+    this.entries = readAndKeep(folder, new Pacer(this));
+  }
+
+  /** Aborted only once every reader's is. */
+  get signal(): AbortSignal | undefined {
+    return (this.readers.find(({ signal }) => !signal?.aborted) ?? this.readers[0]).signal;
+  }
+}
+
+const reads = new WeakMap<Derived, SharedRead>();
+
+async function readAndKeep(folder: ResolvedFile, pacer: Pacer): Promise<readonly FolderEntry[]> {
+  const entries = await readFolder(folder.real, pacer);
+  if (folder.derived.entries) return entries;
+  let size = 0;
+  for (let index = 0; index < entries.length; index++) {
+    size += 160 + (entries[index]?.name.length ?? 0) * 3;
+    if (index % 4096 === 4095 && pacer.due) await pacer.pause();
+  }
+  folder.derived.entries = entries;
+  folder.tree.charge(folder, size);
   return entries;
 }
 
-/**
- * The entries that this visitor could fetch, of a folder that they can. `path` ends in a slash.
- * Most entries share their folder's rules, and cost no system call.
- */
+/** All of a folder's entries, visible or not. */
+export async function entriesOf(folder: ResolvedFile, pacer = new Pacer()): Promise<readonly FolderEntry[]> {
+  const { derived } = folder;
+  if (derived.entries) return derived.entries;
+  let read = reads.get(derived);
+  if (read && !read.signal?.aborted) read.readers.push(pacer);
+  else read = new SharedRead(folder, pacer);
+  reads.set(derived, read);
+  try {
+    return await read.entries;
+  } finally {
+    if (reads.get(derived) === read) reads.delete(derived);
+  }
+}
+
+/** One visitor's view of a folder that they can fetch. Most entries share its rules, and cost no system call. */
+export class FolderView {
+  readonly #request: ServerRequest;
+  readonly #path: string;
+  readonly #folder: ResolvedFile;
+  readonly #asking: Mount | undefined;
+  readonly #eachDiffers: boolean;
+  readonly #mayBeTaken: boolean;
+  /** The folder's paths below the root, if any mount has `exclude`. */
+  readonly #homes: readonly string[];
+
+  /** `path` ends in a slash. */
+  constructor(request: ServerRequest, path: string, folder: ResolvedFile, asking?: Mount) {
+    const { site, app } = request;
+    const { tree, real, realRoot } = folder;
+    this.#request = request;
+    this.#path = path;
+    this.#folder = folder;
+    this.#asking = asking;
+    app.protectedPaths.refresh(tree.root, realRoot);
+    this.#eachDiffers = guardsFor(site, path, folder).some((guard) => guard.perPath);
+    this.#mayBeTaken = !site.routes.longest(path)?.mounts[0]?.servesFiles;
+    const aliases = [folder.name, ...(isWithin(realRoot, real) ? [below(realRoot, real)] : [])];
+    const excluding = site.mounts.some((mount) => mount.tree?.options.excluded);
+    this.#homes = excluding ? [...new Set(aliases.map((name) => name.replace(/\/?$/, "/")))] : [];
+  }
+
+  /** Whether the entry may have other guards than the folder, or lie elsewhere, so that only the gate can judge it. */
+  mayDiffer({ name, kind, stem }: FolderEntry): boolean {
+    return (
+      kind === "other" ||
+      this.#eachDiffers ||
+      this.#request.app.protectedPaths.singlesOut(stem) ||
+      /%2f|[\\;]/i.test(name)
+    );
+  }
+
+  excludes(name: string): boolean {
+    return this.#homes.length > 0 && this.#homes.some((home) => this.#folder.tree.excludes(home + name));
+  }
+
+  /** The entry, if the visitor could fetch it. */
+  see(entry: FolderEntry): Maybe<VisibleEntry | undefined> {
+    const { name, stem, key } = entry;
+    if (this.mayDiffer(entry)) {
+      return andThen(
+        visible(this.#request, this.#path + name, this.#asking),
+        (found) => found && { name, kind: found.stats.isFile() ? "file" : "folder", stem, key, found },
+      );
+    }
+    const taken =
+      this.#mayBeTaken && treeAt(this.#request, this.#path + name, this.#asking) !== this.#folder.tree;
+    return taken || this.excludes(name) ? undefined : entry;
+  }
+}
+
+/** The entries that this visitor could fetch, of a folder that they can. `path` ends in a slash. */
 export async function visibleEntries(
   request: ServerRequest,
   path: string,
   folder: ResolvedFile,
-  asking?: Mount,
 ): Promise<VisibleEntry[]> {
-  const { site, app } = request;
-  const { tree, real, realRoot } = folder;
-  const entries = await entriesOf(folder);
-  app.protectedPaths.refresh(tree.root, realRoot);
-  const eachDiffers = guardsFor(site, path, folder).some((guard) => guard.perPath);
-  const mayBeTaken = !site.routes.longest(path)?.mounts[0]?.servesFiles;
-  const aliases = [folder.name, ...(isWithin(realRoot, real) ? [below(realRoot, real)] : [])];
-  const excluding = site.mounts.some((mount) => mount.tree?.options.excluded);
-  const homes = excluding ? [...new Set(aliases.map((name) => name.replace(/\/?$/, "/")))] : [];
-
+  const pacer = new Pacer();
+  const entries = await entriesOf(folder, pacer);
+  const view = new FolderView(request, path, folder);
   const shown: VisibleEntry[] = [];
   for (const entry of entries) {
-    const { name } = entry;
-    if (
-      entry.kind === "other" ||
-      eachDiffers ||
-      app.protectedPaths.singlesOut(entry.stem) ||
-      /%2f|[\\;]/i.test(name)
-    ) {
-      const found = await visible(request, path + name, asking);
-      if (found) shown.push({ ...entry, kind: found.stats.isFile() ? "file" : "folder", found });
-    } else if (mayBeTaken && treeAt(request, path + name, asking) !== tree) {
-      // A handler takes it.
-    } else if (homes.length === 0 || !homes.some((home) => tree.excludes(home + name))) {
-      shown.push(entry);
-    }
+    if (pacer.due) await pacer.pause();
+    const seen = await view.see(entry);
+    if (seen) shown.push(seen);
   }
   return shown;
 }

@@ -1,5 +1,3 @@
-import type { Stats } from "node:fs";
-import { setImmediate as nextTurn } from "node:timers/promises";
 import { HttpError } from "../http/error.js";
 import { type Html, html } from "../http/html.js";
 import { displayName, encodePath, foldName, onDisk } from "../http/path.js";
@@ -7,19 +5,41 @@ import { Reply } from "../http/reply.js";
 import { isAuthorized } from "../site/authorize.js";
 import type { ResolvedFile } from "../site/resolved-file.js";
 import type { ServerRequest } from "../site/server-request.js";
-import { byName } from "../system/files/folder.js";
+import { byName, type FolderEntry } from "../system/files/folder.js";
 import { errorOf, missOf, statOrMiss } from "../system/files/lookup.js";
+import { Pacer } from "../system/pacer.js";
 import { decodeText } from "../text/decode.js";
-import { firstInOrder } from "../text/order.js";
+import { type Compare, sortRange } from "../text/order.js";
 import { sampleOf } from "./file-body.js";
-import { type VisibleEntry, visibleEntries } from "./folder-entries.js";
+import { entriesOf, FolderView, type VisibleEntry } from "./folder-entries.js";
 import { guardsFor, visible } from "./gate.js";
-import { COLUMNS, type Listing, type ListingQuery, listingPage, type Row } from "./listing-page.js";
+import { COLUMNS, type Listing, type ListingQuery, listingPage, type Row, tableRow } from "./listing-page.js";
 import { translation, translatorOf } from "./translate.js";
 
 const LONGEST_FILTER = 256;
 const LARGEST_FRAGMENT = 2 ** 20;
-const STATS_PER_TURN = 2000;
+
+interface Measures {
+  readonly size: number;
+  readonly mtimeMs: number;
+}
+
+/** An entry that the visitor may see. It holds little, since a folder can have a million. */
+interface Listed extends FolderEntry {
+  /** Set where the entry took a closer look; any other lies directly in the folder. */
+  readonly measures?: Measures | undefined;
+  /** What it is sorted by before its name. */
+  readonly column?: string | number;
+}
+
+/** One visitor's listing of one folder. */
+interface Job {
+  readonly request: ServerRequest;
+  readonly path: string;
+  readonly folder: ResolvedFile;
+  readonly query: ListingQuery;
+  readonly pacer: Pacer;
+}
 
 function choice<T extends string>(query: URLSearchParams, name: string, valid: readonly T[]): T {
   const given = valid.find((word) => word === (query.get(name) || valid[0]));
@@ -41,31 +61,53 @@ function parseQuery(query: URLSearchParams): ListingQuery {
   };
 }
 
-function statsOf(folder: ResolvedFile, entry: VisibleEntry): Stats | undefined {
-  const stats = entry.found?.stats ?? statOrMiss(onDisk(`${folder.real}/${entry.name}`));
+function measuresOf(folder: ResolvedFile, entry: Listed): Measures | undefined {
+  const stats = entry.measures ?? statOrMiss(onDisk(`${folder.real}/${entry.name}`));
   return typeof stats === "string" ? undefined : stats;
 }
 
-function typeOf(request: ServerRequest, entry: VisibleEntry): string {
+function typeOf(request: ServerRequest, entry: Listed): string {
   return entry.kind === "folder" ? "" : request.app.types.named(entry.name).replace(/;.*/, "");
 }
 
-/** Folders come first, and ties are in natural order. Only sorting by size or time looks at every file. */
-async function comparison(
-  request: ServerRequest,
-  folder: ResolvedFile,
-  entries: readonly VisibleEntry[],
-  { sort, order }: ListingQuery,
-): Promise<(a: VisibleEntry, b: VisibleEntry) => number> {
-  const keys = new Map<VisibleEntry, string | number>();
-  for (const entry of sort === "name" ? [] : entries) {
-    if (keys.size % STATS_PER_TURN === STATS_PER_TURN - 1) await nextTurn();
-    if (sort === "kind") keys.set(entry, typeOf(request, entry));
-    else if (sort === "modified") keys.set(entry, statsOf(folder, entry)?.mtimeMs ?? 0);
-    else keys.set(entry, entry.kind === "file" ? (statsOf(folder, entry)?.size ?? 0) : 0);
+/** Only sorting by size or time looks at every file. */
+function columnOf({ request, folder, query }: Job, entry: Listed): string | number {
+  if (query.sort === "kind") return typeOf(request, entry);
+  if (query.sort === "modified") return measuresOf(folder, entry)?.mtimeMs ?? 0;
+  return query.sort === "size" && entry.kind === "file" ? (measuresOf(folder, entry)?.size ?? 0) : 0;
+}
+
+function toListed(job: Job, entry: VisibleEntry): Listed {
+  const { name, kind, stem, key, found } = entry;
+  if (!found && job.query.sort === "name") return entry;
+  const measures = found && { size: found.stats.size, mtimeMs: found.stats.mtimeMs };
+  const listed = { name, kind, stem, key, measures, column: 0 as string | number };
+  listed.column = columnOf(job, listed);
+  return listed;
+}
+
+/** The entries that pass the filter and that this visitor could fetch, in no order. */
+async function gather(job: Job): Promise<Listed[]> {
+  const { request, path, folder, query, pacer } = job;
+  const entries = await entriesOf(folder, pacer);
+  const view = new FolderView(request, path, folder, request.current);
+  const wanted = foldName(query.filter);
+  const listed: Listed[] = [];
+  for (const entry of entries) {
+    if (pacer.due) await pacer.pause();
+    if (wanted !== "" && !foldName(displayName(entry.name)).includes(wanted)) continue;
+    const verdict = view.see(entry);
+    const seen = verdict instanceof Promise ? await verdict : verdict;
+    if (seen) listed.push(toListed(job, seen));
   }
-  const byColumn = (a: VisibleEntry, b: VisibleEntry): number => {
-    const [first = 0, second = 0] = [keys.get(a), keys.get(b)];
+  return listed;
+}
+
+/** Folders come first, and ties are in natural order. */
+function comparison({ sort, order }: ListingQuery): Compare<Listed> {
+  const byColumn: Compare<Listed> = (a, b) => {
+    const first = a.column ?? 0;
+    const second = b.column ?? 0;
     return Number(first > second) - Number(first < second) || byName(a, b);
   };
   const ascending = sort === "name" ? byName : byColumn;
@@ -73,20 +115,36 @@ async function comparison(
   return (a, b) => Number(b.kind === "folder") - Number(a.kind === "folder") || direction * ascending(a, b);
 }
 
-function toRow(request: ServerRequest, path: string, folder: ResolvedFile, entry: VisibleEntry): Row[] {
-  const stats = statsOf(folder, entry);
-  if (!stats) return [];
+function toRow({ request, path, folder }: Job, entry: Listed): Row | undefined {
+  const measures = measuresOf(folder, entry);
+  if (!measures) return undefined;
   const isFolder = entry.kind === "folder";
-  return [
-    {
-      name: displayName(entry.name),
-      href: encodePath(path + entry.name) + (isFolder ? "/" : ""),
-      kind: isFolder ? "folder" : "file",
-      type: typeOf(request, entry) || null,
-      size: isFolder ? null : stats.size,
-      modified: stats.mtime.toISOString(),
-    },
-  ];
+  return {
+    name: displayName(entry.name),
+    href: encodePath(path + entry.name) + (isFolder ? "/" : ""),
+    kind: isFolder ? "folder" : "file",
+    type: typeOf(request, entry) || null,
+    size: isFolder ? null : measures.size,
+    modified: new Date(Math.round(measures.mtimeMs)).toISOString(),
+  };
+}
+
+async function pageOf(job: Job): Promise<Listing> {
+  const { path, folder, query, pacer } = job;
+  const { pageSize } = folder.tree.options;
+  const listed = await gather(job).catch((error) => {
+    throw errorOf(missOf(error));
+  });
+  const start = (query.page - 1) * pageSize;
+  await pacer.run(sortRange(listed, comparison(query), start, start + pageSize));
+  const rows = await pacer.map(listed.slice(start, start + pageSize), (entry) => toRow(job, entry));
+  return {
+    path: displayName(path),
+    page: query.page,
+    pages: Math.max(Math.ceil(listed.length / pageSize), 1),
+    total: listed.length,
+    entries: rows.filter((row) => row !== undefined),
+  };
 }
 
 /** An unreadable extra does not spoil the listing. */
@@ -121,32 +179,16 @@ async function readme(request: ServerRequest, path: string): Promise<Html | unde
 
 export async function listFolder(request: ServerRequest, path: string, folder: ResolvedFile): Promise<Reply> {
   const query = parseQuery(request.query);
-  const { pageSize, searchBox } = folder.tree.options;
-  let entries = await visibleEntries(request, path, folder, request.current).catch((error) => {
-    throw errorOf(missOf(error));
-  });
-  const wanted = foldName(query.filter);
-  if (wanted !== "") entries = entries.filter(({ name }) => foldName(displayName(name)).includes(wanted));
-  const start = (query.page - 1) * pageSize;
-  const shown = firstInOrder(
-    entries,
-    start + pageSize,
-    await comparison(request, folder, entries, query),
-  ).slice(start);
-  const listing: Listing = {
-    path: displayName(path),
-    page: query.page,
-    pages: Math.max(Math.ceil(entries.length / pageSize), 1),
-    total: entries.length,
-    entries: shown.flatMap((entry) => toRow(request, path, folder, entry)),
-  };
+  const pacer = new Pacer(request);
+  const listing = await pageOf({ request, path, folder, query, pacer });
   const headers = { "cache-control": "no-cache" };
   if (request.query.get("format") === "json") return Reply.json(listing, { headers });
   const extras = {
     header: await optional(() => fragment(request, path, folder, ".header.html")),
     footer: await optional(() => fragment(request, path, folder, ".footer.html")),
     readme: await optional(() => readme(request, path)),
-    searchBox,
+    searchBox: folder.tree.options.searchBox,
   };
-  return new Reply(listingPage(path, listing, query, extras), { headers });
+  const rows = await pacer.map(listing.entries, tableRow);
+  return new Reply(listingPage(path, listing, rows, query, extras), { headers });
 }

@@ -72,7 +72,7 @@ function heading(column: Column, query: ListingQuery): Html {
   return html`<th class="${style}"${state}><a href="${href}">${label}${active && (ascending ? " ↑" : " ↓")}</a></th>`;
 }
 
-function row({ name, href, kind, type, size, modified }: Row): Html {
+export function tableRow({ name, href, kind, type, size, modified }: Row): Html {
   const [day, time = ""] = modified.split("T");
   return html`<tr><td class="name"><a href="${href}">${name}${kind === "folder" && "/"}</a></td>\
 <td class="wide soft">${type ?? kind}</td><td class="number">${size === null ? "–" : formatSize(size)}</td>\
@@ -96,7 +96,13 @@ function paging({ page: number, pages }: Listing, query: ListingQuery): Html {
   return html`<nav class="row">${number > 1 && previous}<span>Page ${number} of ${pages}</span>${number < pages && next}</nav>`;
 }
 
-export function listingPage(path: string, listing: Listing, query: ListingQuery, extras: Extras): Html {
+export function listingPage(
+  path: string,
+  listing: Listing,
+  rows: readonly Html[],
+  query: ListingQuery,
+  extras: Extras,
+): Html {
   const count = `${listing.total.toLocaleString("en")} ${listing.total === 1 ? "entry" : "entries"}`;
   return page({
     title: `Index of ${listing.path}`,
@@ -104,7 +110,7 @@ export function listingPage(path: string, listing: Listing, query: ListingQuery,
 ${forms(query, extras.searchBox)}
 <table><thead><tr>${COLUMNS.map((column) => heading(column, query))}</tr></thead>
 <tbody>
-${listing.entries.map(row)}</tbody></table>
+${rows}</tbody></table>
 ${(listing.pages > 1 || listing.page > 1) && paging(listing, query)}
 ${extras.footer ?? html`<p class="soft">${count}${query.filter !== "" && html` with “${query.filter}” in the name`}</p>`}
 ${extras.readme && html`<hr><article>${extras.readme}</article>`}`,

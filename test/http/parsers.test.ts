@@ -9,7 +9,7 @@ import { encodePath, foldName, nameBytes, nameFromBytes, normalisePath } from ".
 import { MOST_RANGES, parseRanges } from "../../src/http/ranges.ts";
 import { parseTarget } from "../../src/http/target.ts";
 import { decodeText } from "../../src/text/decode.ts";
-import { compareNaturally, firstInOrder } from "../../src/text/order.ts";
+import { compareNaturally } from "../../src/text/order.ts";
 import { printable } from "../../src/text/printable.ts";
 import { parseDuration, parseSize } from "../../src/text/units.ts";
 import { serverName } from "../../src/transport/tls/client-hello.ts";
@@ -163,15 +163,10 @@ test("text reads the same however it was saved", () => {
   );
 });
 
-test("natural order agrees with the numeric collator, and a page of it with a whole sort", () => {
+test("natural order agrees with the numeric collator", () => {
   const { compare } = new Intl.Collator("en", { numeric: true });
   const name = madeOf("a", "b", "0", "1", "9");
   holds(name, name, (a, b) => void expect(Math.sign(compareNaturally(a, b))).toBe(compare(a, b)));
-  holds(fc.array(fc.nat(), { size: "medium" }), fc.integer({ min: 1, max: 9 }), (numbers, count) => {
-    expect(firstInOrder(numbers, count, (a, b) => a - b)).toEqual(
-      numbers.toSorted((a, b) => a - b).slice(0, count),
-    );
-  });
 });
 
 test("sizes and durations", () => {

@@ -1,9 +1,23 @@
 import { type Dirent, opendirSync } from "node:fs";
-import { setImmediate as nextTurn } from "node:timers/promises";
+import { HttpError } from "../../http/error.js";
 import { displayName, foldName, nameFromBytes, onDisk } from "../../http/path.js";
 import { compareNaturally } from "../../text/order.js";
+import type { Pacer } from "../pacer.js";
+import { Semaphore } from "../semaphore.js";
 
-const ENTRIES_PER_TURN = 5000;
+const MOST_ENTRIES = 1_000_000;
+/** Past this many entries folders are read one at a time, so that many visitors do not each hold a half-read copy. */
+const LARGE_FOLDER = 20_000;
+const largeReads = new Semaphore(1);
+
+export class FolderTooLarge extends HttpError {
+  constructor(path: string) {
+    const limit = `more than ${MOST_ENTRIES.toLocaleString("en")} entries`;
+    super(500, `This folder has ${limit}, which is too many to list.`, {
+      cause: `${path} has ${limit}. Divide it, or set "listing: false"`,
+    });
+  }
+}
 
 export interface FolderEntry {
   readonly name: string;
@@ -35,25 +49,38 @@ function kindOf(entry: Dirent<string | Buffer>): FolderEntry["kind"] {
   return entry.isDirectory() ? "folder" : "other";
 }
 
-async function scan(path: string, encoding: "utf8" | "buffer"): Promise<FolderEntry[]> {
+/** Gives nothing if it meets a name that may not be UTF-8, and was to read them as such. */
+async function scan(
+  path: string,
+  encoding: "utf8" | "buffer",
+  pacer: Pacer,
+): Promise<FolderEntry[] | undefined> {
   // Not readdir, which sorts every name first.
   const folder = opendirSync(onDisk(path), { encoding: encoding as BufferEncoding, bufferSize: 256 });
   const entries: FolderEntry[] = [];
-  try {
-    for (let entry: Dirent<string | Buffer> | null = folder.readSync(); entry; entry = folder.readSync()) {
+  const readPast = async (most: number): Promise<"all" | "more" | "garbled"> => {
+    for (let count = 0; entries.length <= most; count++) {
+      if (count % 64 === 0 && pacer.due) await pacer.pause();
+      const entry: Dirent<string | Buffer> | null = folder.readSync();
+      if (!entry) return "all";
       const name = typeof entry.name === "string" ? entry.name : nameFromBytes(entry.name);
       if (name.startsWith(".")) continue;
-      const count = entries.push({ name, kind: kindOf(entry), stem: stemOf(name), key: keyOf(name) });
-      if (count % ENTRIES_PER_TURN === 0) await nextTurn();
+      if (encoding === "utf8" && name.includes("\ufffd")) return "garbled";
+      entries.push({ name, kind: kindOf(entry), stem: stemOf(name), key: keyOf(name) });
     }
+    return "more";
+  };
+  try {
+    let read = await readPast(LARGE_FOLDER);
+    if (read === "more") read = await largeReads.run(() => readPast(MOST_ENTRIES));
+    if (read === "more") throw new FolderTooLarge(path);
+    return read === "all" ? entries : undefined;
   } finally {
     folder.closeSync();
   }
-  return entries;
 }
 
 /** A folder's entries in no order, without those whose names start with a dot. */
-export async function readFolder(path: string): Promise<FolderEntry[]> {
-  const entries = await scan(path, "utf8");
-  return entries.some(({ name }) => name.includes("\ufffd")) ? scan(path, "buffer") : entries;
+export async function readFolder(path: string, pacer: Pacer): Promise<FolderEntry[]> {
+  return (await scan(path, "utf8", pacer)) ?? (await scan(path, "buffer", pacer)) ?? [];
 }
