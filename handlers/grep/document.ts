@@ -38,8 +38,10 @@ export interface Document {
 }
 
 const LONGEST_TITLE = 200;
-/** What the objects around the arrays take. */
-const OVERHEAD = 2048;
+/** What the objects around the arrays take, and the title. */
+const OVERHEAD = 1024;
+/** What a typed array takes besides its content: two objects on the heap, and V8's and the allocator's records. */
+const ARRAY_OVERHEAD = 512;
 const NEWLINE = 0x0a;
 const SPACE = 0x20;
 const encoder = new TextEncoder();
@@ -80,11 +82,18 @@ export function toDocument({ text, title, headings, layout }: Extract): Document
   };
 }
 
+export function sizeOfArray(array: ArrayBufferView): number {
+  return array.byteLength + ARRAY_OVERHEAD;
+}
+
 /** The memory that a document takes, in bytes. */
 export function sizeOf({ body, outline, layout }: Document): number {
-  const sizeOfText = ({ bytes, starts, folded, filters }: Text): number =>
-    bytes.length + starts.byteLength + folded.bytes.length + folded.foldedAt.byteLength * 2 + filters.length;
-  return OVERHEAD + sizeOfText(body) + sizeOfText(outline) + (layout?.joins.length ?? 0) * 5;
+  const arraysOf = ({ bytes, starts, folded, filters }: Text): ArrayBufferView[] => {
+    const offsets = folded.foldedAt.length > 0 ? [folded.foldedAt, folded.originalAt] : [];
+    return [bytes, starts, folded.bytes, filters, ...offsets];
+  };
+  const arrays = [...arraysOf(body), ...arraysOf(outline), ...(layout ? [layout.numbers, layout.joins] : [])];
+  return arrays.reduce((sum, array) => sum + sizeOfArray(array), OVERHEAD);
 }
 
 export const lineCount = (text: Text): number => text.starts.length - 1;

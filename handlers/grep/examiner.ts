@@ -6,6 +6,7 @@ import type { Document } from "./document.js";
 import { type Allowance, type Quotation, quote, score, type Task } from "./examine.js";
 import { compilePattern, finderFor } from "./finder.js";
 import type { Query } from "./query.js";
+import { whenReady } from "./threads.js";
 
 /** Runs one search's pattern, and stops it once its work adds up to the deadline. */
 export interface Examiner {
@@ -45,13 +46,9 @@ export class PatternThreads {
     }
   }
 
-  async #start(): Promise<Worker> {
+  #start(): Promise<Worker> {
     const resourceLimits = { maxOldGenerationSizeMb: PATTERN_HEAP_MB };
-    const thread = new Worker(entryFile("pattern-thread"), { resourceLimits });
-    // An error reaches the search that holds the thread; one that comes later must not end this thread too.
-    thread.on("error", () => {});
-    await once(thread, "message");
-    return thread;
+    return whenReady(() => new Worker(entryFile("pattern-thread"), { resourceLimits }));
   }
 }
 

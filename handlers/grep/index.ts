@@ -1,6 +1,7 @@
 import picomatch from "picomatch";
 import { defineHandler, HttpError, html, Reply } from "plexus-server";
 import { allowMethods, takeMountOnly } from "../common/single-page.js";
+import { sharesOf } from "./cache.js";
 import { lister } from "./listing.js";
 import type schema from "./options.js";
 import { parseQuery } from "./query.js";
@@ -25,7 +26,11 @@ export default defineHandler<typeof schema>({
       context.refuse("fileSize", "fileSize must be from 1 byte to 256MB");
     }
     const globs = exclude.map((glob) => (glob.startsWith("/") ? glob : `**/${glob}`));
-    const searcher = new Searcher(settings, lister(under, picomatch(globs, { dot: true })));
+    const list = lister(
+      { under, excluded: picomatch(globs, { dot: true }) },
+      sharesOf(settings.cacheSize).lists,
+    );
+    const searcher = new Searcher(settings, list);
     context.onClose(() => searcher.close());
     takeMountOnly(context);
 

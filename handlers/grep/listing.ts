@@ -1,15 +1,29 @@
 import { LRUCache } from "lru-cache";
-import { type HttpRequest, walkFiles } from "plexus-server";
+import type { HttpRequest } from "plexus-server";
+import { walkWithin } from "../../src/documents/walk.js";
 import { oldStyleWords, PARAMETERS } from "./query.js";
 import { type Source, toSource } from "./source.js";
 
-/** The files that one visitor may search. */
-export interface Listing {
-  readonly sources: readonly Source[];
+/** Some of the files that one visitor may search. No thread holds the whole list of a large tree. */
+export interface Batch {
+  /** An array of `Source` as JSON, which is the cheapest form to send a thread. */
+  readonly json: string;
+  /** Set if another search may be sent the same batch. */
+  readonly id: number | undefined;
+  readonly last: boolean;
+  /** Whether the walk has left anything out so far. */
   readonly truncated: boolean;
 }
 
+export type Lister = (request: HttpRequest) => AsyncIterable<Batch>;
+
 const MOST_FILES = 200_000;
+const MOST_FOLDERS = 500_000;
+/** Characters of paths, in one batch and in all. */
+const BATCH_LENGTH = 2 ** 17;
+const MOST_LENGTH = 2 ** 27;
+/** What a source takes in JSON besides its paths. */
+const SOURCE_LENGTH = 128;
 /** How long, in milliseconds, a walk of the tree stands for the visitor that it was made for. */
 const FRESH_FOR = 1000;
 const MOST_VISITORS = 16;
@@ -25,34 +39,113 @@ function visitorKey(request: HttpRequest): string {
   return JSON.stringify([scheme, host, path, address, user, ends, headers, others]);
 }
 
-/** Gives a function that lists a visitor's files, as the JSON of a `Listing`: the cheapest form to send a thread. */
-export function lister(
-  under: string,
-  excluded: (path: string) => boolean,
-): (request: HttpRequest) => Promise<string> {
-  const recent = new LRUCache<string, Promise<string>>({
+async function* batchesOf(
+  request: HttpRequest,
+  { under, excluded }: Scope,
+  signal: AbortSignal,
+): AsyncGenerator<Omit<Batch, "id">> {
+  let truncated = false;
+  const onOmit = (): void => {
+    truncated = true;
+  };
+  let sources: Source[] = [];
+  let [files, length, sent] = [0, 0, 0];
+  for await (const file of walkWithin(request, under, { signal, folders: MOST_FOLDERS, onOmit })) {
+    if (NEVER_TEXT.test(file.type) || excluded(file.path)) continue;
+    if (++files > MOST_FILES || length > MOST_LENGTH) {
+      truncated = true;
+      break;
+    }
+    if (file.stats.size === 0) continue;
+    sources.push(toSource(file));
+    length += SOURCE_LENGTH + file.path.length + file.file.length;
+    if (length - sent < BATCH_LENGTH) continue;
+    yield { json: JSON.stringify(sources), last: false, truncated };
+    sources = [];
+    sent = length;
+  }
+  yield { json: JSON.stringify(sources), last: true, truncated };
+}
+
+interface Scope {
+  readonly under: string;
+  readonly excluded: (path: string) => boolean;
+}
+
+/** A place in a walk. The batches behind it are freed once no search and no cache holds an earlier place. */
+interface Place {
+  next?: Promise<{ readonly batch: Batch; readonly place: Place }>;
+}
+
+/** A walk that goes as far as its searches ask, and stops when the last of them ends early. */
+interface SharedWalk {
+  readonly batches: AsyncGenerator<Omit<Batch, "id">>;
+  readonly controller: AbortController;
+  searches: number;
+  length: number;
+}
+
+/** Lists each visitor's files. Recent lists are reused, while they take no more than `room` characters. */
+export function lister(scope: Scope, room: number): Lister {
+  const recent = new LRUCache<string, { walk: SharedWalk; start: Place }>({
     max: MOST_VISITORS,
+    maxSize: room,
+    sizeCalculation: ({ walk }, key) => walk.length + key.length,
     ttl: FRESH_FOR,
     ttlAutopurge: true,
+    noUpdateTTL: true,
   });
+  let lastId = 0;
 
-  async function walk(request: HttpRequest): Promise<Listing> {
-    const sources: Source[] = [];
-    for await (const file of walkFiles(request, under)) {
-      if (NEVER_TEXT.test(file.type) || excluded(file.path)) continue;
-      if (sources.length === MOST_FILES) return { sources, truncated: true };
-      sources.push(toSource(file));
-    }
-    return { sources, truncated: false };
+  function join(request: HttpRequest, key: string): { walk: SharedWalk; start: Place } {
+    const known = recent.get(key);
+    if (known) return known;
+    const controller = new AbortController();
+    const batches = batchesOf(request, scope, controller.signal);
+    const fresh = { walk: { batches, controller, searches: 0, length: 0 }, start: {} };
+    recent.set(key, fresh);
+    return fresh;
   }
 
-  return (request) => {
+  async function advance(walk: SharedWalk, key: string): Promise<{ batch: Batch; place: Place }> {
+    const { value } = await walk.batches.next();
+    walk.length += value.json.length;
+    const kept = recent.peek(key);
+    // Only a new value is measured again.
+    if (kept?.walk === walk) recent.set(key, { ...kept });
+    return { batch: { ...value, id: recent.peek(key)?.walk === walk ? ++lastId : undefined }, place: {} };
+  }
+
+  return async function* (request) {
     const key = visitorKey(request);
-    let listing = recent.get(key);
-    if (!listing) {
-      listing = walk(request).then((found) => JSON.stringify(found));
-      recent.set(key, listing);
+    let { walk, start: place } = join(request, key);
+    let whole = false;
+    let left = false;
+    const leave = (): void => {
+      if (left) return;
+      left = true;
+      walk.searches--;
+      if (whole) return;
+      if (recent.peek(key)?.walk === walk) recent.delete(key);
+      if (walk.searches === 0) walk.controller.abort(request.signal.reason);
+    };
+    walk.searches++;
+    request.signal.addEventListener("abort", leave);
+    try {
+      while (!whole) {
+        request.signal.throwIfAborted();
+        place.next ??= advance(walk, key);
+        const step = await place.next;
+        place = step.place;
+        whole = step.batch.last;
+        // The walk goes on while this batch is searched. If it fails, the next round finds out.
+        if (!whole) place.next ??= advance(walk, key);
+        place.next?.catch(() => {});
+        yield step.batch;
+      }
+    } finally {
+      request.signal.removeEventListener("abort", leave);
+      leave();
     }
-    return listing;
   };
 }

@@ -1,11 +1,11 @@
-import { setImmediate } from "node:timers/promises";
+import { Pacer } from "../../src/system/pacer.js";
+import { sortRange } from "../../src/text/order.js";
 import type { Document } from "./document.js";
 import { type Allowance, costOf, type Quotation } from "./examine.js";
 import type { Examiner } from "./examiner.js";
 import { blockFinder } from "./filter.js";
 import { fold } from "./fold.js";
 import type { Library } from "./library.js";
-import type { Listing } from "./listing.js";
 import type { Query } from "./query.js";
 import type { Source } from "./source.js";
 
@@ -26,31 +26,55 @@ export interface Findings {
 const FOR_PAGE: Allowance = { passages: 4, width: 300, total: 2 ** 23, marks: 20 };
 const FOR_JSON: Allowance = { passages: Number.POSITIVE_INFINITY, width: 8192, total: 2 ** 23, marks: 1 };
 const PARAGRAPH_WIDTH = 1000;
+/** The documents that are scored together, each counted as its text and what even an empty one takes. */
 const BATCH_BYTES = 2 ** 21;
-/** How long, in milliseconds, one search keeps the thread before the others get a turn. */
-const TURN = 10;
+const DOCUMENT_BYTES = 8192;
+/** Matches that may gather beyond those that the page needs, before the worst are dropped. */
+const SPARE_MATCHES = 1000;
 
-/** One search of one visitor's files: it ranks them all, then quotes from those on the page. */
+interface Match {
+  readonly source: Source;
+  readonly points: number;
+}
+
+function byRank({ points, source: { path } }: Match, other: Match): number {
+  return other.points - points || Number(path > other.source.path) - Number(path < other.source.path);
+}
+
+/** One search of one visitor's files: it ranks them as they come, then quotes from those on the page. */
 export class Search {
   readonly #query: Query;
   readonly #library: Library;
   readonly #examiner: Examiner;
-  readonly #signal: AbortSignal;
-  #turnEnds = performance.now() + TURN;
+  readonly #pacer: Pacer;
+  readonly #number: number;
+  /** In no order. They include the best, up to the end of the page. */
+  readonly #matches: Match[] = [];
+  #total = 0;
   #partial = false;
 
   constructor(query: Query, library: Library, examiner: Examiner, signal: AbortSignal) {
     this.#query = query;
     this.#library = library;
     this.#examiner = examiner;
-    this.#signal = signal;
+    this.#pacer = new Pacer({ signal });
+    this.#number = library.beginSearch();
   }
 
-  async run({ sources, truncated }: Listing): Promise<Findings> {
+  async add(sources: readonly Source[]): Promise<void> {
+    await this.#rank(this.#candidates(sources));
+    const needed = this.#query.page * this.#query.limit;
+    if (this.#matches.length < needed * 2 + SPARE_MATCHES) return;
+    await this.#pacer.run(sortRange(this.#matches, byRank, needed - 1, needed));
+    this.#matches.length = needed;
+  }
+
+  async finish(truncated: boolean): Promise<Findings> {
     const { page, limit } = this.#query;
-    const ranked = await this.#rank(this.#candidates(sources));
-    const results = await this.#quote(ranked.slice((page - 1) * limit, page * limit));
-    return { results, total: ranked.length, partial: truncated || this.#partial };
+    const [start, end] = [(page - 1) * limit, page * limit];
+    await this.#pacer.run(sortRange(this.#matches, byRank, start, end));
+    const results = await this.#quote(this.#matches.slice(start, end).map(({ source }) => source));
+    return { results, total: this.#total, partial: truncated || this.#partial };
   }
 
   /** The files that may match. Those in the cache come first, before reading the others can push them out. */
@@ -68,30 +92,29 @@ export class Search {
     return cached.concat(unread);
   }
 
-  async #rank(candidates: readonly Source[]): Promise<Source[]> {
-    const found: { source: Source; points: number }[] = [];
+  async #rank(candidates: readonly Source[]): Promise<void> {
     let batch = new Map<Source, Document>();
     let bytes = 0;
     const scoreBatch = async (): Promise<void> => {
       const scores = await this.#examiner.score([...batch.values()]);
       for (const [index, source] of [...batch.keys()].entries()) {
         const points = scores[index];
-        if (points) found.push({ source, points });
+        if (!points) continue;
+        this.#matches.push({ source, points });
+        this.#total++;
       }
       batch = new Map();
       bytes = 0;
     };
     for (const source of candidates) {
-      if (performance.now() > this.#turnEnds) await this.#giveWay();
+      if (this.#pacer.due) await this.#pacer.pause();
       const document = this.#open(source);
       if (!document) continue;
       batch.set(source, document);
-      bytes += Math.max(document.body.bytes.length, 4096);
+      bytes += document.body.bytes.length + DOCUMENT_BYTES;
       if (bytes >= BATCH_BYTES) await scoreBatch();
     }
     if (batch.size > 0) await scoreBatch();
-    found.sort((a, b) => b.points - a.points || (a.source.path < b.source.path ? -1 : 1));
-    return found.map(({ source }) => source);
   }
 
   async #quote(sources: readonly Source[]): Promise<Result[]> {
@@ -100,7 +123,7 @@ export class Search {
     if (paragraphs) allowance.width = Math.max(allowance.width, PARAGRAPH_WIDTH);
     const results: Result[] = [];
     for (const source of sources) {
-      if (performance.now() > this.#turnEnds) await this.#giveWay();
+      if (this.#pacer.due) await this.#pacer.pause();
       const document = this.#open(source);
       if (!document) continue;
       const { excerpts, more } = await this.#examiner.quote(document, allowance);
@@ -112,14 +135,8 @@ export class Search {
   }
 
   #open(source: Source): Document | undefined {
-    const content = this.#library.open(source);
+    const content = this.#library.open(source, this.#number);
     this.#partial ||= content === "too large";
     return typeof content === "string" ? undefined : content;
-  }
-
-  async #giveWay(): Promise<void> {
-    await setImmediate();
-    this.#signal.throwIfAborted();
-    this.#turnEnds = performance.now() + TURN;
   }
 }

@@ -1,22 +1,60 @@
 import { Worker } from "node:worker_threads";
 import { HttpError, type HttpRequest } from "plexus-server";
 import { entryFile } from "../../src/internal.js";
+import { Semaphore } from "../../src/system/semaphore.js";
+import type { Lister } from "./listing.js";
 import type { Query } from "./query.js";
 import type { Answer, Order, Settings } from "./search-thread.js";
+import { fromFailure, whenReady } from "./threads.js";
 
 /** Searches under way or waiting. Patterns have a queue of their own, so they cannot crowd out plain words. */
 const MOST_AT_ONCE = { literal: 128, pattern: 16 };
+/** A search holds the files that rank up to the end of its page. Few at once may hold more than this many. */
+const MANY_RESULTS = 1000;
+/** By default the young generation grows to 48 MB, which the documents that pass through would keep full. */
+const YOUNG_HEAP_MB = 12;
 
-/** The server's side of the search thread, which starts with the first search. */
+/** A search thread that runs, and the answers that it owes. */
+class SearchThread {
+  readonly worker: Worker;
+  readonly #pending = new Map<number, (answer: Answer) => void>();
+  #error: unknown = new Error("the search thread ended");
+  #ended = false;
+
+  constructor(worker: Worker) {
+    this.worker = worker;
+    worker.on("message", (answer: Answer) => this.#pending.get(answer.id)?.(answer));
+    worker.on("error", (error) => {
+      this.#error = error;
+    });
+    worker.on("exit", () => {
+      this.#ended = true;
+      for (const [id, settle] of this.#pending)
+        settle({ id, failure: { error: this.#error, code: undefined } });
+    });
+    worker.unref();
+  }
+
+  async ask(order: Order): Promise<string | undefined> {
+    if (this.#ended) throw this.#error;
+    this.worker.postMessage(order);
+    const answer = await new Promise<Answer>((resolve) => this.#pending.set(order.id, resolve));
+    this.#pending.delete(order.id);
+    if ("failure" in answer) throw fromFailure(answer.failure);
+    return answer.body;
+  }
+}
+
+/** The server's side of the search thread, which starts with the first search, and again if it fails or ends. */
 export class Searcher {
   readonly #settings: Settings;
-  readonly #list: (request: HttpRequest) => Promise<string>;
+  readonly #list: Lister;
   readonly #admitted = { literal: 0, pattern: 0 };
-  readonly #pending = new Map<number, (answer: Answer) => void>();
-  #thread: Worker | undefined;
+  readonly #large = { literal: new Semaphore(2), pattern: new Semaphore(2) };
+  #thread: Promise<SearchThread> | undefined;
   #lastId = 0;
 
-  constructor(settings: Settings, list: (request: HttpRequest) => Promise<string>) {
+  constructor(settings: Settings, list: Lister) {
     this.#settings = settings;
     this.#list = list;
   }
@@ -30,44 +68,50 @@ export class Searcher {
     }
     this.#admitted[kind]++;
     try {
-      const answer = await this.#ask(query, await this.#list(request), request.signal);
-      if ("body" in answer) return answer.body;
-      throw "error" in answer ? answer.error : new HttpError(answer.status, answer.message);
+      const run = (): Promise<string> => this.#run(request, query);
+      return await (query.page * query.limit > MANY_RESULTS ? this.#large[kind].run(run) : run());
     } finally {
       this.#admitted[kind]--;
     }
   }
 
   async close(): Promise<void> {
-    await this.#thread?.terminate();
+    const thread = await this.#thread?.catch(() => undefined);
+    await thread?.worker.terminate();
   }
 
-  async #ask(query: Query, listing: string, signal: AbortSignal): Promise<Answer> {
+  async #run(request: HttpRequest, query: Query): Promise<string> {
     this.#thread ??= this.#start();
-    const thread = this.#thread;
+    const thread = await this.#thread;
+    const { signal } = request;
     const id = ++this.#lastId;
-    const abandon = (): void => thread.postMessage({ id } satisfies Order);
-    thread.postMessage({ id, query, listing } satisfies Order);
-    if (signal.aborted) abandon();
+    const abandon = (): void => thread.worker.postMessage({ id } satisfies Order);
     signal.addEventListener("abort", abandon);
-    const answer = await new Promise<Answer>((resolve) => this.#pending.set(id, resolve));
-    this.#pending.delete(id);
-    signal.removeEventListener("abort", abandon);
-    return answer;
+    let body: string | undefined;
+    try {
+      for await (const batch of this.#list(request)) {
+        signal.throwIfAborted();
+        body = await thread.ask({ id, query, batch });
+      }
+      return body ?? "";
+    } catch (error) {
+      abandon();
+      throw error;
+    } finally {
+      signal.removeEventListener("abort", abandon);
+    }
   }
 
-  #start(): Worker {
-    const thread = new Worker(entryFile("search-thread"), { workerData: this.#settings });
-    let error: unknown = new Error("the search thread ended");
-    thread.on("message", (answer: Answer) => this.#pending.get(answer.id)?.(answer));
-    thread.on("error", (cause) => {
-      error = cause;
-    });
-    thread.on("exit", () => {
+  #start(): Promise<SearchThread> {
+    const forget = (): void => {
       this.#thread = undefined;
-      for (const [id, settle] of this.#pending) settle({ id, error });
-    });
-    thread.unref();
-    return thread;
+    };
+    const options = {
+      workerData: this.#settings,
+      resourceLimits: { maxYoungGenerationSizeMb: YOUNG_HEAP_MB },
+    };
+    const starting = whenReady(() => new Worker(entryFile("search-thread"), options));
+    starting.catch(forget);
+    return starting.then((worker) => new SearchThread(worker.on("exit", forget)));
   }
 }

@@ -1,0 +1,124 @@
+import { once } from "node:events";
+import { statSync, symlinkSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { defineHandler, walkFiles } from "plexus-server";
+import { describe, expect, test } from "vitest";
+import { rawSocket } from "../support/client.ts";
+import { serveSite } from "../support/site.ts";
+
+const numbered = (count, name, content = () => "word") =>
+  Object.fromEntries(Array.from({ length: count }, (_, index) => [`htdocs/${name(index)}`, content(index)]));
+
+/** Takes a millisecond, so that a few hundred entries are a long job on any machine. */
+const dawdle = () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1);
+
+const COUNT = 200;
+/** A guard is asked for an entry's URL, and for its place on disk. */
+const ASKED = COUNT * 2;
+const TREES = {
+  files: numbered(COUNT, (index) => `big/${index}.txt`),
+  links: numbered(
+    COUNT,
+    (index) => `big/${index}.txt`,
+    () => ({ link: "../small/a.txt" }),
+  ),
+  folders: numbered(COUNT, (index) => `big/${index}/`),
+};
+
+/** A site whose guard counts the entries of /big that it is asked about. */
+async function slowSite(files) {
+  const progress = Object.assign(new EventTarget(), { asked: 0 });
+  const guard = ({ path }) => {
+    if (!/^\/big\/./.test(path)) return true;
+    if (++progress.asked === 1) progress.dispatchEvent(new Event("begin"));
+    dawdle();
+    return true;
+  };
+  const map = {
+    "/big": { auth: { guard } },
+    "/search": "grep",
+    "/asked": defineHandler({ create: () => () => ({ asked: progress.asked }) }),
+  };
+  const site = await serveSite({ files: { ...files, "htdocs/small/a.txt": "word" }, config: { map } });
+  return { ...site, progress, begun: once(progress, "begin") };
+}
+
+describe.each(["/big/", "/search?q=word"])("%s", (target) => {
+  test.each(Object.keys(TREES))("of many %s lets other requests through", async (name) => {
+    const site = await slowSite(TREES[name]);
+    const large = site.get(target);
+    await site.begun;
+    expect((await site.get("/small/?format=json")).json().total).toBe(1);
+    expect((await site.get("/asked")).json().asked).toBeLessThan(ASKED);
+    expect((await large).status).toBe(200);
+    expect(site.progress.asked).toBe(ASKED);
+  });
+
+  test("stops when its visitor leaves", async () => {
+    const site = await slowSite(TREES.files);
+    const { socket } = await rawSocket(site.port);
+    socket.write(`GET ${target} HTTP/1.1\r\nHost: a\r\n\r\n`);
+    await site.begun;
+    socket.resetAndDestroy();
+    // Had the first gone on, it would have ended before this one.
+    expect((await site.get(target)).status).toBe(200);
+    expect(site.progress.asked).toBeLessThan(ASKED * 1.5);
+  });
+});
+
+test("every page of every order is that of a whole sort", async () => {
+  const name = (index) => `f${index}.${index % 2 ? "txt" : "css"}`;
+  const site = await serveSite({
+    files: numbered(700, name, (index) => "x".repeat(index % 7)),
+    config: { map: { "/": { pageSize: 300 } } },
+  });
+  const all = Array.from({ length: 700 }, (_, index) => index);
+  const columns = { name: () => 0, size: (index) => index % 7, kind: (index) => index % 2 };
+  for (const [sort, column] of Object.entries(columns)) {
+    const ascending = all.toSorted((a, b) => column(a) - column(b)).map(name);
+    for (const order of ["asc", "desc"]) {
+      const pages = [1, 2, 3, 4].map((page) =>
+        site.get(`/?format=json&sort=${sort}&order=${order}&page=${page}`),
+      );
+      const names = (await Promise.all(pages)).flatMap(({ json }) => json().entries.map(({ name }) => name));
+      expect(names).toEqual(order === "asc" ? ascending : ascending.toReversed());
+    }
+  }
+});
+
+test("a link is listed with the size and time of its file", async () => {
+  const site = await serveSite({ files: { "htdocs/a.txt": "four", "htdocs/b.txt": { link: "a.txt" } } });
+  const modified = statSync(join(site.folder, "htdocs/a.txt")).mtime.toISOString();
+  const row = { size: 4, modified };
+  expect((await site.get("/?format=json&sort=size")).json().entries).toMatchObject([row, row]);
+});
+
+test("every rule holds far down a tree", async () => {
+  const deep = "/d".repeat(80);
+  const walk = defineHandler({
+    create: () => async (request) => {
+      const paths = [];
+      for await (const { path } of walkFiles(request)) paths.push(path.replace(deep, ""));
+      return { paths };
+    },
+  });
+  const names = ["a.txt", "open/in/a.txt", "staff/a.txt", "old/a.txt", ".git/a.txt", "taken/a.txt"];
+  const site = await serveSite({
+    files: { ...Object.fromEntries(names.map((name) => [`htdocs${deep}/${name}`, ""])), "outside/a.txt": "" },
+    config: {
+      map: {
+        "/": { exclude: ["old"] },
+        "/walk": walk,
+        [`${deep}/staff`]: { deny: ["127.0.0.0/8", "::1"] },
+        [`${deep}/taken`]: walk,
+      },
+    },
+  });
+  const bottom = join(site.folder, "htdocs", deep);
+  symlinkSync("staff", join(bottom, "alias"));
+  symlinkSync("..", join(bottom, "open/back"));
+  symlinkSync("open/in", join(bottom, "short"));
+  symlinkSync(join(site.folder, "outside"), join(bottom, "out"));
+  writeFileSync(join(bottom, "open/old"), "");
+  expect((await site.get("/walk")).json().paths).toEqual(["/a.txt", "/short/a.txt", "/open/in/a.txt"]);
+});
