@@ -1,7 +1,8 @@
 // The public API, all of it.
 
 export { indexDir, retrieve, wrapFile } from "./documents/retrieve.js";
-export { findFile, type SiteFile, walkFiles } from "./documents/site-files.js";
+export { findFile, type SiteFile } from "./documents/site-files.js";
+export { walkFiles } from "./documents/walk.js";
 export type { FileSlice } from "./http/body.js";
 export { fmtDate } from "./http/dates.js";
 export { HttpError } from "./http/error.js";
