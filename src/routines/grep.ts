@@ -1,5 +1,6 @@
 import { isUtf8 } from "node:buffer";
 import { type Chunks, toBuffer } from "../http/body.js";
+import { Pacer } from "../system/pacer.js";
 import { announcedEncoding } from "../text/decode.js";
 
 /** Gets a line, or a paragraph, and the number of its first line. Returning `true` ends the search. */
@@ -7,6 +8,8 @@ export type GrepCallback = (text: string, line: number) => unknown;
 
 const LONGEST = 16 * 2 ** 20;
 const ENOUGH_TO_SNIFF = 8;
+/** The bytes that are searched without a chance for other work to run. */
+const STEP = 2 ** 15;
 
 function checkLength(length: number): void {
   if (length > LONGEST) throw new RangeError("grep met a line or paragraph longer than the limit of 16 MiB");
@@ -16,9 +19,9 @@ function checkLength(length: number): void {
 async function* bytesOf(input: Chunks | Iterable<string | Uint8Array>): AsyncGenerator<Buffer> {
   let start: Buffer | undefined = Buffer.alloc(0);
   for await (const chunk of input) {
-    const bytes: Buffer = start ? Buffer.concat([start, toBuffer(chunk)]) : toBuffer(chunk);
-    start = start && bytes.length < ENOUGH_TO_SNIFF && bytes.at(-1) !== 0x0a ? bytes : undefined;
-    if (!start) yield bytes;
+    const bytes: Buffer = start?.length ? Buffer.concat([start, toBuffer(chunk)]) : toBuffer(chunk);
+    start = start && bytes.length < ENOUGH_TO_SNIFF && bytes.at(-1) !== 0x0a ? Buffer.from(bytes) : undefined;
+    for (let at = 0; !start && at < bytes.length; at += STEP) yield bytes.subarray(at, at + STEP);
   }
   if (start) yield start;
 }
@@ -94,7 +97,9 @@ export async function grep(
     return report(lines.join("\n"), next - lines.length);
   };
 
+  const pacer = new Pacer();
   for await (const lines of linesOf(bytesOf(chunks))) {
+    if (pacer.due) await pacer.pause();
     for (const line of lines) {
       number++;
       if (!byParagraph) {

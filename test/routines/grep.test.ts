@@ -71,3 +71,13 @@ test("refuses an unknown flag, an endless line and an endless paragraph", async 
   await expect(found(endless("a".repeat(65_536)), "b")).rejects.toThrow("limit of 16 MiB");
   await expect(found(endless(`${"a".repeat(65_536)}\n`), "b", "p")).rejects.toThrow("limit of 16 MiB");
 });
+
+test("lets other work run during a long text", async () => {
+  let turned = false;
+  setImmediate(() => {
+    turned = true;
+  });
+  const seen = [];
+  await grep(`${"a line\r\n".repeat(500_000)}last`, "last", (_, line) => seen.push({ line, turned }));
+  expect(seen).toEqual([{ line: 500_001, turned: true }]);
+});
