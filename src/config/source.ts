@@ -16,13 +16,16 @@ import { messageOf, reasonOf } from "../text/errors.js";
 import { printable } from "../text/printable.js";
 import { isRecord } from "../text/records.js";
 import { type ConfigPath, describeProblem, type Problem, withoutEchoes } from "./problems.js";
+import { cureFor, findStray, findUnseen, nameOf } from "./stray-characters.js";
 
 const LARGEST_CONFIG = 4 * 2 ** 20;
 
 function syntaxMessage(error: YAMLError, line: string): string {
   if (/^ *\t/.test(line)) return "this line is indented with a tab. YAML takes only spaces";
-  if (line.includes("\u00a0"))
-    return "this line has a no-break space, as text pasted from a page can. Type a plain space";
+  const stray = findUnseen(line);
+  if (stray?.character === "\u00a0")
+    return "this line has a no-break space (U+00A0), as text pasted from a page can. Type a plain space";
+  if (stray) return `this line has ${nameOf(stray)}. ${cureFor(stray)}`;
   if (line.startsWith("```")) return "this line is a Markdown fence, which is no part of the config";
   if (error.code === "MULTIPLE_DOCS") return "a second YAML document starts here. Remove the ---";
   if (/[{[,]\s*[^"']*\$\{/.test(line)) return `${error.message}. Inside { } or [ ], put a variable in quotes`;
@@ -45,6 +48,8 @@ export class ConfigSource {
   readonly problems: Problem[] = [];
   /** Absent if the text could not be read as YAML at all. */
   readonly values: Record<string, unknown> | undefined;
+  /** The texts whose odd character is written as an escape, and so is meant. */
+  readonly escaped = new Set<string>();
   readonly #lines = new LineCounter();
   /** Variables that are not set, as written. They stay in their values, and explain any fault of those. */
   readonly #unset = new Set<string>();
@@ -75,7 +80,7 @@ export class ConfigSource {
       this.#note(error.pos[0], syntaxMessage(error, lines[line - 1] ?? ""));
     }
     if (document.errors.length > 0) return undefined;
-    this.#inspect(document);
+    this.#inspect(document, text);
     try {
       const values: unknown = document.toJS({ maxAliasCount: 10_000 }) ?? {};
       if (isRecord(values)) return values;
@@ -86,7 +91,7 @@ export class ConfigSource {
     return undefined;
   }
 
-  #inspect(document: Document): void {
+  #inspect(document: Document, text: string): void {
     visit(document, {
       Map: (_, map) => {
         const seen = new Set<string>();
@@ -119,6 +124,9 @@ export class ConfigSource {
       },
       Scalar: (_, node) => {
         if (typeof node.value !== "string") return;
+        const written = text.slice(node.range?.[0], node.range?.[1]);
+        const stray = findStray(node.value);
+        if (stray && !written.includes(stray.character)) this.escaped.add(node.value);
         node.value = expand(node.value, (name) => {
           this.#unset.add(`\${${name}}`);
           this.#note(node.range?.[0], `the environment has no ${name}`);
