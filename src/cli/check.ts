@@ -16,7 +16,8 @@ function placeOf({ unix, address = "localhost", port = 0 }: Omit<Endpoint, "prot
 
 /** Prepares the server as a worker would, but binds nothing. Throws every mistake at once. */
 export async function check(subject: Subject, flags: Flags, target: string | undefined): Promise<void> {
-  const { config, problems, describe } = loadConfig(subject, flags);
+  const { config, problems, warnings, describe } = loadConfig(subject, flags);
+  for (const warning of warnings) console.error(`warning: ${describe([warning])}`);
   await readCertificates(config, problems, problems);
   const server = new Server(await checkMounts(config, BUILT_INS, problems), {
     isolates: false,

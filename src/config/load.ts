@@ -1,6 +1,7 @@
 import { dirname, resolve } from "node:path";
 import type { Place } from "../system/bind.js";
 import { isRecord } from "../text/records.js";
+import { checkCharacters } from "./check-characters.js";
 import { checkWhole } from "./check-whole.js";
 import { SELF_SIGNED } from "./listen.js";
 import type { Problem } from "./problems.js";
@@ -13,6 +14,8 @@ export interface Loaded {
   readonly config: Config;
   /** The mistakes that can be found without loading any handler. */
   readonly problems: Problem[];
+  /** What is doubtful, but does not keep the config from use. */
+  readonly warnings: readonly Problem[];
   /** One line for each, with its file and line. */
   describe(problems: readonly Problem[]): string;
 }
@@ -55,6 +58,7 @@ export function loadConfig({ kind, path }: Subject, flags: Flags, activated: rea
     values.listen ??= [...new Set(streams.map(({ address, port }) => port ?? `unix:${address}`))];
 
   const origin = source ? { base: dirname(path), file: path } : { base: resolve(), file: undefined };
+  const warnings = source ? checkCharacters(values, origin.base, problems, source.escaped) : [];
   const config = resolveConfig(values, origin, problems);
   applyListenFlags(config, flags, problems);
   config.handlerPath.unshift(
@@ -64,5 +68,5 @@ export function loadConfig({ kind, path }: Subject, flags: Flags, activated: rea
   checkWhole(config, problems);
   const plainly = (found: readonly Problem[]): string =>
     [...new Set(found.map(({ message }) => message))].join("\n");
-  return { config, problems, describe: (found) => source?.describe(found) ?? plainly(found) };
+  return { config, problems, warnings, describe: (found) => source?.describe(found) ?? plainly(found) };
 }

@@ -177,7 +177,12 @@ export class Listener {
   async #apply(): Promise<Config> {
     const shared = this.#shared;
     const old = this.#generation;
-    const { config: given, problems, describe } = await this.#options.load(shared.sockets.activated);
+    const {
+      config: given,
+      problems,
+      warnings,
+      describe,
+    } = await this.#options.load(shared.sockets.activated);
     const { checkMounts } = await import("../setup/check-mounts.js");
     // Whichever of the old and the new is left in these two is closed at the end.
     let logs: Logs | undefined;
@@ -208,6 +213,7 @@ export class Listener {
       this.#pidFile?.write();
       this.#urls = urlsOf(config, bindings);
       this.#watchCertificates(generation, pems, expired);
+      for (const warning of warnings) shared.logs.logger.warn(describe([warning]));
       // An old worker that is stuck cannot answer, and must not hold up the reload.
       await Promise.race([old?.retire(config.workers.reloadGrace), delay(2000)]);
       return config;
