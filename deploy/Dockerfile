@@ -8,6 +8,7 @@ COPY scripts scripts
 COPY src src
 COPY handlers handlers
 COPY translators translators
+COPY conf conf
 RUN npm run build && npm prune --omit=dev --ignore-scripts
 
 FROM node:24-slim
