@@ -1,27 +1,15 @@
-// What Plexus alone costs: at ten times the size, at rest, and with children.
+// What Plexus alone costs at ten times the size.
 import { once } from "node:events";
 import { truncateSync } from "node:fs";
-import { Agent } from "node:http";
 import { connect } from "node:net";
 import { join } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
 import { wrk } from "./load.js";
-import { fetchBody, startServer } from "./servers.js";
-import {
-  childrenOf,
-  figure,
-  median,
-  memoryOf,
-  printRow,
-  residentOf,
-  scratch,
-  timed,
-  write,
-} from "./tools.js";
+import { startServer } from "./servers.js";
+import { childrenOf, figure, median, numbers, printRow, residentOf, scratch, timed, write } from "./tools.js";
 import { fillFolder, SEARCHING, search } from "./waits.js";
 
 const SITE = join(scratch, "site");
-const numbers = (length) => Array.from({ length }, (_, index) => index);
 const workerOf = ({ pid }) => childrenOf(pid)[0];
 
 async function using(setting, work) {
@@ -67,37 +55,7 @@ async function added(server, holding) {
   return `adds ${figure(Math.max(...samples) - before)} MiB to a worker of ${figure(before)} MiB`;
 }
 
-async function sustained(url) {
-  const end = Date.now() + 6000;
-  const counts = numbers(4).map(async () => {
-    let count = 0;
-    for (; Date.now() < end; count++) await fetchBody(url);
-    return count;
-  });
-  return `${figure((await Promise.all(counts)).reduce((sum, count) => sum + count) / 6)}/s sustained`;
-}
-
 export const COSTS = {
-  async rest() {
-    for (const [what, map] of [
-      ["files only", { "/hello": { headers: {} } }],
-      ["with a TypeScript handler", {}],
-    ]) {
-      const runs = [];
-      for (const _ of numbers(5))
-        runs.push(
-          await using({ config: { map } }, async ({ startUp, pid }) => [
-            startUp,
-            await delay(500).then(() => memoryOf(pid)),
-          ]),
-        );
-      const [time, memory] = [0, 1].map((index) => figure(median(runs.map((run) => run[index]))));
-      printRow(
-        `Start-up and idle memory, ${what}`,
-        `${time} ms to the first reply; ${memory} MiB for listener and worker`,
-      );
-    }
-  },
   files: () =>
     growth("files of 1 KiB, fetched in turn", 1000, (count) =>
       using({ root: fillFolder(`files-${count}`, count, () => "x".repeat(1024)) }, (server) =>
@@ -140,24 +98,6 @@ export const COSTS = {
     printRow(
       "20 slow clients on a 1 GB file",
       await using({}, (server) => added(server, () => hold(server, 20, "/huge.bin", trickle))),
-    );
-  },
-  async children() {
-    const map = { "/isolated": { handler: "./hello.ts", isolate: true } };
-    await using({ config: { map }, core: "0,1" }, async ({ url }) => {
-      const agent = new Agent({ keepAlive: true });
-      const time = (path) => medianTime(11, () => fetchBody(url + path, { agent }), 700);
-      const extra = (await time("/isolated")) - (await time("/hello"));
-      agent.destroy();
-      printRow(
-        "`isolate: true`, on both cores",
-        `adds ${figure(extra)} ms with a spare ready; ${await sustained(`${url}/isolated`)}`,
-      );
-    });
-    const config = { workers: { mode: "per-request" } };
-    printRow(
-      "`per-request` mode, on both cores",
-      await using({ config, core: "0,1" }, ({ url }) => sustained(`${url}/hello`)),
     );
   },
 };

@@ -4,7 +4,7 @@ import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { h2load, wrk } from "./load.js";
 import { fetchBody, startServer } from "./servers.js";
-import { CLIENT_CORE, figure, MANUAL, median, memoryOf, printRow, scratch, write } from "./tools.js";
+import { CLIENT_CORE, figure, MANUAL, median, memoryOf, printRow, ratioOf, scratch, write } from "./tools.js";
 
 const BROWSER = {
   Connection: "keep-alive",
@@ -109,9 +109,8 @@ export async function measureRate(row, { rounds, seconds }) {
 
   for (const [index, server] of servers.entries()) {
     const of = (key) => figure(median(runs[index].map((run) => run[key])));
-    const ratios = runs[index].map(({ rate }, round) => runs[0][round].rate / rate);
-    const spread = `${Math.min(...ratios).toFixed(2)}–${Math.max(...ratios).toFixed(2)}`;
-    const ratio = index === 0 ? "" : `**${median(ratios).toFixed(2)}×** (${spread})`;
+    const ratesOf = (some) => some.map(({ rate }) => rate);
+    const ratio = index === 0 ? "" : ratioOf(ratesOf(runs[0]), ratesOf(runs[index]));
     const memory = figure(memoryOf(server.pid));
     await verify(server);
     printRow(index === 0 ? row.work : "", server.name, `${of("rate")}/s`, ratio, of("p99"), memory);

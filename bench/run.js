@@ -5,6 +5,8 @@ import { cpus } from "node:os";
 import { parseArgs } from "node:util";
 import { COSTS } from "./costs.js";
 import { measureRate, RATES, writeSite } from "./rates.js";
+import { STALLS } from "./stalls.js";
+import { STARTS } from "./starts.js";
 import { demand, here, MANUAL, pinSelf, printHead } from "./tools.js";
 import { WAITS } from "./waits.js";
 
@@ -17,7 +19,7 @@ const compared = {
   ...Object.fromEntries(RATES.map((row) => [row.id, () => measureRate(row, timing)])),
   ...WAITS,
 };
-const names = Object.keys({ ...compared, ...COSTS });
+const names = Object.keys({ ...compared, ...STARTS, ...STALLS, ...COSTS });
 const unknown = positionals.filter((name) => !names.includes(name));
 if (unknown.length > 0) throw new Error(`no measurement named ${unknown}. Choose from: ${names.join(", ")}`);
 
@@ -40,6 +42,8 @@ pinSelf();
 writeSite();
 for (const [measurements, head] of [
   [compared, ["Work", "Server", "Rate or time", "Plexus's speed to it", "p99, ms", "Memory, MiB"]],
+  [STARTS, ["Work", "Plexus", "Peer", "Ratio"]],
+  [STALLS, ["Job", "Its answer", "Longest wait, ms", "Worker's peak, MiB"]],
   [COSTS, ["Plexus with", "Result"]],
 ]) {
   const chosen = Object.keys(measurements).filter(
@@ -48,5 +52,5 @@ for (const [measurements, head] of [
   if (chosen.length === 0) continue;
   console.log();
   printHead(...head);
-  for (const name of chosen) await measurements[name]();
+  for (const name of chosen) await measurements[name](timing);
 }

@@ -7,6 +7,9 @@ import { buffer } from "node:stream/consumers";
 import { setTimeout as delay } from "node:timers/promises";
 import { freePort, here, scratch, start, write } from "./tools.js";
 
+const PLEXUS = here("../dist/src/cli/main.js");
+const HTTP_SERVER = here("peers/node_modules/http-server/bin/http-server");
+
 export function fetchBody(url, options) {
   return new Promise((resolve, reject) => {
     const client = url.startsWith("https") ? https : http;
@@ -56,7 +59,7 @@ function plexus({ port, root, tls, upstream, config }) {
     `${port}.yaml`,
     JSON.stringify({ ...settings, ...config, map: { ...map, ...config?.map } }),
   );
-  return [process.execPath, here("../dist/src/cli/main.js"), "-c", file];
+  return [process.execPath, PLEXUS, "-c", file];
 }
 
 function nginx({ port, root, tls, upstream }, more = "") {
@@ -112,6 +115,8 @@ const nodePeer =
 const COMMANDS = {
   Plexus: plexus,
   "Plexus with no log": (setting) => plexus({ ...setting, config: undefined }),
+  "plexus DIR": ({ port, root }) => [process.execPath, PLEXUS, root, "-a", "127.0.0.1", "-p", port],
+  "http-server DIR": ({ port, root }) => [process.execPath, HTTP_SERVER, root, "-a", "127.0.0.1", "-p", port],
   nginx,
   "nginx with open_file_cache": (setting) => nginx(setting, "open_file_cache max=10000;"),
   lighttpd,
@@ -133,7 +138,7 @@ export async function startServer(name, { secure, core, ...setting }) {
   while (!(await answers())) {
     if (server.child.exitCode !== null || performance.now() - before > 60_000)
       throw new Error(`${name} did not start: ${server.errors}`);
-    await delay(5);
+    await delay(2);
   }
   return Object.assign(server, { name, url, port, startUp: performance.now() - before });
 }

@@ -18,10 +18,13 @@ import { fileURLToPath } from "node:url";
 
 export const SERVER_CORE = "0";
 export const CLIENT_CORE = "1";
+export const BOTH_CORES = "0,1";
 export const MANUAL = "/usr/share/doc/python3.11/html";
 export const here = (name) => fileURLToPath(new URL(name, import.meta.url));
 
 process.env.PATH += ":/usr/sbin";
+// With this set, every start of Node parses certificates, which takes as long as all the rest.
+delete process.env.NODE_EXTRA_CA_CERTS;
 
 export const scratch = mkdtempSync(join(tmpdir(), "plexus-bench-"));
 chmodSync(scratch, 0o755);
@@ -102,6 +105,9 @@ const megabytes = (pid, field) =>
 
 export const residentOf = (pid) => megabytes(pid, "Rss");
 
+/** The most resident memory that a process has had, in MiB. */
+export const peakOf = (pid) => Number(/^VmHWM:\s+(\d+)/m.exec(proc(pid, "status"))[1]) / 1024;
+
 /** The proportional set size of a process and its descendants in MiB, which counts a shared page once. */
 export const memoryOf = (pid) =>
   childrenOf(pid).reduce((sum, child) => sum + memoryOf(child), megabytes(pid, "Pss"));
@@ -109,6 +115,17 @@ export const memoryOf = (pid) =>
 export const descriptorsOf = (pid) => readdirSync(`/proc/${pid}/fd`).length;
 
 export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+
+export const numbers = (length) => Array.from({ length }, (_, index) => index);
+
+/** The median of the rounds' ratios, with their range. */
+export function ratioOf(ours, theirs) {
+  const ratios = ours.map((value, round) => value / theirs[round]);
+  const [middle, least, most] = [median(ratios), Math.min(...ratios), Math.max(...ratios)].map((ratio) =>
+    ratio.toFixed(2),
+  );
+  return `**${middle}×** (${least}–${most})`;
+}
 
 /** How long `work` takes, in milliseconds. */
 export async function timed(work) {
