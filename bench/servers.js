@@ -1,5 +1,6 @@
 // Each server under test, with one worker and no access log, on loopback.
 import { execFileSync } from "node:child_process";
+import { copyFileSync, existsSync } from "node:fs";
 import http from "node:http";
 import https from "node:https";
 import { join } from "node:path";
@@ -41,6 +42,13 @@ function tlsFiles() {
     });
   }
   return certificate;
+}
+
+/** A copy of Node, so that a server shares no pages with the benchmark, and its memory is what it has alone. */
+function ownNode() {
+  const copy = join(scratch, "node");
+  if (!existsSync(copy)) copyFileSync(process.execPath, copy);
+  return copy;
 }
 
 function plexus({ port, root, tls, upstream, config }) {
@@ -115,8 +123,8 @@ const nodePeer =
 const COMMANDS = {
   Plexus: plexus,
   "Plexus with no log": (setting) => plexus({ ...setting, config: undefined }),
-  "plexus DIR": ({ port, root }) => [process.execPath, PLEXUS, root, "-a", "127.0.0.1", "-p", port],
-  "http-server DIR": ({ port, root }) => [process.execPath, HTTP_SERVER, root, "-a", "127.0.0.1", "-p", port],
+  "plexus DIR": ({ port, root }) => [ownNode(), PLEXUS, root, "-a", "127.0.0.1", "-p", port],
+  "http-server DIR": ({ port, root }) => [ownNode(), HTTP_SERVER, root, "-a", "127.0.0.1", "-p", port],
   nginx,
   "nginx with open_file_cache": (setting) => nginx(setting, "open_file_cache max=10000;"),
   lighttpd,

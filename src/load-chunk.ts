@@ -28,7 +28,7 @@ export function compile(filename: string, cachedData?: Buffer): Script {
 }
 
 /** Each takes a millisecond or more to load, and many a process that imports one never calls it. */
-const SELDOM_USED = /^node:(crypto|dns\/promises|fs\/promises|os|tls|tty|zlib)$/;
+const SELDOM_USED = /^node:(crypto|dns\/promises|fs\/promises|os|tls|tty|worker_threads|zlib)$/;
 
 /** Stands for a built-in module. Its first use loads that, and makes it the prototype. */
 function onFirstUse(name: string): object {

@@ -125,7 +125,7 @@ export class Generation {
     worker.role = role;
     Object.assign(worker.answers, this.#answers(worker));
     this.#workers.add(worker);
-    if (role === "single") this.#shared.reaper.noteGroup(worker.pid, true);
+    this.#shared.reaper.noteGroup(worker.pid, true);
     void worker.ended.then((how) => this.#onEnd(worker, how));
     return worker;
   }
@@ -147,7 +147,7 @@ export class Generation {
       group(pid, alive) {
         if (alive) worker.groups.add(pid);
         else worker.groups.delete(pid);
-        if (worker.role === "single") shared.reaper.noteGroup(pid, alive);
+        shared.reaper.noteGroup(pid, alive);
       },
       leaving: () => {
         if (worker.state === "leaving") return;
@@ -174,7 +174,7 @@ export class Generation {
     });
     for (const file of watched) this.watched.add(file);
     this.#compiled.add(compiled);
-    if (worker.role === "single") worker.monitor(this.config.workers.stuckTimeout);
+    worker.monitor(this.config.workers.stuckTimeout);
     return problems;
   }
 

@@ -20,6 +20,8 @@ const ACCEPTS_PER_TURN = 16;
 const SHARE_OF_DESCRIPTORS = 1 / 16;
 const LONGEST_LINE = 64 * 1024;
 const LONGEST_SUSPECT = 256;
+/** A pool worker's own watchdog, if it has started, gets the time to act first. */
+const WATCHDOG_LEAD_MS = 2000;
 
 /** Passes on what a worker prints in whole lines, so that the output of two never mixes. */
 function relayLines(stream: Readable | null | undefined, write: (lines: string) => void): void {
@@ -114,12 +116,14 @@ export class WorkerProcess {
 
   /** Kills it if its event loop stands still for `stuckMs`. */
   monitor(stuckMs: number): void {
+    if (stuckMs === 0) return;
     const onFault = (reason: string): void => {
       const suspect = this.request?.slice(0, LONGEST_SUSPECT);
       this.#fault = `: ${reason}${suspect ? `. The last request given to a handler was ${suspect}` : ""}`;
       this.kill();
     };
-    const monitor = new Monitor({ pid: this.pid, ping: () => this.calls.call("ping"), onFault }, stuckMs);
+    const limit = stuckMs + (this.role === "pool" ? WATCHDOG_LEAD_MS : 0);
+    const monitor = new Monitor({ pid: this.pid, ping: () => this.calls.call("ping"), onFault }, limit);
     void this.ended.then(() => monitor.stop());
   }
 

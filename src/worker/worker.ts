@@ -8,6 +8,7 @@ import { LOG_BACKLOG, streamOutput } from "../system/log/output.js";
 import { Channel } from "../system/process/channel.js";
 import { residentMemory } from "../system/process/memory.js";
 import { dropPrivileges } from "../system/process/privileges.js";
+import { Watchdog } from "../system/process/watchdog.js";
 import type { Source } from "./acceptor.js";
 import type { ListenerCalls, Report, WorkerCalls, WorkerSetup } from "./protocol.js";
 import { type OwnedSource, Server } from "./server.js";
@@ -68,10 +69,14 @@ export function runWorker(listenerPid: number, builtIns: BuiltIns): void {
     void exitAfter(server?.emptied());
   }
 
-  function createServer(
-    { config, secret, compiled, hidden }: WorkerSetup,
-    noteRequest: Runtime["noteRequest"],
-  ): Server {
+  /** Keeps the last request where it can be read while this thread is stuck. */
+  function requestNoter({ config }: WorkerSetup): Runtime["noteRequest"] {
+    if (single) return ({ method, target }) => void listener.tell("handling", `${method} ${target}`);
+    return new Watchdog(listenerPid, config.workers.stuckTimeout).noteRequest;
+  }
+
+  function createServer(setup: WorkerSetup): Server {
+    const { config, secret, compiled, hidden } = setup;
     return new Server(config, {
       secret,
       single,
@@ -80,7 +85,7 @@ export function runWorker(listenerPid: number, builtIns: BuiltIns): void {
       isolates: true,
       writeAccess,
       writeErrors: stderr.write,
-      noteRequest,
+      noteRequest: requestNoter(setup),
       noteHidden: (path) => void listener.tell("hide", path),
       noteGroup: (pid, alive) => void listener.tell("group", pid, alive),
       builtIns,
@@ -101,22 +106,10 @@ export function runWorker(listenerPid: number, builtIns: BuiltIns): void {
   const calls: WorkerCalls = {
     async prepare(setup) {
       single = setup.role === "single";
-      const { user, workers } = setup.config;
-      // A thread would cost a `single` worker as much as all else, so the listener watches those.
-      const watchdog = single
-        ? undefined
-        : new (await import("../system/process/watchdog.js")).Watchdog(listenerPid);
-      // It has to read its own code while the process still may.
-      if (user !== undefined) await watchdog?.ready;
-      const fresh = createServer(
-        setup,
-        watchdog?.noteRequest ??
-          (({ method, target }) => void listener.tell("handling", `${method} ${target}`)),
-      );
+      const fresh = createServer(setup);
       const problems = await fresh.prepare();
       server = fresh;
       server.app.protectedPaths.inherit(hiddenMeanwhile);
-      watchdog?.arm(workers.stuckTimeout);
       setInterval(sendReport, REPORT_MS).unref();
       return { problems, watched: fresh.modules.watched, compiled: fresh.modules.compiled.takeFresh() };
     },

@@ -41,6 +41,19 @@ test.each(["pool", "per-request"])(
   },
 );
 
+test("a worker that sticks with no request in hand is replaced too", async () => {
+  const files = {
+    "h.js": "process.on('SIGWINCH', () => { for (;;); }); export default () => String(process.pid);",
+  };
+  const server = await start({ workers: { stuckTimeout: "1s" } }, { files });
+  const [pid] = childrenOf(server.pid);
+  process.kill(pid, "SIGWINCH");
+  await expect
+    .poll(server.log)
+    .toContain(`worker ${pid} was ended by SIGKILL: the event loop has been stuck`);
+  expect(await pidOf(server)).not.toBe(pid);
+});
+
 test("a stray rejection is logged; a stray exception retires the worker without losing a request", async () => {
   const server = await start();
   const pid = await pidOf(server, "/reject");

@@ -1,10 +1,10 @@
 import { writeSync } from "node:fs";
-import { parentPort, workerData } from "node:worker_threads";
+import { workerData } from "node:worker_threads";
 import { logLine } from "../log/logger.js";
 import { killGroups } from "./groups.js";
 import { Slot, TICK_MS, type Watched } from "./watchdog.js";
 
-const { parent, groups, state, lastRequest } = workerData as Watched;
+const { parent, stuckMs, groups, state, lastRequest } = workerData as Watched;
 
 function end(reason?: string): void {
   try {
@@ -22,7 +22,7 @@ let lastBeat = 0;
 let silentMs = 0;
 
 function watch(): void {
-  const [beat = 0, stuckMs = 0] = state;
+  const beat = state[Slot.heartbeat] ?? 0;
   silentMs = beat === lastBeat && stuckMs > 0 ? silentMs + TICK_MS : 0;
   lastBeat = beat;
   if (process.ppid !== parent) end();
@@ -30,4 +30,3 @@ function watch(): void {
 }
 
 setInterval(watch, TICK_MS);
-parentPort?.postMessage("running");
