@@ -13,7 +13,7 @@ import { lastModified, statsTag } from "./validators.js";
 class FileChanged extends Error {}
 
 /** The memory that a kept reply takes. The transport keeps a copy of a small body behind its head. */
-export const weightOf = ({ length = 0 }: Reply): number => length + Math.min(length, 16_384);
+const weightOf = ({ length = 0 }: Reply): number => length + Math.min(length, 16_384);
 
 /** `undefined` if the queue or the memory is full, or the file has changed. The caller then sends the plain form. */
 function rendition(

@@ -141,6 +141,7 @@ function translated(
   const [coding] =
     variants.compress && !request.headers.range ? acceptedCodings(request.headers["accept-encoding"]) : [];
   return andThen(translatedPage(request, found, translator, variants.vary ?? "Accept"), (page) => {
+    if (page.status !== 200) return page;
     const pays = coding && (page.length ?? 0) >= SMALLEST_COMPRESSED;
     return andThen(pays ? compressedPage(request, found, coding, page) : undefined, (compressed) => {
       if (compressed || hold(request, page.body as Buffer, "made")) return compressed ?? page;

@@ -1,6 +1,9 @@
+// A file as its translator shows it: as a page, or as a fragment of another.
 import { basename } from "node:path";
-import { Html } from "../http/html.js";
-import type { Maybe } from "../http/maybe.js";
+import { toBuffer } from "../http/body.js";
+import { HttpError } from "../http/error.js";
+import { html } from "../http/html.js";
+import { andThen, type Maybe } from "../http/maybe.js";
 import { page } from "../http/page.js";
 import { displayName } from "../http/path.js";
 import { HTML_TEXT, Reply } from "../http/reply.js";
@@ -9,12 +12,12 @@ import type { ResolvedFile } from "../site/resolved-file.js";
 import type { ServerRequest } from "../site/server-request.js";
 import { suffixOf } from "../system/files/content-type.js";
 import { contentTag } from "../system/files/scan.js";
-import type { Translation } from "../system/files/translator.js";
-import { decodeText } from "../text/decode.js";
-import { weightOf } from "./compressed.js";
-import { once, sampleOf } from "./file-body.js";
+import type { Refusal, Rendering, SourceDocument, Translation } from "../system/files/translator.js";
+import { bytesOf, hashOf, once, sampleOf } from "./file-body.js";
 
 const LARGEST_TRANSLATED = 2 ** 20;
+/** A fragment is copied into its page in the main thread, for each request. */
+const LARGEST_FRAGMENT = 4 * 2 ** 20;
 
 /** The translator for a file, if it has one and is small enough to translate. */
 export function translatorOf(request: ServerRequest, found: ResolvedFile): TranslatorEntry | undefined {
@@ -23,35 +26,82 @@ export function translatorOf(request: ServerRequest, found: ResolvedFile): Trans
     : undefined;
 }
 
+/** A refusal is kept by the source's content, so it holds until that changes, whatever the cache lets go. */
+async function render(
+  request: ServerRequest,
+  found: ResolvedFile,
+  entry: TranslatorEntry,
+): Promise<Rendering> {
+  const { cache, runtime } = request.app;
+  const suffix = suffixOf(found.name);
+  let hash = await hashOf(request, found);
+  const known = cache.refusals.get(suffix + hash);
+  if (known) return known;
+  const read = async (): Promise<SourceDocument> => {
+    let bytes = await bytesOf(found);
+    if (!bytes || !hash) {
+      bytes = sampleOf(request, found).bytes;
+      hash = contentTag(bytes);
+    }
+    runtime.noteRequest?.(request);
+    return { name: displayName(basename(found.name)), bytes };
+  };
+  const rendering = await entry.render(found.stats.size, read);
+  if ("refused" in rendering) {
+    cache.refusals.set(suffix + hash, rendering);
+    runtime.log.warn(`${found.real} is not translated: ${rendering.refused}`);
+  }
+  return rendering;
+}
+
+function renderingOf(request: ServerRequest, found: ResolvedFile, entry: TranslatorEntry): Maybe<Rendering> {
+  // The transport keeps a copy of a small body behind its head.
+  const weigh = (rendering: Rendering): number =>
+    "bytes" in rendering ? rendering.bytes.length + Math.min(rendering.bytes.length, 16_384) : 0;
+  found.derived.translations ??= new Map();
+  return once(found, found.derived.translations, entry, () => render(request, found, entry), weigh);
+}
+
+/** The translated file without the layout. Throws an `HttpError` for one that is past a limit. */
 export function translation(
   request: ServerRequest,
   found: ResolvedFile,
   entry: TranslatorEntry,
 ): Maybe<Translation> {
-  const make = async (): Promise<Translation> => {
-    const text = decodeText(sampleOf(request, found).bytes);
-    const translate = await entry.load();
-    request.app.runtime.noteRequest?.(request);
-    const result = await translate(text, entry.options);
-    if (result?.body instanceof Html) return result;
-    throw new TypeError("a translator returns { title, body }, with a body made by html");
-  };
-  found.derived.translations ??= new Map();
-  return once(found, found.derived.translations, entry, make, ({ body }) => body.toString().length * 2);
+  return andThen(renderingOf(request, found, entry), (rendering) => {
+    if ("refused" in rendering || rendering.end - rendering.start > LARGEST_FRAGMENT)
+      throw new HttpError(500, "This document is too large to show within another.");
+    return { body: html.raw(toBuffer(rendering.bytes).toString("utf8", rendering.start, rendering.end)) };
+  });
 }
 
-/** The translated file as a whole page. */
+/** Not an `HttpError`, since the page for one has no place for the link. */
+function refusalPage({ queryString }: ServerRequest, { refused }: Refusal, vary: string): Reply {
+  const title = "This document cannot be shown as a page";
+  const body = html`<h1>${title}</h1>
+<p>It was not translated: ${refused}.</p>
+<p><a href="?${queryString && `${queryString}&`}raw">Read its source</a></p>`;
+  return new Reply(page({ title, body }), { status: 500, headers: { vary } });
+}
+
+/** The translated file as a whole page, or a page with the status 500 that says why there is none. */
 export function translatedPage(
   request: ServerRequest,
   found: ResolvedFile,
   entry: TranslatorEntry,
   vary: string,
 ): Maybe<Reply> {
-  const make = async (): Promise<Reply> => {
-    const { title = displayName(basename(found.name)), body } = await translation(request, found, entry);
-    const bytes = Buffer.from(page({ title, body }).toString());
-    return new Reply(bytes, { headers: { "content-type": HTML_TEXT, etag: contentTag(bytes), vary } });
-  };
   found.derived.renditions ??= new Map();
-  return once(found, found.derived.renditions, `page ${vary}`, make, weightOf);
+  const { renditions } = found.derived;
+  const label = `page ${vary}`;
+  return (
+    renditions.get(label) ??
+    andThen(renderingOf(request, found, entry), (rendering) => {
+      if ("refused" in rendering) return refusalPage(request, rendering, vary);
+      const headers = { "content-type": HTML_TEXT, etag: rendering.etag, vary };
+      const reply = renditions.get(label) ?? new Reply(rendering.bytes, { headers });
+      renditions.set(label, reply);
+      return reply;
+    })
+  );
 }

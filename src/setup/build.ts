@@ -1,25 +1,24 @@
 import { setTimeout as delay } from "node:timers/promises";
 import { collecting, type Problem } from "../config/problems.js";
-import type { Config, SiteConfig } from "../config/schema.js";
+import type { SiteConfig } from "../config/schema.js";
 import { addressList } from "../http/addresses.js";
 import { isWithin } from "../http/path.js";
 import { AccessLog } from "../site/access-log.js";
 import { MountCounters } from "../site/counters.js";
 import { createFileCache, FileTree, PLAIN_TREE } from "../site/file-tree.js";
-import type { App, Hooks, Site, TranslatorEntry } from "../site/model.js";
+import type { App, Hooks, Site } from "../site/model.js";
 import { PrefixMap } from "../site/prefix-map.js";
 import { type HiddenPath, ProtectedPaths } from "../site/protected-paths.js";
 import type { Runtime } from "../site/runtime.js";
 import { Tasks } from "../site/tasks.js";
-import { bySuffix, ContentTypes } from "../system/files/content-type.js";
+import { ContentTypes } from "../system/files/content-type.js";
 import { eventualPath } from "../system/files/lookup.js";
-import type { Translator } from "../system/files/translator.js";
 import { configureProcess } from "../system/process/settings.js";
-import { isRecord } from "../text/records.js";
 import { assembleSite, type Creation, type Isolator } from "./assemble.js";
 import type { Modules } from "./modules.js";
 import type { CheckedConfig } from "./mount-keys.js";
 import { type MountPlan, planMount } from "./plan.js";
+import { loadTranslators } from "./translators.js";
 
 export interface Building {
   readonly runtime: Runtime;
@@ -33,32 +32,6 @@ export interface Building {
   readonly only?: { readonly site: string; readonly prefix: string };
   /** Runs once the code is loaded, before any handler is created. */
   readonly afterLoading?: () => void;
-}
-
-const DEFAULT_TRANSLATORS: Config["translators"] = { md: "markdown", etx: "setext" };
-
-async function loadTranslators(
-  config: Config,
-  { modules, problems, only }: Building,
-): Promise<Map<string, TranslatorEntry>> {
-  const table = new Map<string, TranslatorEntry>();
-  const keys = bySuffix(Object.fromEntries(Object.keys(config.translators).map((key) => [key, key])));
-  for (const [suffix, entry] of bySuffix(DEFAULT_TRANSLATORS, config.translators)) {
-    if (entry === false) continue;
-    const { translator, ...options } =
-      isRecord(entry) && "translator" in entry ? entry : { translator: entry };
-    const given = translator as string | object;
-    table.set(suffix, { load: () => modules.resolveFunction(given, "translator"), options });
-    if (only) continue;
-    // A user's must be known to load. A built-in waits for its first use, unless it has options to check.
-    await collecting(problems, ["translators", keys.get(suffix) ?? suffix], async () => {
-      const isBuiltIn = typeof given === "string" && modules.find(given, "translator").builtIn;
-      if (isBuiltIn && Object.keys(options).length === 0) return;
-      const translate = await modules.resolveFunction<Translator>(given, "translator");
-      if (isBuiltIn) await translate("", options);
-    });
-  }
-  return table;
 }
 
 async function loadHooks(given: string | object, modules: Modules): Promise<Hooks> {
@@ -144,7 +117,7 @@ export async function buildApp(config: CheckedConfig, building: Building): Promi
     cache,
     disk: new FileTree("", "", PLAIN_TREE, cache),
     types: new ContentTypes(config),
-    translators: await loadTranslators(config, building),
+    translators: await loadTranslators(config, building, cleanUps),
     trustsProxy: config.trustProxy && addressList(config.trustProxy),
     hooks: (hooks && !only && (await collecting(problems, ["hooks"], () => loadHooks(hooks, modules)))) || {},
     access: config.log.access

@@ -1,6 +1,7 @@
 import { LRUCache } from "lru-cache";
 import type { Maybe } from "../http/maybe.js";
 import type { Scan } from "../system/files/scan.js";
+import type { Refusal } from "../system/files/translator.js";
 import type { ResolvedFile } from "./resolved-file.js";
 
 /** What a reply's bytes are: a `copy` of a file, which the disk can give too, or a form `made` from one. */
@@ -13,6 +14,8 @@ const LEAST_FOR_MADE = 16 * 2 ** 20;
 export class FileCache extends LRUCache<string, ResolvedFile> {
   /** By the file's identity. They are small and costly to make, so they outlast the records of their files. */
   readonly scans = new LRUCache<string, { readonly result: Maybe<Scan | undefined> }>({ max: 4096 });
+  /** Documents that are past a limit of translation, by their suffix and hash. */
+  readonly refusals = new LRUCache<string, Refusal>({ max: 4096 });
   readonly #readers = new Map<Buffer, number>();
   #inFlight = 0;
 

@@ -6,7 +6,7 @@ import type { Maybe } from "../http/maybe.js";
 import type { Reply } from "../http/reply.js";
 import type { AuthType, HttpRequest } from "../http/request.js";
 import type { ContentTypes } from "../system/files/content-type.js";
-import type { Translator } from "../system/files/translator.js";
+import type { Rendering, SourceDocument } from "../system/files/translator.js";
 import type { AccessLog, Ending } from "./access-log.js";
 import type { MountCounters } from "./counters.js";
 import type { FileCache, FileTree } from "./file-tree.js";
@@ -85,8 +85,8 @@ export interface Hooks {
 }
 
 export interface TranslatorEntry {
-  readonly load: () => Promise<Translator>;
-  readonly options: Readonly<Record<string, unknown>>;
+  /** `size` is the source's. `read` is called when its turn comes. */
+  render(size: number, read: () => Promise<SourceDocument>): Promise<Rendering>;
 }
 
 export interface App {

@@ -6,7 +6,7 @@ import type { Coding } from "../http/negotiation.js";
 import type { Reply } from "../http/reply.js";
 import type { FolderEntry } from "../system/files/folder.js";
 import type { Scan } from "../system/files/scan.js";
-import type { Translation } from "../system/files/translator.js";
+import type { Rendering } from "../system/files/translator.js";
 import type { FileTree } from "./file-tree.js";
 import type { Guard, TranslatorEntry } from "./model.js";
 
@@ -44,7 +44,7 @@ export class Derived {
   replies: Map<string, Reply> | undefined = undefined;
   /** Compressed and translated forms, by name. */
   renditions: Map<string, Maybe<Reply>> | undefined = undefined;
-  translations: Map<TranslatorEntry, Maybe<Translation>> | undefined = undefined;
+  translations: Map<TranslatorEntry, Maybe<Rendering>> | undefined = undefined;
   entries: readonly FolderEntry[] | undefined = undefined;
 }
 
