@@ -130,8 +130,12 @@ export class Http2Session implements Multiplexer {
     this.#exchanges.add(exchange);
     connection.requestBegan();
     stream.on("error", ignore);
-    // Before the stream's `end`, which would make a cut body look whole.
-    if (request.hasBody) stream.on("aborted", () => exchange.abandon());
+    stream.on("aborted", () => {
+      // Before the stream's `end`, which would make a cut body look whole.
+      exchange.abandon();
+      // After a reset with NO_ERROR, Node would wait for a write that can never go out.
+      process.nextTick(() => stream.destroy());
+    });
     stream.on("close", () => {
       const cleanly = stream.rstCode === constants.NGHTTP2_NO_ERROR && !stream.aborted && stream.headersSent;
       this.#exchanges.delete(exchange);

@@ -4,7 +4,9 @@ import { readdirSync, readlinkSync, statSync } from "node:fs";
 import http from "node:http";
 import { join } from "node:path";
 import { buffer } from "node:stream/consumers";
+import { html } from "plexus-server";
 import { expect, onTestFinished, test } from "vitest";
+import { createFileCache } from "../../src/site/file-cache.ts";
 import { TLS, TLS_FILES } from "../support/certificates.ts";
 import { session2 } from "../support/client.ts";
 import { serveSite } from "../support/site.ts";
@@ -55,7 +57,7 @@ async function slowReaders(protocol, cacheSize) {
     return replies;
   };
   const leave = async () => {
-    for (const stream of streams) stream.destroy(new Error("left"));
+    for (const stream of streams) stream.destroy();
     await expect.poll(() => ended).toBe(streams.length);
     await expect.poll(() => filesOpenIn(site.folder)).toBe(0);
   };
@@ -101,4 +103,38 @@ test.each(["HTTP/1", "HTTP/2"])("on %s, compressed forms in flight are bounded t
   expect(fromDisk()).toBe(2);
   await leave();
   expect(await codings(names.slice(12, 13))).toEqual(["gzip"]);
+});
+
+test("bytes in flight push the least recently used files out, until their last reader is done", () => {
+  const cache = createFileCache(100_000);
+  const add = (key) => cache.set(key, { key, real: "", derived: { size: 28_000 } });
+  const bytes = Buffer.alloc(40_000);
+  for (const key of "abc") add(key);
+  expect([cache.hold(bytes, "copy"), cache.hold(bytes, "copy")]).toEqual([true, true]);
+  expect([...cache.keys()]).toEqual(["c", "b"]);
+  cache.release(bytes);
+  add("d");
+  expect([...cache.keys()]).toEqual(["d", "c"]);
+  cache.release(bytes);
+  add("e");
+  expect([...cache.keys()]).toEqual(["e", "d", "c"]);
+});
+
+test("a page that has no room is 503, until a reader leaves", async () => {
+  const translator = () => ({ body: html.raw("a".repeat(9 * 2 ** 20)) });
+  const site = await serveSite({
+    files: { "htdocs/a.md": "a", "htdocs/b.md": "b", ...TLS_FILES },
+    config: {
+      listen: { port: 0, tls: TLS },
+      translators: { ".md": translator },
+      limits: { cacheSize: "1MB" },
+    },
+  });
+  const headers = { accept: "text/html" };
+  const reader = session2(site.url).request({ ":path": "/a.md", ...headers });
+  await once(reader, "response");
+  const status = async () => (await site.get("/b.md", { headers, method: "HEAD" })).status;
+  expect(await status()).toBe(503);
+  reader.destroy();
+  await expect.poll(status).toBe(200);
 });
