@@ -43,10 +43,9 @@ async function render(
       bytes = sampleOf(request, found).bytes;
       hash = contentTag(bytes);
     }
-    runtime.noteRequest?.(request);
     return { name: displayName(basename(found.name)), bytes };
   };
-  const rendering = await entry.render(found.stats.size, read);
+  const rendering = await entry.render(request, found.stats.size, read);
   if ("refused" in rendering) {
     cache.refusals.set(suffix + hash, rendering);
     runtime.log.warn(`${found.real} is not translated: ${rendering.refused}`);

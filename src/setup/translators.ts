@@ -55,7 +55,13 @@ function isPlainData(options: Options): boolean {
 }
 
 function inMainThread(load: () => Promise<Translator>, options: Options): TranslatorEntry {
-  return { render: async (_size, read) => renderPage(await load(), options, await read()) };
+  return {
+    async render(request, _size, read) {
+      const [translate, document] = [await load(), await read()];
+      request.app.runtime.noteRequest?.(request);
+      return renderPage(translate, options, document);
+    },
+  };
 }
 
 function loadedCode({ modules, only }: Loading): Pick<ThreadSetup, "compiled" | "versions"> {
@@ -87,8 +93,8 @@ export async function loadTranslators(
     fallback: TranslatorEntry,
   ): TranslatorEntry {
     let unfitUntil = 0;
-    const render: TranslatorEntry["render"] = async (size, read) => {
-      if (Date.now() < unfitUntil) return fallback.render(size, read);
+    const render: TranslatorEntry["render"] = async (request, size, read) => {
+      if (Date.now() < unfitUntil) return fallback.render(request, size, read);
       const { TranslatorPool, UnfitForThread } = await import("../documents/translator-pool.js");
       const workerData: ThreadSetup = { config: { base, debug, locking }, sources, ...code };
       const settings = { workerData, timeout: workers.stuckTimeout, log: runtime.log };
@@ -101,7 +107,7 @@ export async function loadTranslators(
         runtime.log.warn(
           `the translator ${name} cannot run in a thread, so other requests wait for it: ${reason}`,
         );
-        return fallback.render(size, read);
+        return fallback.render(request, size, read);
       });
     };
     return { render };

@@ -86,7 +86,7 @@ export interface Hooks {
 
 export interface TranslatorEntry {
   /** `size` is the source's. `read` is called when its turn comes. */
-  render(size: number, read: () => Promise<SourceDocument>): Promise<Rendering>;
+  render(request: ServerRequest, size: number, read: () => Promise<SourceDocument>): Promise<Rendering>;
 }
 
 export interface App {
