@@ -26,7 +26,12 @@ export interface Way {
 const script = { script: `#!/bin/sh\nprintf 'Content-Type: text/plain\\n\\n${SECRET}'\n` };
 const link = (name: string, target: string) => () => ({ [name]: { link: target } });
 const packed = gzipSync(SECRET);
-const through = (routine: string) => (at: string) => `/routines/${routine}?path=${at}/d/a.txt`;
+const through =
+  (routine: string, mount = "/routines") =>
+  (at: string) =>
+    `${mount}/${routine}?path=${at}/d/a.txt`;
+const CHILD = { isolate: { requests: 100 } };
+const inChild = () => ({ "/child": { handler: "./routines.js", ...CHILD } });
 const OUTSIDE = { root: "outside" };
 
 /** The handler on `/routines`. */
@@ -102,10 +107,14 @@ export const WAYS: Record<string, Way> = {
   indexDir: { file: SECRET, ask: through("indexDir") },
   findFile: { file: "a.txt", ask: through("findFile") },
   walkFiles: { file: "a.txt", ask: through("walkFiles") },
+  "doGet in a child": { map: inChild, file: "a.txt", ask: through("doGet", "/child") },
+  "walkFiles in a child": { map: inChild, file: "a.txt", ask: through("walkFiles", "/child") },
   "a script": { mount: "cgi", file: "a.cgi", content: script, ask: "d/a.cgi/more" },
   "an index script": indexScript,
   "a link to a script's folder": linkedScript,
   "a link to a script outside the site's root": { ...linkedScript, mount: { handler: "cgi", ...OUTSIDE } },
+  "an index script in a child": { ...indexScript, mount: { handler: "cgi", ...CHILD } },
+  "a link to a script in a child": { ...linkedScript, mount: { handler: "cgi", ...CHILD, ...OUTSIDE } },
   "a script's local redirect": {
     file: "a.txt",
     beside: (at) => ({ "go.cgi": { script: `#!/bin/sh\nprintf 'Location: ${at}/d/a.txt\\n\\n'\n` } }),
@@ -130,6 +139,7 @@ export const WAYS: Record<string, Way> = {
   },
   "a config-file": configFile,
   "a config-file outside the site's root": { ...configFile, mount: { handler: "imagemap", ...OUTSIDE } },
+  "a config-file in a child": { ...configFile, mount: { handler: "imagemap", ...CHILD } },
   "a config-file of the map that `file` names": {
     map: (at) => ({ [at]: { handler: "imagemap", file: `htdocs${at}/a.conf` } }),
     file: "real.conf",
