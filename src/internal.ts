@@ -13,7 +13,10 @@ export type { FileTree } from "./site/file-tree.js";
 export type { ResolvedFile } from "./site/resolved-file.js";
 export { LATENCY_BOUNDS, type MountTotals, type Totals, type WorkerTotals } from "./site/totals.js";
 export { entryFile } from "./system/entries.js";
-export { isDiskFailure, type Miss, missOf } from "./system/files/lookup.js";
+export { askDisk, withDisk } from "./system/files/disk.js";
+export { isDiskFailure } from "./system/files/disk-errors.js";
+export { type Miss, missOf } from "./system/files/lookup.js";
+export { remoteOn } from "./system/files/mount-table.js";
 export type { BuiltInContext };
 
 export async function exclusionOf(patterns: readonly string[]): Promise<Exclusion | undefined> {

@@ -1,9 +1,16 @@
 // Finds the script that a path names (RFC 3875 §3.2), and how to run it.
 import { constants } from "node:fs";
-import { access, open } from "node:fs/promises";
 import { extname } from "node:path";
 import { HttpError, type HttpRequest, isText, type Logger, Reply } from "plexus-server";
-import { type FileTree, type Miss, missOf, passGate, type Target } from "../../src/internal.js";
+import {
+  askDisk,
+  type FileTree,
+  type Miss,
+  missOf,
+  passGate,
+  remoteOn,
+  type Target,
+} from "../../src/internal.js";
 
 export type Argv = readonly [string, ...string[]];
 
@@ -26,14 +33,10 @@ export const scriptSuffixes = (interpreters: Interpreters): string[] => [".cgi",
 
 /** The C library hands executable text with no `#!` line to a shell, so that does not count. */
 async function isProgram(file: string): Promise<boolean> {
-  await access(file, constants.X_OK);
-  const handle = await open(file);
-  try {
-    const { buffer, bytesRead } = await handle.read(Buffer.alloc(64));
-    return buffer.toString("latin1", 0, 2) === "#!" || !isText(buffer.subarray(0, bytesRead));
-  } finally {
-    await handle.close();
-  }
+  const remote = remoteOn(file);
+  await askDisk(remote, "access", file, constants.X_OK);
+  const { bytes } = await askDisk(remote, "readFile", file, constants.O_RDONLY | constants.O_NONBLOCK, 0, 64);
+  return bytes.toString("latin1", 0, 2) === "#!" || !isText(bytes);
 }
 
 export const NOT_A_PROGRAM =

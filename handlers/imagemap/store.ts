@@ -1,5 +1,5 @@
 import { fileCache, HttpError, type HttpRequest, type Logger, loadMask, type Mask } from "plexus-server";
-import { isDiskFailure, missOf } from "../../src/internal.js";
+import { isDiskFailure, missOf, withDisk } from "../../src/internal.js";
 import type { ImageMap, MapFile } from "./map.js";
 import type { NamedFiles } from "./named-files.js";
 import { parseMap } from "./parse.js";
@@ -19,9 +19,9 @@ function broken(cause: string): HttpError {
   return new HttpError(500, "This image map is broken. The server's log says why.", { cause });
 }
 
-/** A disk that fails says nothing about the map, so that is a 503. */
+/** Throws on what says nothing about the map: a failure of the disk, as a 503, or the signal of `withDisk`. */
 function unlessDiskFailure(error: unknown): void {
-  if (isDiskFailure(error)) missOf(error);
+  if (isDiskFailure(error) || !(error instanceof Error)) missOf(error);
 }
 
 /** The maps of one mount, and the files that they name. Each is parsed, and its faults logged, once a change. */
@@ -59,7 +59,7 @@ export class MapStore {
   /** The map in `file` for a request's path, at the end of any `config-file` lines. */
   async find(request: HttpRequest, file: string, depth = 0): Promise<FoundMap | undefined> {
     const { path } = request;
-    const { maps } = this.#readForVisitor(file);
+    const { maps } = await this.#readForVisitor(file);
     const map = maps instanceof Map ? maps.get(mapName(path)) : maps;
     if (!map?.configFile) return map && { map, file };
     const { file: name, line, alone } = map.configFile;
@@ -79,7 +79,7 @@ export class MapStore {
     const found = await this.#files.find(request, shape.file, file);
     try {
       if (found === undefined) throw new Error(this.#files.notFound(shape.file));
-      const mask = loadMask(found, shape.width, shape.height);
+      const mask = await withDisk(() => loadMask(found, shape.width, shape.height));
       this.#reported.delete(shape);
       return mask;
     } catch (error) {
@@ -90,9 +90,9 @@ export class MapStore {
     }
   }
 
-  #readForVisitor(file: string): MapFile {
+  async #readForVisitor(file: string): Promise<MapFile> {
     try {
-      return this.read(file);
+      return await withDisk(() => this.read(file));
     } catch (error) {
       unlessDiskFailure(error);
       throw broken(`cannot read the map ${file}: ${(error as Error).message}`);

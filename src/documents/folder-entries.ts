@@ -1,11 +1,14 @@
 // What of a folder a visitor may see, for listings and walks.
-import { andThen, type Maybe } from "../http/maybe.js";
+import { join } from "node:path";
+import { andThen, attempt, type Maybe } from "../http/maybe.js";
 import { isWithin } from "../http/path.js";
 import type { Mount } from "../site/model.js";
 import type { Derived, ResolvedFile } from "../site/resolved-file.js";
 import type { ServerRequest } from "../site/server-request.js";
+import { DiskUnavailable } from "../system/files/disk-errors.js";
 import { type FolderEntry, readFolder } from "../system/files/folder.js";
 import { below } from "../system/files/lookup.js";
+import { remoteAt, remoteOn } from "../system/files/mount-table.js";
 import { Pacer } from "../system/pacer.js";
 import { guardsFor, treeAt, visible } from "./gate.js";
 
@@ -93,7 +96,8 @@ export class FolderView {
       kind === "other" ||
       this.#eachDiffers ||
       this.#request.app.protectedPaths.singlesOut(stem) ||
-      /%2f|[\\;]/i.test(name)
+      /%2f|[\\;]/i.test(name) ||
+      (kind === "folder" && remoteAt(join(this.#folder.real, name)) !== this.#folder.remote)
     );
   }
 
@@ -101,12 +105,25 @@ export class FolderView {
     return this.#homes.length > 0 && this.#homes.some((home) => this.#folder.tree.excludes(home + name));
   }
 
+  /** An entry on another mount that does not answer is left out, so that the folder does not fail with it. */
+  #ask(name: string): Maybe<ResolvedFile | undefined> {
+    return attempt(
+      () => visible(this.#request, this.#path + name, this.#asking),
+      (error) => {
+        const { real, remote } = this.#folder;
+        const other = error instanceof DiskUnavailable && remoteOn(join(real, name));
+        if (other && other !== remote) return undefined;
+        throw error;
+      },
+    );
+  }
+
   /** The entry, if the visitor could fetch it. */
   see(entry: FolderEntry): Maybe<VisibleEntry | undefined> {
     const { name, stem, key } = entry;
     if (this.mayDiffer(entry)) {
       return andThen(
-        visible(this.#request, this.#path + name, this.#asking),
+        this.#ask(name),
         (found) => found && { name, kind: found.stats.isFile() ? "file" : "folder", stem, key, found },
       );
     }

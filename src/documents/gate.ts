@@ -8,6 +8,7 @@ import type { FileTree } from "../site/file-tree.js";
 import type { Guard, Mount, Site } from "../site/model.js";
 import type { ResolvedFile } from "../site/resolved-file.js";
 import { asServerRequest, type ServerRequest } from "../site/server-request.js";
+import { withDisk } from "../system/files/disk.js";
 import { errorOf, type Miss, type RefusedLink } from "../system/files/lookup.js";
 
 /** A file is found in either Unicode form, so a mount must be too, or one of them would get round it. */
@@ -66,8 +67,8 @@ const LINK_ADVICE: Partial<Record<Miss, string>> = {
 
 /**
  * Gives the target that `choose` finds, once the visitor has passed its guards. Otherwise it throws: a guard's
- * refusal, 404, 403, or 503 if the disk cannot tell. `choose` looks in trees, which apply every other rule.
- * `asked` is the path for the log.
+ * refusal, 404, 403, or 503 if the disk cannot tell. `choose` looks in trees, which apply every other rule, and
+ * may run more than once. `asked` is the path for the log.
  */
 export function passGate<T extends Target>(
   visitor: HttpRequest,
@@ -75,7 +76,13 @@ export function passGate<T extends Target>(
   asked = visitor.path,
 ): Maybe<T> {
   const request = asServerRequest(visitor);
-  const target = choose(request, asked);
+  const chosen = withDisk(() => choose(request, asked));
+  return chosen instanceof Promise
+    ? chosen.then((target) => admit(request, target, asked))
+    : admit(request, chosen, asked);
+}
+
+function admit<T extends Target>(request: ServerRequest, target: T | Miss, asked: string): Maybe<T> {
   if (typeof target === "string") {
     const advice = LINK_ADVICE[target];
     if (advice) request.app.runtime.log.warn(`${asked} ${advice}`);
@@ -88,12 +95,14 @@ export function passGate<T extends Target>(
 function admitted(
   request: ServerRequest,
   path: string,
-  found: ResolvedFile | Miss,
+  look: () => ResolvedFile | Miss,
 ): Maybe<ResolvedFile | undefined> {
-  if (typeof found === "string") return undefined;
-  return andThen(isAuthorized(request, guardsFor(request.site, path, found), path), (ok) =>
-    ok ? found : undefined,
-  );
+  return andThen(withDisk(look), (found) => {
+    if (typeof found === "string") return undefined;
+    return andThen(isAuthorized(request, guardsFor(request.site, path, found), path), (ok) =>
+      ok ? found : undefined,
+    );
+  });
 }
 
 export function visible(
@@ -101,16 +110,14 @@ export function visible(
   path: string,
   asking?: Mount,
 ): Maybe<ResolvedFile | undefined> {
-  return admitted(request, path, locate(request, respelled(request.site, path), asking));
+  return admitted(request, path, () => locate(request, respelled(request.site, path), asking));
 }
 
 /** A folder whose files this visitor may fetch, even if a handler with `takeOnly` takes the folder's own path. */
 export function enterable(request: ServerRequest, path: string): Maybe<ResolvedFile | undefined> {
   const mounts = request.site.routes.longest(path)?.mounts ?? [];
   const first = mounts.find(({ tree, takes }) => tree || !takes);
-  return admitted(
-    request,
-    path,
+  return admitted(request, path, () =>
     lookUp(request, first?.servesFiles || first?.takes ? first.tree : undefined, path),
   );
 }

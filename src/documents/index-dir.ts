@@ -1,12 +1,13 @@
 import { HttpError } from "../http/error.js";
 import { type Html, html } from "../http/html.js";
-import { displayName, encodePath, foldName, onDisk } from "../http/path.js";
+import { displayName, encodePath, foldName } from "../http/path.js";
 import { Reply } from "../http/reply.js";
 import { isAuthorized } from "../site/authorize.js";
 import type { ResolvedFile } from "../site/resolved-file.js";
 import type { ServerRequest } from "../site/server-request.js";
+import { withDisk } from "../system/files/disk.js";
 import { byName, type FolderEntry } from "../system/files/folder.js";
-import { errorOf, missOf, statOrMiss } from "../system/files/lookup.js";
+import { errorOf, missOf, statOn } from "../system/files/lookup.js";
 import { Pacer } from "../system/pacer.js";
 import { decodeText } from "../text/decode.js";
 import { type Compare, sortRange } from "../text/order.js";
@@ -61,8 +62,8 @@ function parseQuery(query: URLSearchParams): ListingQuery {
   };
 }
 
-function measuresOf(folder: ResolvedFile, entry: Listed): Measures | undefined {
-  const stats = entry.measures ?? statOrMiss(onDisk(`${folder.real}/${entry.name}`));
+function measuresOf({ real, remote }: ResolvedFile, entry: Listed): Measures | undefined {
+  const stats = entry.measures ?? statOn(remote, `${real}/${entry.name}`);
   return typeof stats === "string" ? undefined : stats;
 }
 
@@ -98,7 +99,8 @@ async function gather(job: Job): Promise<Listed[]> {
     if (wanted !== "" && !foldName(displayName(entry.name)).includes(wanted)) continue;
     const verdict = view.see(entry);
     const seen = verdict instanceof Promise ? await verdict : verdict;
-    if (seen) listed.push(toListed(job, seen));
+    const measured = seen && withDisk(() => toListed(job, seen));
+    if (measured) listed.push(measured instanceof Promise ? await measured : measured);
   }
   return listed;
 }
@@ -137,13 +139,19 @@ async function pageOf(job: Job): Promise<Listing> {
   });
   const start = (query.page - 1) * pageSize;
   await pacer.run(sortRange(listed, comparison(query), start, start + pageSize));
-  const rows = await pacer.map(listed.slice(start, start + pageSize), (entry) => toRow(job, entry));
+  const rows: Row[] = [];
+  for (const entry of listed.slice(start, start + pageSize)) {
+    if (pacer.due) await pacer.pause();
+    const made = withDisk(() => toRow(job, entry));
+    const row = made instanceof Promise ? await made : made;
+    if (row) rows.push(row);
+  }
   return {
     path: displayName(path),
     page: query.page,
     pages: Math.max(Math.ceil(listed.length / pageSize), 1),
     total: listed.length,
-    entries: rows.filter((row) => row !== undefined),
+    entries: rows,
   };
 }
 
@@ -163,12 +171,12 @@ async function fragment(
   folder: ResolvedFile,
   name: string,
 ): Promise<Html | undefined> {
-  const found = folder.tree.inspect(folder.name.replace(/\/?$/, "/") + name);
+  const found = await withDisk(() => folder.tree.inspect(folder.name.replace(/\/?$/, "/") + name));
   if (typeof found === "string" || !found.stats.isFile() || found.stats.size > LARGEST_FRAGMENT)
     return undefined;
   if (!(await isAuthorized(request, guardsFor(request.site, path + name, found), path + name)))
     return undefined;
-  return html.raw(decodeText(sampleOf(request, found).bytes, { markup: true }));
+  return html.raw(decodeText((await sampleOf(request, found)).bytes, { markup: true }));
 }
 
 async function readme(request: ServerRequest, path: string): Promise<Html | undefined> {

@@ -7,7 +7,9 @@ import { encodePath, hasEncodedSlash } from "../http/path.js";
 import { Reply } from "../http/reply.js";
 import type { HttpRequest } from "../http/request.js";
 import type { FileTree } from "../site/file-tree.js";
+import type { ResolvedFile } from "../site/resolved-file.js";
 import { asServerRequest, type ServerRequest } from "../site/server-request.js";
+import { withDisk } from "../system/files/disk.js";
 import { errorOf, type Miss } from "../system/files/lookup.js";
 import { locate, passGate, type Target, treeAt } from "./gate.js";
 import { listFolder } from "./index-dir.js";
@@ -124,8 +126,10 @@ export async function indexDir(visitor: HttpRequest, urlPath?: string): Promise<
 export function wrapFile(visitor: HttpRequest, file: string): Reply | Promise<Reply> {
   const request = asServerRequest(visitor);
   const { app } = request;
-  const found = app.disk.find(resolve(app.config.base, file), request.arrival);
-  if (typeof found === "string") throw errorOf(found);
-  if (!found.stats.isFile()) throw errorOf("missing");
-  return sendFile(request, found);
+  const look = (): ResolvedFile | Miss => app.disk.find(resolve(app.config.base, file), request.arrival);
+  return andThen(withDisk(look), (found) => {
+    if (typeof found === "string") throw errorOf(found);
+    if (!found.stats.isFile()) throw errorOf("missing");
+    return sendFile(request, found);
+  });
 }

@@ -6,6 +6,7 @@ import { isWithin, onDisk } from "../http/path.js";
 import type { HttpRequest } from "../http/request.js";
 import type { ResolvedFile } from "../site/resolved-file.js";
 import { asServerRequest, type ServerRequest } from "../site/server-request.js";
+import { withDisk } from "../system/files/disk.js";
 import { byName } from "../system/files/folder.js";
 import { missOf, statOrMiss } from "../system/files/lookup.js";
 import { entriesOf, visibleEntries } from "./folder-entries.js";
@@ -47,7 +48,7 @@ export async function findFile(visitor: HttpRequest, urlPath: string): Promise<S
   const request = asServerRequest(visitor);
   const path = respelled(request.site, tidyPath(urlPath));
   const asking = request.current?.takes && request.current;
-  const packed = locate(request, path, asking) === "missing";
+  const packed = (await withDisk(() => locate(request, path, asking))) === "missing";
   const found = await visible(request, packed ? `${path}.gz` : path, asking);
   return found?.stats.isFile()
     ? describe(request, path, found.real, found.stats, packed ? "gzip" : undefined)

@@ -3,8 +3,10 @@ import { isWithin, onDisk } from "../http/path.js";
 import type { HttpRequest } from "../http/request.js";
 import { Derived, type ResolvedFile } from "../site/resolved-file.js";
 import { asServerRequest, type ServerRequest } from "../site/server-request.js";
+import { withDisk } from "../system/files/disk.js";
+import { DiskUnavailable } from "../system/files/disk-errors.js";
 import { byName, type FolderEntry, FolderTooLarge } from "../system/files/folder.js";
-import { missOf, statOrMiss } from "../system/files/lookup.js";
+import { missOf, statOn } from "../system/files/lookup.js";
 import { Pacer } from "../system/pacer.js";
 import { sortRange } from "../text/order.js";
 import { entriesOf, FolderView, type VisibleEntry } from "./folder-entries.js";
@@ -18,7 +20,7 @@ export interface WalkLimits {
   readonly signal: AbortSignal;
   /** The most folders to look at. Links can make a small tree endless. */
   readonly folders: number;
-  /** Called when folders are left out, for their number or the size of one. */
+  /** Called when folders are left out, for their number, the size of one, or a disk that does not answer. */
   readonly onOmit: () => void;
 }
 
@@ -50,8 +52,8 @@ function leadsBack(real: string, way: Way | undefined): boolean {
 /** A folder that lies directly in `parent` and shares its rules. */
 function plainSubfolder(parent: ResolvedFile, entry: string): ResolvedFile | undefined {
   const name = `${parent.name}${entry}/`;
-  const disk = onDisk(parent.tree.root + name);
-  const stats = statOrMiss(disk);
+  const disk = parent.tree.root + name;
+  const stats = statOn(parent.remote, disk);
   if (typeof stats === "string") return undefined;
   return { ...parent, name, disk, stats, real: `${parent.real}/${entry}`, derived: new Derived() };
 }
@@ -65,6 +67,8 @@ class Walk {
   readonly #entered: Map<string, boolean>;
   #parents: Parent[] = [];
   #folders = 0;
+  /** The mount that the walk starts on. */
+  #home: ResolvedFile["remote"];
 
   constructor(request: ServerRequest, limits: WalkLimits | undefined) {
     this.#request = request;
@@ -84,7 +88,8 @@ class Walk {
         if (pacer.due) await pacer.pause();
         const verdict = entry.kind === "folder" ? undefined : view.see(entry);
         const seen = verdict instanceof Promise ? await verdict : verdict;
-        const file = seen?.kind === "file" && this.#describe(folder, seen);
+        const described = seen?.kind === "file" && withDisk(() => this.#describe(folder, seen));
+        const file = described instanceof Promise ? await described : described;
         if (file) yield file;
         else if (entry.kind !== "file" && this.#countFolder()) subfolders.push(entry);
       }
@@ -97,7 +102,9 @@ class Walk {
   async *#foldersFrom(start: string): AsyncGenerator<Folder> {
     const mounts = this.#request.site.mounts.filter(({ prefix, tree }) => tree && isWithin(start, prefix));
     for (const path of [start, ...mounts.map(({ prefix }) => tidyPath(`${prefix}/`))]) {
-      const folder = await this.#enter(path);
+      const entering = this.#enter(path);
+      const folder = await (path === start ? entering : entering.catch(this.#omit));
+      if (path === start && folder) this.#home = folder.found.remote;
       if (folder) yield folder;
     }
     while (this.#parents.length > 0) {
@@ -106,7 +113,7 @@ class Walk {
       for (let parent = level.pop(); parent; parent = level.pop()) {
         for (const entry of parent.subfolders) {
           if (this.#pacer.due) await this.#pacer.pause();
-          const folder = await this.#descend(parent, entry);
+          const folder = await this.#descend(parent, entry).catch(this.#omit);
           if (folder) yield folder;
         }
       }
@@ -117,7 +124,7 @@ class Walk {
     const inner = `${path}${entry.name}/`;
     if (!deep || deep.view.mayDiffer(entry)) return this.#enter(inner, way);
     if (deep.view.excludes(`${entry.name}/`)) return undefined;
-    return this.#accept(inner, plainSubfolder(deep.found, entry.name), way);
+    return this.#accept(inner, await withDisk(() => plainSubfolder(deep.found, entry.name)), way);
   }
 
   async #enter(spelled: string, above?: Way): Promise<Folder | undefined> {
@@ -131,6 +138,12 @@ class Walk {
     if (this.#entered.has(path)) this.#entered.set(path, true);
     return { path, found, way: { real: found.real, above } };
   }
+
+  /** A walk that can tell of what it leaves out goes on without a folder whose disk does not answer. */
+  readonly #omit = (error: unknown): undefined => {
+    if (!this.#limits || !(error instanceof DiskUnavailable)) throw error;
+    this.#limits.onOmit();
+  };
 
   #countFolder(): boolean {
     if (!this.#limits || ++this.#folders <= this.#limits.folders) return true;
@@ -146,6 +159,7 @@ class Walk {
       return entries;
     } catch (error) {
       if (this.#limits && error instanceof FolderTooLarge) this.#limits.onOmit();
+      else if (folder.remote !== this.#home && error instanceof DiskUnavailable) this.#omit(error);
       else missOf(error);
       return [];
     }
@@ -153,15 +167,15 @@ class Walk {
 
   #describe(folder: Folder, { name, found }: VisibleEntry): SiteFile | undefined {
     const { types } = this.#request.app;
-    const file = onDisk(found?.real ?? `${folder.found.real}/${name}`);
-    const stats = found?.stats ?? statOrMiss(file);
+    const real = found?.real ?? `${folder.found.real}/${name}`;
+    const stats = found?.stats ?? statOn(folder.found.remote, real);
     if (typeof stats === "string" || !stats.isFile()) return undefined;
     const inner = folder.path + name.slice(0, -".gz".length);
     const standsIn =
       name.endsWith(".gz") && isTextual(types.named(inner)) && locate(this.#request, inner) === "missing";
     const path = standsIn ? inner : folder.path + name;
     const [type = ""] = types.named(path).split(";");
-    return { path, file, stats, type, encoding: standsIn ? "gzip" : undefined };
+    return { path, file: onDisk(real), stats, type, encoding: standsIn ? "gzip" : undefined };
   }
 }
 

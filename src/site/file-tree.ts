@@ -1,6 +1,5 @@
-import type { Stats } from "node:fs";
 import { basename, dirname, join } from "node:path";
-import { foldName, isWithin, onDisk } from "../http/path.js";
+import { foldName, isWithin } from "../http/path.js";
 import { latestArrival } from "../system/files/arrivals.js";
 import { isSameFile, isSettled } from "../system/files/identity.js";
 import {
@@ -11,8 +10,9 @@ import {
   missOf,
   realPath,
   spellings,
-  statOrMiss,
+  statOn,
 } from "../system/files/lookup.js";
+import { remoteOn } from "../system/files/mount-table.js";
 import { realFile, realFolder } from "../system/files/real-paths.js";
 import type { Exclusion } from "./exclusion.js";
 import type { FileCache } from "./file-cache.js";
@@ -54,6 +54,8 @@ interface TreeRules {
   readonly mayUse?: (owner: string) => boolean;
 }
 
+type Look = Pick<ResolvedFile, "stats" | "remote">;
+
 const SIBLING_SUFFIX = /\.(?:gz|br)$/i;
 let trees = 0;
 
@@ -76,18 +78,17 @@ export class FileTree {
     this.#rules = rules;
   }
 
-  /** Looks up a normalised path below the root, as it was when request number `arrival` came, or later. */
+  /**
+   * Looks up a normalised path below the root, as it was when request number `arrival` came, or later.
+   * Call it within `withDisk`, or a remote mount will block the process.
+   */
   find(name: string, arrival: number): ResolvedFile | Miss {
     const key = this.#id + name;
     const known = this.#cache.get(key);
-    if (known) {
-      if (known.checked >= arrival) return known;
-      const stats = statOrMiss(known.disk);
-      if (typeof stats !== "string" && isSameFile(stats, known.stats) && Date.now() < known.expires) {
-        known.checked = latestArrival();
-        return known;
-      }
-      this.#cache.delete(key);
+    if (known && known.checked >= arrival) return known;
+    if (known && Date.now() < known.expires) {
+      const stats = statOn(known.remote, known.disk);
+      if (typeof stats !== "string" && isSameFile(stats, known.stats)) return this.#checked(known, arrival);
     }
     if (this.#rules && hasDotName(name)) return "missing";
     // A copy, since a name cut from a request would keep all of that request's head in the cache.
@@ -95,7 +96,15 @@ export class FileTree {
       known?.key.slice(this.#id.length) ?? Buffer.from(name, "utf16le").toString("utf16le"),
       known,
     );
-    if (typeof found !== "string" && isSettled(found.stats)) this.#cache.set(key, found);
+    if (known) this.#cache.delete(key);
+    if (typeof found === "string") return found;
+    if (isSettled(found.stats)) this.#cache.set(key, found);
+    return this.#checked(found, arrival);
+  }
+
+  /** A remote mount's answer took time, so it may be older than the requests that came meanwhile. */
+  #checked(found: ResolvedFile, arrival: number): ResolvedFile {
+    found.checked = found.remote ? arrival : latestArrival();
     return found;
   }
 
@@ -103,9 +112,10 @@ export class FileTree {
   inspect(name: string, known?: ResolvedFile): ResolvedFile | Miss {
     try {
       for (const spelling of spellings(name)) {
-        const stats = statOrMiss(onDisk(this.root + spelling));
+        const remote = remoteOn(this.root + spelling);
+        const stats = statOn(remote, this.root + spelling);
         if (stats === "missing") continue;
-        return typeof stats === "string" ? stats : this.#admit(name, spelling, stats, known);
+        return typeof stats === "string" ? stats : this.#admit(name, spelling, { stats, remote }, known);
       }
       return "missing";
     } catch (error) {
@@ -144,11 +154,12 @@ export class FileTree {
     this.#cache.set(found.key, current);
   }
 
-  #admit(asked: string, name: string, stats: Stats, known: ResolvedFile | undefined): ResolvedFile | Miss {
+  #admit(asked: string, name: string, look: Look, known: ResolvedFile | undefined): ResolvedFile | Miss {
+    const { stats, remote } = look;
     const path = this.root + name;
     const realRoot = realFolder(this.root || "/");
     const real = stats.isFile() ? realFile(path) : realFolder(path);
-    const guards = this.#guardsOn(name, stats, real, realRoot);
+    const guards = this.#guardsOn(name, look, real, realRoot);
     if (typeof guards === "string") return guards;
     const derived = known && isSameFile(known.stats, stats) ? known.derived : new Derived();
     return {
@@ -159,15 +170,16 @@ export class FileTree {
       stats,
       guards,
       key: this.#id + asked,
-      disk: onDisk(path),
+      disk: path,
+      remote,
       derived,
       expires: Date.now() + LINK_TRUST_MS,
-      checked: latestArrival(),
+      checked: 0,
       variants: undefined,
     };
   }
 
-  #guardsOn(name: string, stats: Stats, real: string, realRoot: string): Guard[] | Miss {
+  #guardsOn(name: string, { stats, remote }: Look, real: string, realRoot: string): Guard[] | Miss {
     if (!this.#rules) return [];
     if (this.excludes(name)) return "missing";
     const paths = [real];
@@ -182,7 +194,7 @@ export class FileTree {
       }
     }
     const { site, protectedPaths, mayUse } = this.#rules;
-    protectedPaths.refresh(this.root, realRoot);
+    protectedPaths.refresh(this.root, realRoot, remote);
     const originals = paths.map((path) => path.replace(SIBLING_SUFFIX, ""));
     const clean = this.options.cleanUrls ? originals.map((path) => path.replace(/\.html$/i, "")) : [];
     return (

@@ -1,7 +1,8 @@
 import { basename } from "node:path";
 import { foldName, isWithin } from "../http/path.js";
 import { stemOf } from "../system/files/folder.js";
-import { eventualPath } from "../system/files/lookup.js";
+import { LinkTargets } from "../system/files/link-targets.js";
+import type { RemoteMount } from "../system/files/remote-mount.js";
 import type { Guard, Site } from "./model.js";
 import { PrefixMap } from "./prefix-map.js";
 
@@ -48,6 +49,9 @@ export class ProtectedPaths {
   readonly #guarded: GuardedPath[] = [];
   readonly #mountStems = new Set<string>();
   readonly #realRoots = new Map<string, string>();
+  readonly #targets = new LinkTargets();
+  /** The remote mounts whose links have been followed since `#expires` was set. */
+  readonly #followed = new Set<RemoteMount>();
   #marks = new PrefixMap<readonly (Mark & { readonly real: string })[]>();
   #stems = new Set<string>();
   #expires = 0;
@@ -100,21 +104,26 @@ export class ProtectedPaths {
   }
 
   /** Follows the links again if that is due, or if a deploy has pointed `root` at another tree. */
-  refresh(root: string, realRoot: string): void {
-    if (Date.now() < this.#expires && (this.#realRoots.get(root) ?? "") === realRoot) return;
+  refresh(root: string, realRoot: string, remote?: RemoteMount): void {
+    const isDue = Date.now() >= this.#expires || this.#realRoots.get(root) !== realRoot;
+    if (!isDue && (!remote || this.#followed.has(remote))) return;
+    const guarded = this.#guarded.flatMap((place) => [place.root, place.root + place.name]);
+    this.#targets.follow([...this.hidden.map(({ path }) => path), ...guarded], remote);
+    if (isDue) this.#followed.clear();
+    if (remote) this.#followed.add(remote);
     this.#realRoots.set(root, realRoot);
     this.#marks = new PrefixMap();
     this.#stems = new Set(this.#mountStems);
     const mark = (path: string, value: Mark): void => {
-      const real = eventualPath(path);
+      const real = this.#targets.realOf(path);
       this.#marks.update(foldName(real), (marks = []) => [...marks, { ...value, real }]);
       this.#stems.add(stemOf(basename(real)));
     };
     for (const [path, except] of this.#hidden) mark(path, { except, path });
     for (const { path } of this.#inherited.values()) mark(path, { except: undefined, path });
     for (const place of this.#guarded)
-      mark(place.root + place.name, { ...place, realRoot: eventualPath(place.root) });
-    this.#expires = Date.now() + LINK_TRUST_MS;
+      mark(place.root + place.name, { ...place, realRoot: this.#targets.realOf(place.root) });
+    if (isDue) this.#expires = Date.now() + LINK_TRUST_MS;
   }
 
   /** The guards on a file by any of its `paths` (the real one first), reached through a root of `site`; `undefined` if one is secret. */

@@ -5,6 +5,7 @@ import type { Maybe } from "../http/maybe.js";
 import type { Coding } from "../http/negotiation.js";
 import type { Reply } from "../http/reply.js";
 import type { FolderEntry } from "../system/files/folder.js";
+import type { RemoteMount } from "../system/files/remote-mount.js";
 import type { Scan } from "../system/files/scan.js";
 import type { Rendering } from "../system/files/translator.js";
 import type { FileTree } from "./file-tree.js";
@@ -21,7 +22,9 @@ export interface ResolvedFile {
   /** The guards on the file itself. Those of the URL come on top. */
   readonly guards: readonly Guard[];
   readonly key: string;
-  readonly disk: string | Buffer;
+  /** The path as it was looked up, and the network or FUSE mount that it leads onto. */
+  readonly disk: string;
+  readonly remote: RemoteMount | undefined;
   readonly derived: Derived;
   readonly expires: number;
   /** The latest request for which `stats` is known to be fresh. */

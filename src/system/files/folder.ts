@@ -4,6 +4,9 @@ import { displayName, foldName, nameFromBytes, onDisk } from "../../http/path.js
 import { compareNaturally } from "../../text/order.js";
 import type { Pacer } from "../pacer.js";
 import { Semaphore } from "../semaphore.js";
+import { kindOf } from "./disk-calls.js";
+import { remoteAt } from "./mount-table.js";
+import type { RemoteMount } from "./remote-mount.js";
 
 const MOST_ENTRIES = 1_000_000;
 /** Past this many entries folders are read one at a time, so that many visitors do not each hold a half-read copy. */
@@ -44,11 +47,6 @@ export function byName(a: FolderEntry, b: FolderEntry): number {
   return compareNaturally(a.key, b.key) || Number(a.name > b.name) - Number(a.name < b.name);
 }
 
-function kindOf(entry: Dirent<string | Buffer>): FolderEntry["kind"] {
-  if (entry.isFile()) return "file";
-  return entry.isDirectory() ? "folder" : "other";
-}
-
 /** Gives nothing if it meets a name that may not be UTF-8, and was to read them as such. */
 async function scan(
   path: string,
@@ -80,7 +78,31 @@ async function scan(
   }
 }
 
+let remoteReads = 0;
+
+async function scanRemote(remote: RemoteMount, path: string, pacer: Pacer): Promise<FolderEntry[]> {
+  const id = remoteReads++;
+  const entries: FolderEntry[] = [];
+  try {
+    for (
+      let some = await remote.call("list", id, path);
+      some.length > 0;
+      some = await remote.call("list", id, path)
+    ) {
+      pacer.signal?.throwIfAborted();
+      for (const { name, kind } of some)
+        if (!name.startsWith(".")) entries.push({ name, kind, stem: stemOf(name), key: keyOf(name) });
+      if (entries.length > MOST_ENTRIES) throw new FolderTooLarge(path);
+    }
+    return entries;
+  } finally {
+    remote.call("closeList", id).catch(() => {});
+  }
+}
+
 /** A folder's entries in no order, without those whose names start with a dot. */
 export async function readFolder(path: string, pacer: Pacer): Promise<FolderEntry[]> {
+  const remote = remoteAt(path);
+  if (remote) return scanRemote(remote, path, pacer);
   return (await scan(path, "utf8", pacer)) ?? (await scan(path, "buffer", pacer)) ?? [];
 }

@@ -1,32 +1,17 @@
-import { accessSync, constants, readlinkSync, realpathSync, type Stats, statSync } from "node:fs";
-import { basename, dirname, join, resolve } from "node:path";
+import { constants, type Stats } from "node:fs";
 import { HttpError } from "../../http/error.js";
-import { isWithin, nameFromBytes, onDisk } from "../../http/path.js";
+import { isWithin, nameFromBytes } from "../../http/path.js";
 import { codeOf } from "../../text/errors.js";
+import { callDisk } from "./disk.js";
+import { ABSENT, DENIED, DiskUnavailable, isDiskFailure } from "./disk-errors.js";
+import { remoteOn } from "./mount-table.js";
+import type { RemoteMount } from "./remote-mount.js";
 
 /** A link that is not followed leads out of the root, into a package store, or to some other dot name. */
 export type RefusedLink = "outside" | "stored" | "dotted";
 
 /** Why a path gives no file. */
 export type Miss = "missing" | "denied" | RefusedLink;
-
-const ABSENT = new Set(["ENOENT", "ENOTDIR", "ELOOP", "ENAMETOOLONG", "ENXIO", "EINVAL", "EILSEQ"]);
-
-const DENIED = new Set(["EACCES", "EPERM"]);
-
-/** The disk gave no answer about a file, so nothing can be said of it, and nothing may be remembered. */
-export class DiskUnavailable extends HttpError {
-  constructor(cause: unknown) {
-    super(503, "The server cannot reach its files just now.", { headers: { "retry-after": 1 }, cause });
-  }
-}
-
-/** Whether an error leaves open if the file is there and may be read, as EIO and EMFILE do. */
-export function isDiskFailure(error: unknown): boolean {
-  if (error instanceof DiskUnavailable) return true;
-  const { code = "", syscall } = (error ?? {}) as NodeJS.ErrnoException;
-  return syscall !== undefined && !ABSENT.has(code) && !DENIED.has(code) && code !== "EISDIR";
-}
 
 /** The miss that a failed system call means. Any other failure is thrown on, as a 503 if it is the disk's. */
 export function missOf(error: unknown): Miss {
@@ -43,21 +28,27 @@ export function errorOf(miss: Miss): HttpError {
   return new HttpError(404, "There is nothing at this address.");
 }
 
-const QUIETLY = { throwIfNoEntry: false };
+const asText = (path: string | Buffer): string => (typeof path === "string" ? path : nameFromBytes(path));
 
 /** Only regular files and folders count: opening a FIFO or a device could wait for ever. */
-export function statOrMiss(path: string | Buffer): Stats | Miss {
+export function statOn(remote: RemoteMount | undefined, path: string): Stats | Miss {
   try {
-    const stats = statSync(path, QUIETLY);
+    const stats = callDisk(remote, "stat", path);
     return stats && (stats.isFile() || stats.isDirectory()) ? stats : "missing";
   } catch (error) {
     return missOf(error);
   }
 }
 
+export function statOrMiss(path: string | Buffer): Stats | Miss {
+  const text = asText(path);
+  return statOn(remoteOn(text), text);
+}
+
 export function isReadable(path: string | Buffer): boolean {
+  const text = asText(path);
   try {
-    accessSync(path, constants.R_OK);
+    callDisk(remoteOn(text), "access", text, constants.R_OK);
     return true;
   } catch (error) {
     missOf(error);
@@ -66,25 +57,12 @@ export function isReadable(path: string | Buffer): boolean {
 }
 
 export function realPath(path: string): string {
-  const real = realpathSync.native(onDisk(path));
-  return real.includes("\ufffd") ? nameFromBytes(realpathSync.native(onDisk(path), "buffer")) : real;
+  return callDisk(remoteOn(path), "realPath", path);
 }
 
 /** The real path of something that need not exist yet. */
-export function eventualPath(path: string, links = 8): string {
-  try {
-    return realPath(path);
-  } catch (error) {
-    if (isDiskFailure(error)) missOf(error);
-    if (dirname(path) === path) return path;
-    const place = join(eventualPath(dirname(path), links), basename(path));
-    try {
-      return links > 0 ? eventualPath(resolve(dirname(place), readlinkSync(place)), links - 1) : place;
-    } catch (error) {
-      if (isDiskFailure(error)) missOf(error);
-      return place;
-    }
-  }
+export function eventualPath(path: string): string {
+  return callDisk(remoteOn(path), "eventualPaths", [path])[0] ?? path;
 }
 
 export function hasDotName(path: string): boolean {

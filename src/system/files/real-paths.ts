@@ -1,9 +1,9 @@
 // Resolving a path costs a system call for each of its folders, so requests that arrived together share that.
-import { lstatSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
-import { onDisk } from "../../http/path.js";
 import { latestArrival } from "./arrivals.js";
+import { callDisk } from "./disk.js";
 import { realPath } from "./lookup.js";
+import { remoteOn } from "./mount-table.js";
 
 const folders = new Map<string, string>();
 let checked = 0;
@@ -11,13 +11,17 @@ let checked = 0;
 export function realFolder(path: string): string {
   if (checked !== latestArrival()) folders.clear();
   checked = latestArrival();
-  const real = folders.get(path) ?? realPath(path);
-  folders.set(path, real);
+  const known = folders.get(path);
+  if (known) return known;
+  const remote = remoteOn(path);
+  const real = callDisk(remote, "realPath", path);
+  // A remote mount's answer may be older than the latest request.
+  if (!remote) folders.set(path, real);
   return real;
 }
 
 export function realFile(path: string): string {
-  return lstatSync(onDisk(path)).isSymbolicLink()
+  return remoteOn(path) || callDisk(undefined, "isLink", path)
     ? realPath(path)
     : join(realFolder(dirname(path)), basename(path));
 }
