@@ -1,11 +1,11 @@
 // One version of one file as a body: from memory while there is room, and else from the disk.
-import { close, closeSync, fstatSync, openSync, readSync, type Stats } from "node:fs";
+import type { Stats } from "node:fs";
 import { andThen, attempt, type Maybe } from "../http/maybe.js";
-import { onDisk } from "../http/path.js";
 import type { Holding } from "../site/file-cache.js";
 import type { FileBody, ResolvedFile } from "../site/resolved-file.js";
 import type { ServerRequest } from "../site/server-request.js";
-import { readSample } from "../system/files/content-type.js";
+import { SAMPLE } from "../system/files/content-type.js";
+import { askDisk, closeDescriptor, noteDescriptor } from "../system/files/disk.js";
 import { isSameFile } from "../system/files/identity.js";
 import { errorOf, missOf } from "../system/files/lookup.js";
 import { OPEN_CHECKED } from "../system/files/safe-open.js";
@@ -31,26 +31,18 @@ export function hold(request: ServerRequest, bytes: Buffer, holding: Holding): b
   return true;
 }
 
-const open = ({ real }: ResolvedFile): number => orStatus(() => openSync(onDisk(real), OPEN_CHECKED));
-
-function withOpen<T>(found: ResolvedFile, use: (fd: number, stats: Stats) => T): T {
-  const fd = open(found);
-  try {
-    const stats = fstatSync(fd);
-    if (!stats.isFile()) throw errorOf("missing");
-    return use(fd, stats);
-  } finally {
-    closeSync(fd);
-  }
-}
-
-function readAll(fd: number, size: number): Buffer {
-  // Not from the shared pool, where one cached file would keep its neighbours' bytes alive.
-  const bytes = Buffer.allocUnsafeSlow(size);
-  let filled = 0;
-  for (let read = 1; read > 0 && filled < size; filled += read)
-    read = readSync(fd, bytes, filled, size - filled, filled);
-  return bytes.subarray(0, filled);
+/** All of a file of at most `limit` bytes, and none of a larger one. */
+function readUpTo(
+  { real, remote }: ResolvedFile,
+  limit: number,
+): Maybe<{ bytes: Buffer; stats: Stats; after: Stats }> {
+  return andThen(
+    orStatus(() => askDisk(remote, "readFile", real, OPEN_CHECKED, limit)),
+    (read) => {
+      if (!read.stats.isFile()) throw errorOf("missing");
+      return read;
+    },
+  );
 }
 
 function versionOf(body: FileBody["body"], etag: string, stats: Stats, current: boolean): FileBody {
@@ -66,11 +58,12 @@ function keep(found: ResolvedFile, file: FileBody): FileBody {
 }
 
 /** `undefined` if the file has grown, and is no longer small. */
-function smallBody(found: ResolvedFile): FileBody | undefined {
-  return withOpen(found, (fd, stats) => {
+function smallBody(found: ResolvedFile): Maybe<FileBody | undefined> {
+  return andThen(readUpTo(found, LARGEST_SMALL), ({ bytes, stats, after }) => {
     if (stats.size > LARGEST_SMALL) return undefined;
-    const body = readAll(fd, stats.size);
-    const file = versionOf(body, contentTag(body), stats, isSameFile(fstatSync(fd), found.stats));
+    // Another request may have read it meanwhile.
+    if (found.derived.body) return found.derived.body;
+    const file = versionOf(bytes, contentTag(bytes), stats, isSameFile(after, found.stats));
     return file.current ? keep(found, file) : file;
   });
 }
@@ -110,14 +103,19 @@ function heldBody(request: ServerRequest, found: ResolvedFile): Maybe<FileBody |
 }
 
 /** The file is closed when the request ends. */
-function openBody(request: ServerRequest, found: ResolvedFile, hash: string | undefined): FileBody {
-  const fd = open(found);
-  request.defer(() => close(fd, () => {}));
-  const stats = fstatSync(fd);
-  if (!stats.isFile()) throw errorOf("missing");
-  const current = isSameFile(stats, found.stats);
-  const etag = (current && hash) || statsTag(stats);
-  return versionOf({ file: fd, offset: 0, length: stats.size }, etag, stats, current);
+function openBody(request: ServerRequest, found: ResolvedFile, hash: string | undefined): Maybe<FileBody> {
+  const { real, remote } = found;
+  return andThen(
+    orStatus(() => askDisk(remote, "open", real, OPEN_CHECKED)),
+    ({ fd, stats }) => {
+      noteDescriptor(fd, remote);
+      request.defer(() => closeDescriptor(fd));
+      if (!stats.isFile()) throw errorOf("missing");
+      const current = isSameFile(stats, found.stats);
+      const etag = (current && hash) || statsTag(stats);
+      return versionOf({ file: fd, offset: 0, length: stats.size }, etag, stats, current);
+    },
+  );
 }
 
 /** The hash of the version that was found, if its ETag is one. */
@@ -141,12 +139,26 @@ export function bytesOf({ real, stats, derived }: ResolvedFile): Maybe<Buffer | 
   return orStatus(() => readVersion(real, stats, Buffer.allocUnsafeSlow(stats.size)));
 }
 
-/** Reads at once: all of a file that may be held, and the start of any other. */
-export function sampleOf(_request: ServerRequest, found: ResolvedFile): { bytes: Buffer; whole: boolean } {
-  const held = found.derived.body ?? (found.stats.size <= LARGEST_SMALL ? smallBody(found) : undefined);
-  if (held) return { bytes: held.body as Buffer, whole: true };
-  const bytes = withOpen(found, (fd, { size }) => (size > LARGEST_HELD ? undefined : readAll(fd, size)));
-  return bytes ? { bytes, whole: true } : { bytes: orStatus(() => readSample(found.real)), whole: false };
+/** The start of a file. */
+export function startOf({ real, remote }: ResolvedFile): Maybe<{ bytes: Buffer; whole: boolean }> {
+  return andThen(
+    orStatus(() => askDisk(remote, "readFile", real, OPEN_CHECKED, 0, SAMPLE)),
+    ({ bytes }) => ({ bytes, whole: false }),
+  );
+}
+
+/** All of a file that may be held, and the start of any other. */
+export function sampleOf(
+  _request: ServerRequest,
+  found: ResolvedFile,
+): Maybe<{ bytes: Buffer; whole: boolean }> {
+  const small = found.derived.body ?? (found.stats.size <= LARGEST_SMALL ? smallBody(found) : undefined);
+  return andThen(small, (held) => {
+    if (held) return { bytes: held.body as Buffer, whole: true };
+    return andThen(readUpTo(found, LARGEST_HELD), ({ bytes, stats }) =>
+      stats.size > LARGEST_HELD ? startOf(found) : { bytes, whole: true },
+    );
+  });
 }
 
 /** Makes something from a file once for each version of it. `weigh` gives the memory that the result takes. */

@@ -13,11 +13,12 @@ import { Reply } from "../http/reply.js";
 import type { TranslatorEntry } from "../site/model.js";
 import type { FileBody, ResolvedFile, Variants } from "../site/resolved-file.js";
 import type { ServerRequest } from "../site/server-request.js";
-import { readSample, unpackSample } from "../system/files/content-type.js";
+import { unpackSample } from "../system/files/content-type.js";
+import { withDisk } from "../system/files/disk.js";
 import { isReadable } from "../system/files/lookup.js";
 import { copyOfSlice } from "../system/files/slices.js";
 import { compressedFile, compressedPage } from "./compressed.js";
-import { fileBody, hold, LARGEST_SMALL, orStatus, sampleOf } from "./file-body.js";
+import { fileBody, hold, LARGEST_SMALL, orStatus, sampleOf, startOf } from "./file-body.js";
 import { translatedPage, translatorOf } from "./translate.js";
 import { hasWeakDate, LARGEST_HELD, scanOf } from "./validators.js";
 
@@ -41,16 +42,14 @@ function siblingOf(request: ServerRequest, found: ResolvedFile, coding: Coding):
 function typeOf(request: ServerRequest, found: ResolvedFile, name: string, encoded: boolean): Maybe<string> {
   const { types } = request.app;
   const { size } = found.stats;
-  const { bytes, whole } =
-    size <= LARGEST_SMALL
-      ? sampleOf(request, found)
-      : { bytes: orStatus(() => readSample(found.real)), whole: false };
-  const type = types.label(name, encoded ? unpackSample(bytes) : bytes, whole && !encoded);
-  if (whole || encoded || size > LARGEST_HELD) return type;
-  // The start of a text does not show that the rest is UTF-8 too.
-  const bare = types.of(name, bytes);
-  if (type === bare) return type;
-  return orStatus(() => andThen(scanOf(request, found), (scan) => (scan?.utf8 === false ? bare : type)));
+  return andThen(size <= LARGEST_SMALL ? sampleOf(request, found) : startOf(found), ({ bytes, whole }) => {
+    const type = types.label(name, encoded ? unpackSample(bytes) : bytes, whole && !encoded);
+    if (whole || encoded || size > LARGEST_HELD) return type;
+    // The start of a text does not show that the rest is UTF-8 too.
+    const bare = types.of(name, bytes);
+    if (type === bare) return type;
+    return orStatus(() => andThen(scanOf(request, found), (scan) => (scan?.utf8 === false ? bare : type)));
+  });
 }
 
 /** The fields that say what a file's bytes are. `name` leaves out a suffix that `encoding` accounts for. */
@@ -152,28 +151,49 @@ function translated(
   });
 }
 
+/** Sends the first of `codings` that has a sibling, else the best one that can be made, else the file as it is. */
+function sendEncoded(
+  request: ServerRequest,
+  found: ResolvedFile,
+  variants: Variants,
+  codings: readonly Coding[],
+  siblings = variants.siblings,
+): Maybe<Reply> {
+  const { headers } = request;
+  const { fields } = variants;
+  const coding = codings.find((each) => siblings.includes(each));
+  if (coding) {
+    return andThen(
+      withDisk(() => siblingOf(request, found, coding)),
+      (sibling) =>
+        sibling
+          ? fileReply(request, sibling, { ...fields, "content-encoding": coding })
+          : sendEncoded(
+              request,
+              found,
+              variants,
+              codings,
+              siblings.filter((each) => each !== coding),
+            ),
+    );
+  }
+  const [best] = codings;
+  // A range is of the bytes that the client has begun to fetch, which only If-Range can show to be compressed.
+  const resumes = best && (!headers.range || headers["if-range"]?.endsWith(`-${best}"`));
+  if (!variants.compressible || !resumes) return plainReply(request, found, variants);
+  return andThen(compressedFile(request, found, best, fields), (reply) =>
+    reply ? unlessWeakDate(request, found, reply) : plainReply(request, found, variants),
+  );
+}
+
 function sendVariant(request: ServerRequest, found: ResolvedFile, variants: Variants): Maybe<Reply> {
   const { headers } = request;
   if (variants.translator && listsHtml(headers) && !request.query.has("raw")) {
     return translated(request, found, variants, variants.translator);
   }
-  if (variants.vary && headers["accept-encoding"]) {
-    const { fields, siblings } = variants;
-    const codings = acceptedCodings(headers["accept-encoding"]);
-    for (const coding of codings) {
-      const sibling = siblings.includes(coding) && siblingOf(request, found, coding);
-      if (sibling) return fileReply(request, sibling, { ...fields, "content-encoding": coding });
-    }
-    const [best] = codings;
-    // A range is of the bytes that the client has begun to fetch, which only If-Range can show to be compressed.
-    const resumes = best && (!headers.range || headers["if-range"]?.endsWith(`-${best}"`));
-    if (variants.compressible && resumes) {
-      return andThen(compressedFile(request, found, best, fields), (reply) =>
-        reply ? unlessWeakDate(request, found, reply) : plainReply(request, found, variants),
-      );
-    }
-  }
-  return plainReply(request, found, variants);
+  return variants.vary && headers["accept-encoding"]
+    ? sendEncoded(request, found, variants, acceptedCodings(headers["accept-encoding"]))
+    : plainReply(request, found, variants);
 }
 
 export function sendFile(request: ServerRequest, found: ResolvedFile): Maybe<Reply> {
@@ -189,10 +209,15 @@ function sendFirst(request: ServerRequest, found: ResolvedFile, compress: boolea
   const { inner, encoding } = found.tree.options.labelEncodings
     ? request.app.types.peel(name)
     : { inner: name, encoding: undefined };
-  return andThen(describe(request, found, inner, encoding), (fields) => {
-    found.variants = variantsOf(request, found, compress, fields);
-    return sendVariant(request, found, found.variants);
-  });
+  return andThen(describe(request, found, inner, encoding), (fields) =>
+    andThen(
+      withDisk(() => variantsOf(request, found, compress, fields)),
+      (variants) => {
+        found.variants = variants;
+        return sendVariant(request, found, variants);
+      },
+    ),
+  );
 }
 
 function unpacked({ body, etag, modified }: FileBody, fields: FieldsInit): Reply {

@@ -40,7 +40,7 @@ async function render(
   const read = async (): Promise<SourceDocument> => {
     let bytes = await bytesOf(found);
     if (!bytes || !hash) {
-      bytes = sampleOf(request, found).bytes;
+      bytes = (await sampleOf(request, found)).bytes;
       hash = contentTag(bytes);
     }
     return { name: displayName(basename(found.name)), bytes };

@@ -13,6 +13,7 @@ import type { Runtime } from "../site/runtime.js";
 import { Tasks } from "../site/tasks.js";
 import { ContentTypes } from "../system/files/content-type.js";
 import { eventualPath } from "../system/files/lookup.js";
+import { remoteOn } from "../system/files/mount-table.js";
 import { configureProcess } from "../system/process/settings.js";
 import { assembleSite, type Creation, type Isolator } from "./assemble.js";
 import type { Modules } from "./modules.js";
@@ -50,7 +51,10 @@ function hideSecrets({ config, protectedPaths, defaultSite, hosts }: App, source
     .flatMap((site) => [site.root, ...site.mounts.map((mount) => mount.root)])
     .filter((root) => root !== undefined);
   const codeFolders = config.handlerPath.filter(
-    (folder) => !roots.some((root) => isWithin(eventualPath(folder), eventualPath(root))),
+    (folder) =>
+      !roots.some(
+        (root) => remoteOn(folder) === remoteOn(root) && isWithin(eventualPath(folder), eventualPath(root)),
+      ),
   );
   const secrets = [
     config.file,

@@ -20,7 +20,7 @@ export interface Overrides {
 }
 
 export const BINARY = "application/octet-stream";
-const SAMPLE = 4096;
+export const SAMPLE = 4096;
 
 /** Suffixes that name source code as often as they name a video, so the content decides. */
 const AMBIGUOUS = new Set([".ts", ".mts", ".cts"]);
@@ -36,7 +36,7 @@ function registered(suffix: string): string | undefined {
   return Object.hasOwn(MEDIA_TYPES, suffix.slice(1)) ? MEDIA_TYPES[suffix.slice(1)] : undefined;
 }
 
-export function readSample(path: string): Buffer {
+function readSample(path: string): Buffer {
   const fd = openSync(onDisk(path), constants.O_RDONLY | constants.O_NONBLOCK);
   try {
     const sample = Buffer.allocUnsafe(SAMPLE);

@@ -1,8 +1,9 @@
-import { closeSync, constants, fstatSync, openSync, readFileSync, type Stats, statSync } from "node:fs";
+import type { Stats } from "node:fs";
 import { LRUCache } from "lru-cache";
-import { onDisk } from "../../http/path.js";
 import { formatSize } from "../../text/units.js";
+import { callDisk } from "./disk.js";
 import { isSameFile, isSettled } from "./identity.js";
+import { remoteOn } from "./mount-table.js";
 
 export interface FileCacheLimits {
   /** The largest file to read, in bytes: 16 MiB unless given. */
@@ -13,15 +14,10 @@ export interface FileCacheLimits {
 
 /** Reads a regular file of at most `limit` bytes. A FIFO is refused instead of waited on. */
 export function readWhole(path: string, limit: number): { bytes: Buffer; stats: Stats } {
-  const fd = openSync(onDisk(path), constants.O_RDONLY | constants.O_NONBLOCK);
-  try {
-    const stats = fstatSync(fd);
-    if (!stats.isFile()) throw new Error(`${path} is not a regular file`);
-    if (stats.size > limit) throw new RangeError(`${path} is larger than the limit of ${formatSize(limit)}`);
-    return { bytes: readFileSync(fd), stats };
-  } finally {
-    closeSync(fd);
-  }
+  const { bytes, stats } = callDisk(remoteOn(path), "readRegular", path, limit);
+  if (!stats.isFile()) throw new Error(`${path} is not a regular file`);
+  if (stats.size > limit) throw new RangeError(`${path} is larger than the limit of ${formatSize(limit)}`);
+  return { bytes, stats };
 }
 
 /** Gives a reader that parses each file once, and again when it changes. Each call costs one `stat`. */
@@ -35,7 +31,8 @@ export function fileCache<T>(
   });
   return (path) => {
     const known = cache.get(path);
-    if (known && !known.recent && isSameFile(known.stats, statSync(onDisk(path)))) return known.value;
+    const now = known && !known.recent ? callDisk(remoteOn(path), "stat", path) : undefined;
+    if (known && now && isSameFile(known.stats, now)) return known.value;
     const { bytes, stats } = readWhole(path, fileSize);
     // The bytes of a file saved a moment ago are kept, since only they can tell whether it was saved again.
     const value = known?.recent?.equals(bytes) ? known.value : parse(bytes, path);

@@ -1,11 +1,11 @@
 // Reads one version of a file from start to end, while the event loop goes on.
 import { isUtf8 } from "node:buffer";
 import { createHash, type Hash } from "node:crypto";
-import { closeSync, fstatSync, openSync, read, type Stats } from "node:fs";
-import { promisify } from "node:util";
-import { onDisk } from "../../http/path.js";
+import type { Stats } from "node:fs";
 import { WorkQueue } from "../../http/work-queue.js";
+import { askDisk, closeDescriptor, noteDescriptor, readInto } from "./disk.js";
 import { isSameFile } from "./identity.js";
+import { remoteAt } from "./mount-table.js";
 import { OPEN_CHECKED } from "./safe-open.js";
 
 /** What only all of a file's bytes can tell. */
@@ -14,17 +14,18 @@ export interface Scan {
   readonly utf8: boolean;
 }
 
-const readAt = promisify(read);
-
 const MIB = 2 ** 20;
 const PIECE = 512 * 1024;
 
 /** Each size has a queue and a buffer of its own, so that a small file never waits for a large one. */
-const lanes = [MIB, 8 * MIB, 64 * MIB, Number.POSITIVE_INFINITY].map((largest) => ({
-  largest,
-  queue: new WorkQueue(1),
-  buffer: undefined as Buffer | undefined,
-}));
+const newLanes = () =>
+  [MIB, 8 * MIB, 64 * MIB, Number.POSITIVE_INFINITY].map((largest) => ({
+    largest,
+    queue: new WorkQueue(1),
+    buffer: undefined as Buffer | undefined,
+  }));
+/** Nor does a file wait for those of another remote mount. */
+const lanesOn = new Map<string | undefined, ReturnType<typeof newLanes>>();
 
 const tagOf = (hash: Hash): string => `"${hash.digest("base64url").slice(0, 22)}"`;
 
@@ -38,20 +39,22 @@ async function withVersion<T>(
   stats: Stats,
   use: (fd: number) => Promise<T>,
 ): Promise<T | undefined> {
-  const fd = openSync(onDisk(path), OPEN_CHECKED);
+  const remote = remoteAt(path);
+  const { fd, stats: before } = await askDisk(remote, "open", path, OPEN_CHECKED);
+  noteDescriptor(fd, remote);
   try {
-    if (!isSameFile(fstatSync(fd), stats)) return undefined;
+    if (!isSameFile(before, stats)) return undefined;
     const result = await use(fd);
-    return isSameFile(fstatSync(fd), stats) ? result : undefined;
+    return isSameFile(await askDisk(remote, "fstat", fd), stats) ? result : undefined;
   } finally {
-    closeSync(fd);
+    closeDescriptor(fd);
   }
 }
 
 /** Whether the file had enough bytes from `position` on. */
 async function fill(fd: number, bytes: Buffer, position: number): Promise<boolean> {
   for (let filled = 0; filled < bytes.length; ) {
-    const { bytesRead } = await readAt(fd, bytes, filled, bytes.length - filled, position + filled);
+    const bytesRead = await readInto(fd, bytes.subarray(filled), bytes.length - filled, position + filled);
     if (bytesRead === 0) return false;
     filled += bytesRead;
   }
@@ -86,6 +89,9 @@ async function scan(fd: number, size: number, buffer: Buffer): Promise<Scan | un
 
 /** `undefined` means that the file is no longer the version that `stats` describes. */
 export function scanFile(path: string, stats: Stats): Promise<Scan | undefined> {
+  const point = remoteAt(path)?.point;
+  const lanes = lanesOn.get(point) ?? newLanes();
+  lanesOn.set(point, lanes);
   const lane = lanes.find(({ largest }) => stats.size <= largest) as (typeof lanes)[number];
   lane.buffer ??= Buffer.allocUnsafeSlow(PIECE);
   const { queue, buffer } = lane;

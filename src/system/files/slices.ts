@@ -1,12 +1,11 @@
-import { constants, fstatSync, read, type Stats, statSync } from "node:fs";
+import { constants, fstatSync, type Stats, statSync } from "node:fs";
 import { type FileHandle, open } from "node:fs/promises";
 import { PassThrough, type Readable } from "node:stream";
 import { promisify } from "node:util";
 import type { FileSlice } from "../../http/body.js";
 import { onDisk } from "../../http/path.js";
 import { Reply } from "../../http/reply.js";
-
-const readAt = promisify(read);
+import { readInto } from "./disk.js";
 
 const BUFFER_SIZE = 512 * 1024;
 /** There are no more large buffers than this. Other readers use small ones, so that many slow ones take little. */
@@ -39,7 +38,7 @@ export async function readSlice(
       if (!large) small ??= Buffer.allocUnsafe(Math.min(SMALL_BUFFER_SIZE, length));
       const buffer = (large ?? small) as Buffer;
       const step = Math.min(buffer.length, most, length - sent);
-      const { bytesRead } = await readAt(fd, buffer, 0, step, offset + sent);
+      const bytesRead = await readInto(fd, buffer, step, offset + sent);
       if (bytesRead === 0)
         throw new Error(`the file shrank while it was sent: ${length - sent} bytes are missing`);
       await write(buffer.subarray(0, bytesRead));
