@@ -1,6 +1,6 @@
 import { ConfigError } from "../config/problems.js";
 import type { Config } from "../config/schema.js";
-import { createLogger, logLine } from "../system/log/logger.js";
+import { createLogger, type Logger } from "../system/log/logger.js";
 import { fileOutput, type Output, streamOutput } from "../system/log/output.js";
 import { reasonOf } from "../text/errors.js";
 
@@ -12,17 +12,25 @@ export class Logs {
 
   constructor({ access, error }: Pick<Config["log"], "access" | "error">) {
     const stderr = streamOutput(process.stderr);
-    const open = (key: string, path: string, complain: (message: string) => void): Output => {
+    const open = (key: string, path: string, log: Logger): Output => {
       try {
-        return fileOutput(path, complain);
+        return fileOutput(path, log);
       } catch (cause) {
         throw new ConfigError([{ at: ["log", key], message: `cannot open ${path}: ${reasonOf(cause)}` }]);
       }
     };
-    this.errors = error ? open("error", error, (message) => stderr.write(logLine("error", message))) : stderr;
+    const onStderr = createLogger(stderr.write);
+    const warn = (message: string): void => {
+      onStderr.warn(message);
+      this.logger.warn(message);
+    };
+    // A gap in the error log is noted in that log too, once it takes lines again.
+    this.errors = error ? open("error", error, { ...onStderr, warn }) : stderr;
     try {
       this.access =
-        typeof access === "string" ? open("access", access, this.logger.error) : streamOutput(process.stdout);
+        typeof access === "string"
+          ? open("access", access, this.logger)
+          : streamOutput(process.stdout, this.logger);
     } catch (cause) {
       void this.errors.close();
       throw cause;
@@ -35,6 +43,7 @@ export class Logs {
   }
 
   async close(): Promise<void> {
+    // The access log goes first: as it is closed, it tells the error log what it dropped.
     await Promise.all([this.access.close(), this.errors.close()]);
   }
 }

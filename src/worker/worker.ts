@@ -3,8 +3,9 @@ import type { BuiltIns } from "../setup/find-module.js";
 import { keyOf } from "../setup/socket-table.js";
 import type { HiddenPath } from "../site/protected-paths.js";
 import type { Runtime } from "../site/runtime.js";
+import { DroppedLines, LOG_BACKLOG } from "../system/log/dropped-lines.js";
 import { createLogger } from "../system/log/logger.js";
-import { LOG_BACKLOG, streamOutput } from "../system/log/output.js";
+import { streamOutput } from "../system/log/output.js";
 import { Channel } from "../system/process/channel.js";
 import { residentMemory } from "../system/process/memory.js";
 import { dropPrivileges } from "../system/process/privileges.js";
@@ -27,12 +28,17 @@ export function runWorker(listenerPid: number, builtIns: BuiltIns): void {
   let single = false;
   let exiting = false;
   let backlog = 0;
+  const dropped = new DroppedLines("the access log, since the listener fell behind", log.warn);
 
   function writeAccess(lines: string): void {
-    if (backlog > LOG_BACKLOG) return;
+    if (dropped.any || backlog > LOG_BACKLOG) {
+      dropped.add(lines);
+      return;
+    }
     backlog += lines.length;
     void listener.tell("access", lines).then(() => {
       backlog -= lines.length;
+      if (backlog === 0) dropped.report();
     });
   }
 
@@ -53,7 +59,8 @@ export function runWorker(listenerPid: number, builtIns: BuiltIns): void {
     if (exiting) return;
     exiting = true;
     await server?.close();
-    await Promise.all([sendReport(), stdout.close(), stderr.close()]);
+    await sendReport();
+    await Promise.all([stdout.close(), stderr.close()]);
     process.exit(code);
   }
 

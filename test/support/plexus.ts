@@ -45,9 +45,11 @@ export const runPlexus = (args, options) => run(process.execPath, [BIN, ...args]
 /** Waits for a launched server to print its URL. */
 export async function whenListening({ child, output, exited }) {
   const urls = await new Promise((resolve, reject) => {
-    child.stdout.on("data", () => {
+    child.stdout.on("data", function look() {
       const found = [...output.stdout.matchAll(/listening on (\S+)\n/g)].map(([, url]) => url);
-      if (found.length > 0) resolve(found);
+      if (found.length === 0) return;
+      child.stdout.off("data", look);
+      resolve(found);
     });
     exited.then(
       (code) => setTimeout(() => reject(new Error(`exited with ${code}: ${output.stderr}`)), 50),

@@ -1,10 +1,11 @@
-import { once } from "node:events";
-import { closeSync, mkdirSync, openSync } from "node:fs";
+import { closeSync, fstatSync, mkdirSync, openSync, statSync } from "node:fs";
 import { dirname } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
-import sonic from "sonic-boom";
-import { reasonOf } from "../../text/errors.js";
+import { codeOf } from "../../text/errors.js";
 import { unblockPipe } from "../process/node-internals.js";
+import { DroppedLines, LOG_BACKLOG } from "./dropped-lines.js";
+import { LogFile } from "./log-file.js";
+import { createLogger, type Logger } from "./logger.js";
 
 /** Where a log's lines go. Nothing that happens to it stops the server. */
 export interface Output {
@@ -14,21 +15,39 @@ export interface Output {
   close(): Promise<void>;
 }
 
-/** How much may wait for a slow reader or a full disk. Past this, lines are dropped. */
-export const LOG_BACKLOG = 8 * 2 ** 20;
+type StandardStream = NodeJS.WriteStream & { readonly fd?: number };
 
 const ignore = (): void => {};
 
-export function streamOutput(stream: NodeJS.WriteStream): Output {
+/** Standard output or error. `log` hears of trouble; unless it is given, standard error does. */
+export function streamOutput(
+  stream: StandardStream,
+  log: Logger = createLogger((lines) => void process.stderr.write(lines, ignore)),
+): Output {
   stream.off("error", ignore).on("error", ignore);
+  const name = stream === process.stderr ? "standard error" : "standard output";
+  // Node's own stream for a file forgets whatever the disk did not take.
+  if (stream.fd !== undefined && fstatSync(stream.fd).isFile()) {
+    const file = new LogFile(stream.fd, name, log);
+    return { write: (lines) => file.write(lines), reopen: ignore, close: async () => file.finish() };
+  }
+  const dropped = new DroppedLines(name, log.warn);
   return {
     write(lines) {
-      if (!stream.writable || stream.writableLength >= LOG_BACKLOG) return;
+      if (!stream.writable) return;
+      // Dropping goes on until the reader has caught up, so that there is one gap and one report of it.
+      if (dropped.any || stream.writableLength >= LOG_BACKLOG) {
+        if (!dropped.any) stream.once("drain", dropped.report);
+        dropped.add(lines);
+        return;
+      }
       unblockPipe(stream);
       stream.write(lines);
     },
     reopen: ignore,
     async close() {
+      stream.off("drain", dropped.report);
+      dropped.report();
       if (!stream.writable || stream.writableLength === 0) return;
       const flushed = new Promise((resolve) => stream.write("", resolve));
       await Promise.race([flushed, delay(2000, undefined, { ref: false })]);
@@ -36,42 +55,51 @@ export function streamOutput(stream: NodeJS.WriteStream): Output {
   };
 }
 
-/** Appends to a file, and throws if it cannot be opened. `complain` hears of trouble at most once a minute. */
-export function fileOutput(path: string, complain: (message: string) => void): Output {
-  let complained = 0;
-  const report = (error: unknown): void => {
-    if (Date.now() - complained < 60_000) return;
-    complained = Date.now();
-    complain(`cannot write the log ${path}: ${reasonOf(error)}. Serving goes on.`);
-  };
-  const open = (): sonic.SonicBoom => {
-    mkdirSync(dirname(path), { recursive: true });
-    closeSync(openSync(path, "a", 0o640));
-    return new sonic.SonicBoom({ dest: path, sync: true, maxLength: LOG_BACKLOG }).on("error", report);
-  };
-  const shut = async (old: sonic.SonicBoom): Promise<void> => {
-    const closed = once(old, "close").catch(ignore);
-    old.destroy();
-    await closed;
-  };
-  let file = open();
+/** A regular file is opened for reading too where that is allowed, to see whether its last line is whole. */
+function openLog(path: string): number {
+  mkdirSync(dirname(path), { recursive: true });
+  try {
+    if (statSync(path, { throwIfNoEntry: false })?.isFile() !== false) return openSync(path, "a+", 0o640);
+  } catch (error) {
+    if (codeOf(error) !== "EACCES") throw error;
+  }
+  return openSync(path, "a", 0o640);
+}
+
+/** A network file system may report a full disk only now. */
+function closeLog(fd: number, file: LogFile): void {
+  try {
+    closeSync(fd);
+  } catch (error) {
+    file.complain(error);
+  }
+}
+
+/** Appends to a file, and throws if it cannot be opened. `log` hears of later trouble. */
+export function fileOutput(path: string, log: Logger): Output {
+  let fd = openLog(path);
   let closed = false;
+  const file = new LogFile(fd, path, log);
   return {
     write(lines) {
       if (!closed) file.write(lines);
     },
     reopen() {
+      if (closed) return;
       try {
-        const old = file;
-        file = open();
-        void shut(old);
+        const old = fd;
+        fd = openLog(path);
+        file.switchTo(fd);
+        closeLog(old, file);
       } catch (error) {
-        report(error);
+        file.complain(error);
       }
     },
-    close() {
+    async close() {
+      if (closed) return;
       closed = true;
-      return shut(file);
+      file.finish();
+      closeLog(fd, file);
     },
   };
 }
