@@ -55,7 +55,7 @@ export function passwordFile<T>(file: string, log: Logger, parse: (text: string,
   const read = fileCache(load, { fileSize: LARGEST_PASSWORD_FILE });
   const unreadable = (error: unknown): Error => {
     const cure = (error as NodeJS.ErrnoException).code === "ENOENT" ? '. Make it with "plexus passwd"' : "";
-    return new Error(`cannot read the password file ${file}: ${reasonOf(error)}${cure}`);
+    return new Error(`cannot read the password file ${file}: ${reasonOf(error)}${cure}`, { cause: error });
   };
 
   try {

@@ -7,7 +7,7 @@ import { Reply } from "../http/reply.js";
 import { ClientGone, type ServerRequest } from "../site/server-request.js";
 import { fileCache } from "../system/files/file-cache.js";
 import { decodeText } from "../text/decode.js";
-import { codeOf, reasonOf } from "../text/errors.js";
+import { reasonOf, transientCode } from "../text/errors.js";
 import { withRouteFields } from "./filters.js";
 
 /** Stands for the reply to a client that has left. It is logged and never sent. */
@@ -32,11 +32,15 @@ function standardPage({ status, message }: HttpError): Html {
 }
 
 function toHttpError(error: unknown): HttpError {
-  if (error instanceof HttpError) return error;
-  if (codeOf(error) === "EMFILE" || codeOf(error) === "ENFILE") {
+  if (error instanceof HttpError && error.status !== 500) return error;
+  const code = transientCode(error);
+  const headers = { "retry-after": 1 };
+  if (code === "EMFILE" || code === "ENFILE") {
     const cause = "out of file descriptors: raise the limit (ulimit -n), or lower limits.connections";
-    return new HttpError(503, "The server is too busy.", { headers: { "retry-after": 1 }, cause });
+    return new HttpError(503, "The server is too busy.", { headers, cause });
   }
+  if (code) return new HttpError(503, "The server cannot do this at the moment.", { headers, cause: error });
+  if (error instanceof HttpError) return error;
   return new HttpError(500, "Something went wrong on the server.", { cause: error ?? String(error) });
 }
 

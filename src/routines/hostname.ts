@@ -1,6 +1,8 @@
 import { Resolver } from "node:dns/promises";
 import { isIP } from "node:net";
 import { LRUCache } from "lru-cache";
+import { checkSpareDescriptors } from "../system/process/descriptors.js";
+import { transientCode } from "../text/errors.js";
 
 /** Whoever owns an address writes its PTR records, so only so many are tried, and only those that are names. */
 const MOST_NAMES = 4;
@@ -16,6 +18,8 @@ function pointerName(bytes: number[]): string {
 
 async function confirmedName(resolver: Resolver, address: string): Promise<string | undefined> {
   const { default: ipaddr } = await import("ipaddr.js");
+  // The resolver reports a want of sockets as it does a server that refuses.
+  checkSpareDescriptors();
   const bytes = ipaddr.process(address.replace(/%.*/, "")).toByteArray();
   const isSame = (other: string): boolean => ipaddr.parse(other).toByteArray().join() === bytes.join();
   const names = await resolver.resolvePtr(pointerName(bytes));
@@ -28,17 +32,21 @@ async function confirmedName(resolver: Resolver, address: string): Promise<strin
   return Promise.any(candidates.map(confirm));
 }
 
+/** Rejects only for a passing fault of this process. */
 function lookUp(address: string, servers: readonly string[], timeout: number): Promise<string | undefined> {
   const resolver = new Resolver({ timeout: Math.ceil(timeout / 4), tries: 3 });
   if (servers.length > 0) resolver.setServers(servers);
-  return new Promise((resolve) => {
+  return new Promise((resolve, reject) => {
     const finish = (name?: string): void => {
       clearTimeout(deadline);
       resolver.cancel();
       resolve(name);
     };
     const deadline = setTimeout(finish, timeout);
-    confirmedName(resolver, address).then(finish, () => finish());
+    confirmedName(resolver, address).then(finish, (error) => {
+      if (transientCode(error)) reject(error);
+      finish();
+    });
   });
 }
 
@@ -55,7 +63,7 @@ export async function hostname(
   const key = [address, timeout, ...servers].join(" ");
   let answer = answers.get(key);
   if (!answer) {
-    answer = lookUp(address, servers, timeout);
+    answer = lookUp(address, servers, timeout).catch(() => void answers.delete(key));
     answers.set(key, answer);
   }
   return (await answer) ?? address;

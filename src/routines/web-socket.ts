@@ -27,6 +27,10 @@ const INTERNAL_ERROR = 1011;
 /** How long a peer has to answer a close frame, so that a dead one cannot hold up a drain. */
 const CLOSE_TIMEOUT = 5000;
 
+/** For when `ws` cannot be loaded, by which time the connection has been taken over. */
+const UNAVAILABLE =
+  "HTTP/1.1 503 Service Unavailable\r\nRetry-After: 1\r\nContent-Length: 0\r\nConnection: close\r\n\r\n";
+
 /** RFC 6455 §4.2.1. `ws` checks the key and the version. */
 function isHandshake({ method, httpVersion, headers }: HttpRequest): boolean {
   return (
@@ -102,7 +106,10 @@ export function webSocket(
 
   return Reply.takeOver(async (connection, head) => {
     connection.on("error", () => connection.destroy());
-    const { WebSocketServer } = await import("ws");
+    const { WebSocketServer } = await import("ws").catch(async (error) => {
+      await new Promise<void>((resolve) => connection.end(UNAVAILABLE, resolve));
+      throw error;
+    });
     const settings = {
       noServer: true,
       clientTracking: false,

@@ -1,6 +1,7 @@
 // Record locks on the file itself. They belong to the open file, so closing it, or dying, releases them.
 import { constants, type FileHandle, open, stat } from "node:fs/promises";
 import { createRequire } from "node:module";
+import { checkSpareDescriptors } from "../process/descriptors.js";
 import { type Claim, ignoring, poll, type Release } from "./backend.js";
 
 interface NativeLocks {
@@ -18,6 +19,7 @@ function loadNative(): NativeLocks {
   // There the library locks whole files only, which leaves no room for the turnstile.
   if (process.platform === "darwin")
     throw new Error("locking: fcntl is not available on macOS. Use locking: lockfile.");
+  checkSpareDescriptors();
   try {
     return createRequire(import.meta.url)("fs-native-extensions");
   } catch (cause) {
