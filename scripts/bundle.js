@@ -9,7 +9,8 @@ import { noticesFor } from "./notices.js";
 const require = createRequire(import.meta.url);
 const LIB = resolve("dist/lib");
 const JITI = resolve("node_modules/jiti/lib/jiti.cjs");
-const BABEL = "babel.chunk.cjs";
+const BABEL = resolve("node_modules/jiti/dist/babel.cjs");
+const COMPILER = "compiler.chunk.cjs";
 
 const startable = ["src", "handlers", "translators"]
   .flatMap((folder) => readdirSync(folder, { recursive: true }).map((name) => join(folder, name)))
@@ -24,7 +25,7 @@ const lighterLibraries = {
     handler(id, importer) {
       if (id === "mime-types") return "\0mime-types";
       // The compiler stays out of jiti's own file, since most processes are handed compiled code.
-      return importer === JITI ? { id: `./${BABEL}`, external: true } : null;
+      return importer === JITI ? { id: `./${COMPILER}`, external: true } : null;
     },
   },
   load: {
@@ -42,10 +43,25 @@ const lighterLibraries = {
   },
 };
 
+/** jiti's Babel has both kinds of decorator, but always asks for the legacy kind, with its parameter decorators. */
+const standardDecorators = {
+  name: "standard-decorators",
+  load: {
+    filter: { id: BABEL },
+    handler(id) {
+      const source = readFileSync(id, "utf8");
+      const legacy = "c.plugins.unshift([h],[t.A,{legacy:!0}]),c.plugins.push(u(),s.A)";
+      if (!source.includes(legacy)) throw new Error("jiti has changed how it compiles decorators");
+      const standard = 'c.plugins.unshift(r.decorators,[t.A,{version:"2023-11"}]),c.plugins.push(s.A)';
+      return source.replace(legacy, `r.decorators?(${standard}):(${legacy})`);
+    },
+  },
+};
+
 const options = {
   platform: "node",
   tsconfig: false,
-  resolve: { alias: { "plexus-server": resolve("src/index.ts"), jiti: JITI } },
+  resolve: { alias: { "plexus-server": resolve("src/index.ts"), jiti: JITI, "jiti-babel": BABEL } },
   // Optional native speed-ups of `ws`.
   external: ["bufferutil", "utf-8-validate"],
   transform: { target: "node20" },
@@ -63,9 +79,9 @@ const { output } = await build({
     ...Object.fromEntries(startable),
     index: "src/index.ts",
     cli: "src/cli/main.ts",
-    babel: resolve(JITI, "../../dist/babel.cjs"),
+    compiler: "src/setup/loader/compiler.ts",
   },
-  plugins: [lighterLibraries],
+  plugins: [lighterLibraries, standardDecorators],
   // Or code that others share could be put into the entry of a thread, whose start they would then run.
   preserveEntrySignatures: "strict",
   output: {

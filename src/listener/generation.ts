@@ -1,6 +1,6 @@
 import { setTimeout as delay } from "node:timers/promises";
 import { ConfigError, describeProblem, type Problem } from "../config/problems.js";
-import { CompiledCode } from "../setup/compiled-code.js";
+import { CompiledCode, dependsOnTsconfig } from "../setup/compiled-code.js";
 import type { CheckedConfig } from "../setup/mount-keys.js";
 import type { Binding } from "../setup/socket-table.js";
 import { ProtectedPaths } from "../site/protected-paths.js";
@@ -53,7 +53,9 @@ export class Generation {
     this.#pems = pems;
     this.keys = new Set(bindings.map(({ key }) => key));
     const files = previous ? previous.#compiled.files : [];
-    this.#compiled = new CompiledCode(files.filter(({ path }) => previous?.watched.has(path)));
+    this.#compiled = new CompiledCode(
+      files.filter(({ path, source }) => previous?.watched.has(path) && !dependsOnTsconfig(source)),
+    );
     this.#protectedPaths.onHide((hidden) => {
       for (const worker of this.#workers) void worker.calls.tell("hide", hidden);
     });

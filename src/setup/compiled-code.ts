@@ -7,6 +7,9 @@ export interface CompiledFile {
   readonly code: string;
 }
 
+/** Whether a tsconfig.json has a say in how this source is compiled: it may have a decorator. */
+export const dependsOnTsconfig = (source: string): boolean => /(?<![\w"'`]|\* ?)@[\p{L}_$(]/u.test(source);
+
 /**
  * A process hands these to those that it starts, so that they need no compiler. Nothing is kept on disk, where
  * another user might change it.

@@ -2,7 +2,7 @@ import type { Config } from "../config/schema.js";
 import { messageOf } from "../text/errors.js";
 import type { CompiledCode } from "./compiled-code.js";
 import { type BuiltIns, type Exports, findModule, type ModuleFile, moduleAt } from "./find-module.js";
-import type { UserModules } from "./user-modules.js";
+import type { UserModules } from "./loader/user-modules.js";
 
 /** The first line of why a module failed, with the place in it if the error gives one. */
 function loadFailure(path: string, error: unknown): Error {
@@ -60,7 +60,10 @@ export class Modules {
 
   async #import(path: string): Promise<Exports> {
     if (!moduleAt(path)) throw new Error(`there is no TypeScript or JavaScript file at ${path}`);
-    const [{ UserModules }, api] = await Promise.all([import("./user-modules.js"), this.#builtIns.api()]);
+    const [{ UserModules }, api] = await Promise.all([
+      import("./loader/user-modules.js"),
+      this.#builtIns.api(),
+    ]);
     this.#user ??= new UserModules(api, this.compiled);
     return this.#user.import(path).catch((error) => {
       throw loadFailure(path, error);

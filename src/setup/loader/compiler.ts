@@ -1,0 +1,39 @@
+// The bundle puts this in the place of jiti's compiler, which is loaded only when a file has to be compiled.
+import { dirname } from "node:path";
+import { getTsconfig } from "get-tsconfig";
+import type { TransformOptions, TransformResult } from "jiti";
+import transform from "jiti-babel";
+import { transientCode } from "../../text/errors.js";
+import { dependsOnTsconfig } from "../compiled-code.js";
+import { importsPlugin, legacyDecoratorsPlugin, standardDecoratorsPlugin } from "./babel-plugins.js";
+
+function asksForLegacyDecorators({ filename = "", source }: TransformOptions): boolean {
+  if (!dependsOnTsconfig(source)) return false;
+  // Only legacy decorators come with the types that this package reads.
+  if (/["']reflect-metadata["']/.test(source)) return true;
+  try {
+    return getTsconfig(dirname(filename))?.config.compilerOptions?.experimentalDecorators === true;
+  } catch (error) {
+    if (transientCode(error)) throw error;
+    // A tsconfig.json may well extend a package that is installed only for development.
+    return false;
+  }
+}
+
+export default function compile(given: TransformOptions): TransformResult {
+  const attempt = (plugins: unknown[], decorators?: unknown): TransformResult =>
+    transform({
+      ...given,
+      // `require` gives a CommonJS module as it is, so code that is compiled to use it must make the default export.
+      interopDefault: !given.async,
+      babel: { ...given.babel, plugins: [importsPlugin, ...plugins] },
+      decorators,
+    });
+  if (!given.ts) return attempt([]);
+  if (asksForLegacyDecorators(given)) return attempt([legacyDecoratorsPlugin]);
+  const standard = attempt([], standardDecoratorsPlugin);
+  if (!standard.error) return standard;
+  // Only the legacy kind can decorate a parameter.
+  const legacy = attempt([legacyDecoratorsPlugin]);
+  return legacy.error ? standard : legacy;
+}
