@@ -2,7 +2,8 @@ import { createRequire } from "node:module";
 import { Command } from "commander";
 import { type Flags, subjectOf } from "../config/subject.js";
 import { streamOutput } from "../system/log/output.js";
-import { messageOf } from "../text/errors.js";
+import { adviceOnLimits } from "../system/process/descriptors.js";
+import { codeOf, messageOf } from "../text/errors.js";
 import type { ServeFlags } from "./serve-command.js";
 
 const { version } = createRequire(import.meta.url)("plexus-server/package.json") as { version: string };
@@ -89,7 +90,7 @@ export async function runCommand(): Promise<never> {
   try {
     await createProgram().parseAsync();
   } catch (error) {
-    stderr.write(`${messageOf(error)}\n`);
+    stderr.write(`${messageOf(error)}${codeOf(error) === "EMFILE" ? adviceOnLimits(error) : ""}\n`);
     code = 1;
   }
   await Promise.all([stdout.close(), stderr.close()]);

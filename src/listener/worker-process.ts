@@ -1,11 +1,12 @@
 import { type ChildProcess, fork } from "node:child_process";
+import { EventEmitter } from "node:events";
 import type { Readable } from "node:stream";
 import { setTimeout as delay } from "node:timers/promises";
 import { type Problem, refuse } from "../config/problems.js";
 import type { Binding } from "../setup/socket-table.js";
 import { entryFile } from "../system/entries.js";
 import { Channel } from "../system/process/channel.js";
-import { descriptorLimit } from "../system/process/descriptors.js";
+import { adviceOnLimits, descriptorLimit } from "../system/process/descriptors.js";
 import { killGroups } from "../system/process/groups.js";
 import { Monitor } from "../system/process/monitor.js";
 import { workingFolder } from "../system/process/working-folder.js";
@@ -41,6 +42,26 @@ function withCopies(bindings: readonly Binding[]): Binding[] {
   return bindings.flatMap((binding) => Array(binding.owner[0] === "listen" ? copies : 1).fill(binding));
 }
 
+/** A fork that fails gives a stand-in, which only emits the error: Node's own has no pid, so `kill` would hit our group. */
+function forkWorker(): ChildProcess {
+  const failed = Object.assign(new EventEmitter(), { connected: false, kill: () => false });
+  const fail = (error: unknown): void => void failed.emit("error", error);
+  try {
+    const child = fork(entryFile("worker-main"), [String(process.pid)], {
+      cwd: workingFolder(),
+      stdio: ["ignore", "pipe", "pipe", "ipc"],
+      serialization: "advanced",
+      // Out of the terminal's reach: Ctrl-C is for the listener, which drains its workers.
+      detached: true,
+    });
+    if (child.pid !== undefined) return child;
+    child.on("error", fail);
+  } catch (error) {
+    process.nextTick(fail, error);
+  }
+  return failed as unknown as ChildProcess;
+}
+
 export interface WorkerOutput {
   stdout(lines: string): void;
   stderr(lines: string): void;
@@ -67,19 +88,13 @@ export class WorkerProcess {
   readonly #child: ChildProcess;
 
   constructor(output: WorkerOutput) {
-    const child = fork(entryFile("worker-main"), [String(process.pid)], {
-      cwd: workingFolder(),
-      stdio: ["ignore", "pipe", "pipe", "ipc"],
-      serialization: "advanced",
-      // Out of the terminal's reach: Ctrl-C is for the listener, which drains its workers.
-      detached: true,
-    });
+    const child = forkWorker();
     this.#child = child;
     relayLines(child.stdout, output.stdout);
     relayLines(child.stderr, output.stderr);
     this.calls = new Channel(child, this.answers);
     this.ended = new Promise((resolve) => {
-      child.on("error", (error) => resolve(`could not run: ${error.message}`));
+      child.on("error", (error) => resolve(`could not run: ${error.message}${adviceOnLimits(error)}`));
       child.on("exit", (code, signal) => {
         killGroups(this.groups);
         const how = signal ? `was ended by ${signal}${this.#fault}` : code ? `exited with code ${code}` : "";
@@ -107,8 +122,9 @@ export class WorkerProcess {
       const ending = await Promise.race([this.ended, delay(500, undefined)]);
       this.kill();
       if (ending === undefined) throw error;
+      if (this.pid === 0) return refuse([], `a worker ${ending}`);
       const how = late ? "passed workers.startTimeout" : ending || "exited";
-      return refuse([], `a worker ${how} while it loaded the handlers`);
+      return refuse([], `a worker ${how} while it loaded the handlers${adviceOnLimits()}`);
     } finally {
       clearTimeout(timer);
     }

@@ -13,6 +13,7 @@ export class Reaper {
   #pipe: Socket | undefined;
 
   readonly noteGroup = (pid: number, alive: boolean): void => {
+    if (pid === 0) return;
     if (alive) this.#groups.add(pid);
     else if (!this.#groups.delete(pid)) return;
     this.#pipe ??= this.#start();
@@ -26,13 +27,18 @@ export class Reaper {
   }
 
   #start(): Socket | undefined {
-    const shell = spawn("/bin/sh", ["-c", SCRIPT], {
-      cwd: "/",
-      env: {},
-      detached: true,
-      stdio: ["ignore", "ignore", "ignore", "pipe"],
-    });
-    shell.on("error", () => {}).unref();
-    return (shell.stdio?.[3] as Socket | undefined)?.on("error", () => {}).unref();
+    try {
+      const shell = spawn("/bin/sh", ["-c", SCRIPT], {
+        cwd: "/",
+        env: {},
+        detached: true,
+        stdio: ["ignore", "ignore", "ignore", "pipe"],
+      });
+      shell.on("error", () => {}).unref();
+      if (shell.pid !== undefined) return (shell.stdio[3] as Socket).on("error", () => {}).unref();
+    } catch {
+      // It is tried again with the next group.
+    }
+    return undefined;
   }
 }

@@ -84,15 +84,19 @@ export function watchCertificates(
   const paths = Object.keys(first);
   if (paths.length === 0) return () => {};
   let seen: string | undefined;
+  let failed = false;
   let current = JSON.stringify(first);
   const timer = setInterval(async () => {
     const versions = paths.map(versionOf).join();
-    if (versions === seen) return;
+    const changed = versions !== seen;
+    // What kept a file from being read may pass without a change to the file.
+    if (!changed && !failed) return;
     seen = versions;
     const problems: Problem[] = [];
     const pems = await readCertificates(config, problems, []);
-    for (const problem of problems) warn(problem);
-    if (problems.length > 0 || JSON.stringify(pems) === current) return;
+    failed = problems.length > 0;
+    if (changed) problems.forEach(warn);
+    if (failed || JSON.stringify(pems) === current) return;
     current = JSON.stringify(pems);
     renew(pems);
   }, 1000).unref();

@@ -1,7 +1,10 @@
 import { createHash, KeyObject, randomBytes, webcrypto, X509Certificate } from "node:crypto";
-import { mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { readFileSync, renameSync, writeFileSync } from "node:fs";
 import { homedir, hostname } from "node:os";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
+import { makePrivateFolder } from "../../system/files/private-folder.js";
+import { runtimeFolder } from "../../system/process/runtime-folder.js";
+import { messageOf } from "../../text/errors.js";
 import type { TlsFiles } from "./certificates.js";
 
 const DAY_MS = 86_400_000;
@@ -41,22 +44,44 @@ async function generate(names: string[]): Promise<{ cert: string; key: string }>
   return { cert: `${certificate.toString("pem")}\n`, key: key.toString() };
 }
 
-/** A certificate for this machine and `hosts`, kept in the user's state folder so that a browser asks only once. */
+function stateFolder(): string {
+  const { XDG_STATE_HOME } = process.env;
+  if (XDG_STATE_HOME) return join(XDG_STATE_HOME, "plexus");
+  const home = homedir();
+  if (home === "") throw new Error("there is no home folder");
+  return join(home, ".local/state/plexus");
+}
+
+/** Gives the file that has both the certificate and its key, so that two servers that start at once cannot mix theirs. */
+async function keepAt(stem: string, names: string[]): Promise<string> {
+  const both = `${stem}.key`;
+  if (isUsable(both)) return both;
+  makePrivateFolder(dirname(stem));
+  const { cert, key } = await generate(names);
+  writeFileSync(`${both}.${process.pid}`, cert + key, { mode: 0o600 });
+  renameSync(`${both}.${process.pid}`, both);
+  writeFileSync(`${stem}.pem`, cert);
+  return both;
+}
+
+/**
+ * A certificate for this machine and `hosts`, kept in the user's state folder so that a browser asks only once.
+ * Where that cannot be written, it is kept among the temporary files.
+ */
 export async function selfSigned(hosts: string[]): Promise<TlsFiles> {
   const names = [...new Set(["localhost", hostname(), ...hosts].map((name) => name.toLowerCase()))].sort();
-  const folder = join(process.env.XDG_STATE_HOME || join(homedir(), ".local/state"), "plexus");
-  const stem = join(
-    folder,
-    `self-signed-${createHash("sha256").update(names.join()).digest("hex").slice(0, 8)}`,
-  );
-  // The certificate is in one file with its key, so that two servers that start at once cannot mix theirs.
-  const both = `${stem}.key`;
-  if (!isUsable(both)) {
-    const { cert, key } = await generate(names);
-    mkdirSync(folder, { recursive: true, mode: 0o700 });
-    writeFileSync(`${both}.${process.pid}`, cert + key, { mode: 0o600 });
-    renameSync(`${both}.${process.pid}`, both);
-    writeFileSync(`${stem}.pem`, cert);
+  const name = `self-signed-${createHash("sha256").update(names.join()).digest("hex").slice(0, 8)}`;
+  const failures: string[] = [];
+  // The dot keeps the keys out of a site whose root is the temporary folder.
+  for (const folder of [stateFolder, () => join(runtimeFolder(), ".tls")]) {
+    try {
+      const both = await keepAt(join(folder(), name), names);
+      return { cert: both, key: both };
+    } catch (error) {
+      failures.push(messageOf(error));
+    }
   }
-  return { cert: both, key: both };
+  throw new Error(
+    `there is nowhere to keep a self-signed certificate. Set XDG_STATE_HOME to a folder that this user can write (${failures.join("; ")})`,
+  );
 }
