@@ -17,6 +17,7 @@ export { askDisk, withDisk } from "./system/files/disk.js";
 export { isDiskFailure } from "./system/files/disk-errors.js";
 export { type Miss, missOf } from "./system/files/lookup.js";
 export { remoteOn } from "./system/files/mount-table.js";
+export { transientCode } from "./text/errors.js";
 export type { BuiltInContext };
 
 export async function exclusionOf(patterns: readonly string[]): Promise<Exclusion | undefined> {

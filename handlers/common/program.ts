@@ -1,6 +1,7 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { Readable } from "node:stream";
 import { HttpError, type MountContext } from "plexus-server";
+import { transientCode } from "../../src/internal.js";
 import { logLines } from "./log-lines.js";
 import { ProcessGroup } from "./process-group.js";
 import { ProgramInput } from "./program-input.js";
@@ -63,7 +64,8 @@ export class Program {
     );
     this.#child.on("exit", () => this.#onExit());
     this.#child.on("error", (error) => {
-      this.stop(programFailed(name, `did not start (${error.message}); check its mode and its #! line`));
+      const fault = `did not start (${error.message}); check its mode and its #! line`;
+      this.stop(transientCode(error) ? error : programFailed(name, fault));
       this.#onExit();
     });
     if (this.#child.stderr) logLines(this.#child.stderr, (line) => log.warn(`${name}: ${line}`));

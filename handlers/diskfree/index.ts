@@ -1,6 +1,7 @@
 import { existsSync, realpathSync } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { defineHandler, formatSize, type Html, html } from "plexus-server";
+import { transientCode } from "../../src/internal.js";
 import { allowMethods, takeMountOnly } from "../common/single-page.js";
 import { systemPage } from "../common/system-page.js";
 import { type Mount, mountOf, parseMounts } from "./mounts.js";
@@ -13,7 +14,9 @@ const MOST_MOUNTS = 1000;
 
 /** Where there is no /proc, only the root is known. */
 async function readMounts(): Promise<Mount[]> {
-  const text = await readFile("/proc/self/mounts", "utf8").catch(() => undefined);
+  const text = await readFile("/proc/self/mounts", "utf8").catch((error) => {
+    if (transientCode(error)) throw error;
+  });
   return text === undefined ? [{ device: "", path: "/", type: "" }] : parseMounts(text);
 }
 

@@ -2,6 +2,7 @@
 import http, { type ClientRequest, type IncomingMessage, type RequestOptions } from "node:http";
 import { isIP, type Socket } from "node:net";
 import { HttpError, type HttpRequest } from "plexus-server";
+import { transientCode } from "../../src/internal.js";
 import type { Fields } from "./fields.js";
 import { Logins } from "./logins.js";
 import type { Upstream } from "./upstream.js";
@@ -115,7 +116,7 @@ export class Client {
         // A body has been streamed away, and cannot be sent again. A new connection is never stale, so this is once.
         if (wasStale && !hasBody && IDEMPOTENT.has(method))
           resolve(this.#send(request, path, headers, agent === this.#pool ? this.#unpooled : agent));
-        else reject(this.failed(`failed: ${error.message || error.code}`));
+        else reject(transientCode(error) ? error : this.failed(`failed: ${error.message || error.code}`));
       });
 
       if (!hasBody) return void outgoing.end();
