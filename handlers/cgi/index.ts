@@ -22,6 +22,9 @@ import { metaVariables } from "./variables.js";
 
 type Finder = (request: HttpRequest) => Script | Promise<Script | Reply>;
 
+/** An `exclude` of all files with such a suffix is meant for their source, and does not stop them from running. */
+const LANGUAGES = [".php", ".pl", ".py", ".rb", ".sh"];
+
 /** Reads `php`, `.php` and `*.php` alike. */
 function toSuffix(text: string, option: string, context: MountContext): string {
   const letters = /^(?:\*?\.)?([\w+-]+)$/.exec(text)?.[1];
@@ -53,7 +56,7 @@ function folderOfScripts(
   context.hide(context.folder, assets.length > 0 ? isAsset : undefined);
   // In /thumbnail.php/cat.png the suffix is only part of PATH_INFO.
   if (assets.length > 0) context.takeOnly((path) => !isAsset(path) || path.split("/").some(isScript));
-  const tree = asBuiltIn(context).scriptTree(scriptSuffixes(interpreters), symlinks);
+  const tree = asBuiltIn(context).scriptTree([...scriptSuffixes(interpreters), ...LANGUAGES], symlinks);
   const folder = new ScriptFolder(tree, interpreters, context.log);
   return (request) => folder.find(request);
 }

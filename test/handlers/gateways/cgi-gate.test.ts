@@ -67,6 +67,12 @@ test.each([["*.cgi"], ["c/"], ["/c/**"]])(
   },
 );
 
+test("an exclude that keeps a language's sources private stops none of its scripts", async () => {
+  const map = { "/": { exclude: "*.py" }, "/c": "cgi" };
+  const site = await serveSite({ files: { "htdocs/c/a.py": WHO }, config: { map } });
+  expect(await statuses(site, ["/c/a.py"])).toEqual([200]);
+});
+
 test("a script runs though another cgi mount, or handlerPath, keeps its source private", async () => {
   const files = { "code/bin/a.cgi": WHO, "code/bin/sub/b.cgi": WHO };
   const map = {
