@@ -111,3 +111,12 @@ test("plexus DIR has one worker", async () => {
   const server = await whenListening(launch(process.execPath, [BIN, tree(), "-p", "0"]));
   expect(childrenOf(server.pid)).toHaveLength(1);
 });
+
+test.each([
+  [[], []],
+  [["*.bak"], ["ignore", "picomatch"]],
+])("with exclude: %j, a worker loads the matchers %j", async (exclude, matchers) => {
+  const server = await spyOn({}, { map: { "/": { exclude } } });
+  const loaded = server.packagesOf(childrenOf(server.pid)[0]);
+  expect(["ignore", "picomatch"].filter((name) => loaded.includes(name))).toEqual(matchers);
+});
