@@ -7,6 +7,7 @@ import { withDisk } from "../system/files/disk.js";
 import { DiskUnavailable } from "../system/files/disk-errors.js";
 import { byName, type FolderEntry, FolderTooLarge } from "../system/files/folder.js";
 import { missOf, statOn } from "../system/files/lookup.js";
+import { OPEN_CHECKED } from "../system/files/safe-open.js";
 import { Pacer } from "../system/pacer.js";
 import { sortRange } from "../text/order.js";
 import { entriesOf, FolderView, type VisibleEntry } from "./folder-entries.js";
@@ -154,6 +155,8 @@ class Walk {
   /** A folder that is gone or may not be read has none. */
   async #sortedEntries(folder: ResolvedFile): Promise<FolderEntry[]> {
     try {
+      // Stats may come from the kernel's cache. Only an open shows that the files can be read without hanging.
+      if (folder.remote) await folder.remote.call("readFile", folder.real, OPEN_CHECKED, 0);
       const entries = (await entriesOf(folder, this.#pacer)).slice();
       if (entries.length > 1) await this.#pacer.run(sortRange(entries, byName));
       return entries;

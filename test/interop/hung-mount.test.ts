@@ -26,7 +26,7 @@ const REMOTE = {
 };
 
 /** `cached` is how many seconds the kernel answers for the daemon about names and stats. */
-async function siteOnFuse(cached: number) {
+async function siteOnFuse(cached: number, ownMap?: object) {
   const disk = tree({
     "site/my share/": "",
     "site/a.txt": "local swordfish",
@@ -47,8 +47,9 @@ async function siteOnFuse(cached: number) {
     "/c": { handler: "cgi", root: join(point, "c") },
     "/maps": { handler: "imagemap", root: join(point, "maps") },
     "/find": "grep",
+    "/child": { root: join(disk, "site"), isolate: true },
   };
-  const config = { root: join(disk, "site"), map, workers: { grace: "1s" } };
+  const config = { root: join(disk, "site"), map: ownMap ?? map, workers: { grace: "1s" } };
   const site = await startPlexus({ config, wrapper: ["nsenter", "-t", String(child.pid), "-m", "--wd=."] });
   onTestFinished(() => void child.kill("SIGCONT"));
   return { ...site, disk, daemon: child };
@@ -125,7 +126,8 @@ test.each([0, 60])(
 
     expect(await statuses(site, ["/link", "/a.txt"])).toEqual([503, 200]);
     expect(await names(site, "/")).toEqual(["a.txt", "large.txt"]);
-    expect(await hits(site)).toEqual(["/a.txt"]);
+    expect(await hits(site)).toEqual(["/a.txt", "/child/a.txt"]);
+    for (const _ of [1, 2, 3, 4]) expect(await statuses(site, ["/child/a.txt"])).toEqual([200]);
     expect(site.log()).toContain("my share has not answered for 5 s");
 
     site.daemon.kill("SIGCONT");
@@ -133,6 +135,17 @@ test.each([0, 60])(
     expect(childrenOf(site.pid)).toEqual(workers);
   },
 );
+
+test("a search of a hung mount gets 503, though the kernel still answers for its stats", async () => {
+  const search = { handler: "grep", under: "/my share/private" };
+  const site = await siteOnFuse(60, { "/first": search, "/second": search });
+  // This fills the kernel's cache and the gate's, but not that of the other search.
+  expect(await statuses(site, ["/first?q=swordfish"])).toEqual([200]);
+  // A read makes the kernel forget a file's stats.
+  expect(await names(site, "/my%20share/private/")).toEqual(["s.txt"]);
+  site.daemon.kill("SIGSTOP");
+  expect(await statuses(site, ["/second?q=swordfish"])).toEqual([503]);
+});
 
 test("the server stops while a mount hangs", async () => {
   const site = await siteOnFuse(0);
