@@ -70,8 +70,13 @@ const anyHandler = { anyOf: [{ type: "string", enum: names }, ownHandler] };
 // An editor follows the branch that fits best, and the first of equals. So `retrieve` leads, and the names are
 // offered outside the branches, where a handler whose required options are still to be typed is not passed over.
 const branches = [...new Set(["retrieve", ...names])].map((name) => reference(`handler.${name}`));
+const list = { type: "array", items: anyHandler, minItems: 1 };
+const listMount = { type: "object", properties: { ...shared, handler: list }, required: ["handler"] };
 const definitions = {
-  mount: { properties: { handler: anyHandler }, anyOf: [...branches, ownMount, anyHandler] },
+  mount: {
+    properties: { handler: { anyOf: [...anyHandler.anyOf, list] } },
+    anyOf: [...branches, ownMount, listMount, anyHandler, list],
+  },
 };
 for (const [key, rule] of Object.entries(mountKeys)) definitions[`mount.${key}`] = rule;
 for (const name of names) definitions[`handler.${name}`] = await builtInMount(name);

@@ -11,7 +11,7 @@ export { page } from "./http/page.js";
 export { encodePath } from "./http/path.js";
 export { Reply, type ReplyInit } from "./http/reply.js";
 export { type HttpRequest, isSameOrigin } from "./http/request.js";
-export { doGet } from "./pipeline/dispatch.js";
+export { doGet, rewrite } from "./pipeline/dispatch.js";
 export { type EventStreamOptions, eventStream } from "./routines/event-stream.js";
 export type { ServerEvent } from "./routines/format-event.js";
 export { type GrepCallback, grep } from "./routines/grep.js";

@@ -11,14 +11,14 @@ import type { RunningServer } from "./worker/embedded.js";
 type HandlerGiven = string | Handler | HandlerDefinition | WebApp;
 
 interface MountGiven {
-  handler?: HandlerGiven;
+  handler?: HandlerGiven | readonly HandlerGiven[];
   auth?: { guard?: string | GuardFunction; [key: string]: unknown };
   [option: string]: unknown;
 }
 
 /** The keys of `local.yaml`. Wherever those name a file of code, these can hold the code itself. */
 export interface ServeConfig {
-  map?: Record<string, HandlerGiven | MountGiven>;
+  map?: Record<string, HandlerGiven | readonly HandlerGiven[] | MountGiven>;
   hooks?: string | Hooks;
   netFilter?: string | NetFilter;
   [key: string]: unknown;

@@ -4,6 +4,7 @@ import type { Flags, Subject } from "../config/subject.js";
 import { joinHostPort } from "../http/target.js";
 import { checkMounts } from "../setup/check-mounts.js";
 import { describeMap } from "../setup/describe.js";
+import { localShared } from "../setup/local-shared.js";
 import { ServerCounters } from "../site/counters.js";
 import type { Endpoint } from "../system/bind.js";
 import { readCertificates } from "../transport/tls/certificates.js";
@@ -24,7 +25,7 @@ export async function check(subject: Subject, flags: Flags, target: string | und
     writeErrors: (lines) => process.stderr.write(lines),
     builtIns: BUILT_INS,
     secret: Buffer.alloc(32),
-    shared: { claimNonce: () => false, totals: async () => new ServerCounters().totals([]) },
+    shared: localShared(async () => new ServerCounters().totals([])),
     writeAccess() {},
     bind: async () => [],
   });

@@ -2,8 +2,10 @@ import { guardsFor, treeAt } from "../documents/gate.js";
 import { type Resource, resourceAt } from "../documents/retrieve.js";
 import { hasEncodedSlash } from "../http/path.js";
 import { locateRequest } from "../pipeline/process-request.js";
-import { guardsAt } from "../site/authorize.js";
+import { describeLimit, describeRule } from "../setup/describe.js";
+import { guardsAt, listedAt } from "../site/authorize.js";
 import type { App } from "../site/model.js";
+import { applyRules } from "../site/rules.js";
 import { ServerRequest } from "../site/server-request.js";
 import { arrive } from "../system/files/arrivals.js";
 import type { Miss } from "../system/files/lookup.js";
@@ -39,20 +41,37 @@ export function explainRequest(app: App, target: string): string {
   } as const;
   const request = new ServerRequest(app, link, head, arrive());
   locateRequest(request);
-  const { site, path } = request;
+  const { site } = request;
+  const { applied, locations, redirect } = applyRules(site.rules, request);
+  const opening = [
+    `host    ${site.name || "(the default)"}`,
+    `path    ${request.path}`,
+    ...applied.map(
+      ({ rule, target }) =>
+        `rule ${String(site.rules.indexOf(rule) + 1).padEnd(2)} ${describeRule(rule, target)}`,
+    ),
+  ];
+  if (redirect) return opening.join("\n");
+  for (const location of locations) request.moveTo(location);
+  const { path } = request;
+  const limits = new Set(locations.flatMap((location) => listedAt(site.rateLimits, location.path)));
 
   const mounts = site.routes.longest(path)?.mounts ?? [];
   const takers = mounts.filter((mount) => mount.servesFiles || (mount.takes?.(path, "GET") ?? true));
-  const asked = takers.slice(0, takers.findIndex((mount) => mount.servesFiles) + 1 || undefined);
+  const asked = takers.slice(
+    0,
+    takers.findIndex((mount) => mount.servesFiles && !mount.hasNext) + 1 || undefined,
+  );
   const servesFile = treeAt(request, path) !== undefined;
   const resource =
     servesFile && !hasEncodedSlash(request.encodedPath) ? resourceAt(request, path) : "missing";
   const ofFile = typeof resource === "string" ? [] : guardsFor(site, resource.path, resource.found);
-  const guards = [...new Set([...guardsAt(site, path), ...ofFile])].map(({ name }) => name);
+  const ofPaths = locations.flatMap((location) => guardsAt(site, location.path));
+  const guards = [...new Set([...ofPaths, ...ofFile])].map(({ name }) => name);
   const file = typeof resource === "string" ? MISSES[resource] : resource.found.real + KINDS[resource.kind];
   return [
-    `host    ${site.name || "(the default)"}`,
-    `path    ${path}`,
+    ...opening,
+    ...[...limits].map((limit) => `limit   ${describeLimit(limit)}`),
     `guards  ${guards.join(", then ") || "none"}`,
     `mount   ${asked.map(({ prefix, name }) => `${prefix} (${name})`).join(", and if it declines ") || "none: 404"}`,
     ...(servesFile ? [`file    ${file}`] : []),

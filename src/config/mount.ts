@@ -1,12 +1,13 @@
 import { z } from "zod";
-import { mergeFields } from "../http/fields.js";
+import { corsSchema } from "./cors.js";
 import {
   accessLists,
   code,
   duration,
   flag,
+  headers,
   oneOrMore,
-  parsedBy,
+  positiveDuration,
   scalar,
   size,
   text,
@@ -46,24 +47,26 @@ const isolation = z.strictObject({
 
 export type Isolation = z.output<typeof isolation>;
 
-const headers = z
-  .record(z.string(), z.union([scalar, z.boolean().transform(String), z.array(z.string()), z.null()]))
-  .transform(
-    parsedBy((given) => {
-      const changes = Object.entries(given).map(
-        ([name, value]) => [name.toLowerCase(), value ?? undefined] as const,
-      );
-      const fields = Object.fromEntries(changes);
-      mergeFields(undefined, fields);
-      return fields;
-    }),
-  );
+const rateLimit = z.strictObject({
+  requests: whole(1, 1_000_000_000).describe("The most requests from one visitor within any span of `per`."),
+  per: positiveDuration.describe("The span, such as `1m`."),
+  by: z
+    .enum(["address", "user"])
+    .default("address")
+    .describe("What makes a visitor: the `address`, or the `user` that the guards name."),
+});
 
 /** The keys of a mount itself. All its other keys are its handler's options. */
 export const mountSchema = z.strictObject({
-  handler: code
+  handler: z
+    .union([
+      z.array(code).min(1, "must name a handler"),
+      code.refine((given) => !Array.isArray(given), "must name a handler"),
+    ])
     .optional()
-    .describe("A built-in, a name along `handlerPath`, or a file (starting with `.` or `/`)."),
+    .describe(
+      "A built-in, a name along `handlerPath`, or a file (starting with `.` or `/`); or a list to ask in turn.",
+    ),
   root: text
     .optional()
     .describe("A folder of the mount's own, under which the rest of the path is looked up."),
@@ -72,6 +75,12 @@ export const mountSchema = z.strictObject({
   headers: headers
     .optional()
     .describe("Fields to set on every reply at or below this prefix. `null` removes one."),
+  cors: corsSchema
+    .optional()
+    .describe("Which other origins' pages may use all at or below this prefix. `true` is any."),
+  rateLimit: rateLimit
+    .optional()
+    .describe("How often one visitor may ask for anything at or below this prefix (429)."),
   timeout: duration
     .optional()
     .describe("How long the handler has to give its reply (504). No limit unless given."),

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { isFieldValue } from "../http/fields.js";
 import { listenSchema, serviceSchema, tlsSchema } from "./listen.js";
+import { ruleSchema } from "./rules.js";
 import {
   accessLists,
   addresses,
@@ -81,6 +82,9 @@ const limits = z.strictObject({
   resets: whole(1, 1_000_000)
     .prefault(500)
     .describe("HTTP/2 streams that a client may reset in ten seconds, for each connection."),
+  wrongPasswords: whole(0, 1_000_000)
+    .prefault(20)
+    .describe("Wrong passwords in a minute, from one address for one password file (429). 0 is no limit."),
   cacheSize: size
     .prefault("128MB")
     .describe("Ready replies and folder contents kept in memory, for each worker."),
@@ -96,6 +100,10 @@ const translatorEntry = z.union([
 
 const site = {
   root: text.optional().describe("The folder of documents. Without one, only mounts answer."),
+  rules: z
+    .array(ruleSchema)
+    .default([])
+    .describe("Redirects, rewrites and headers by pattern, applied in order before the map."),
   map: z
     .record(z.string(), z.unknown())
     .default({})

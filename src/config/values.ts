@@ -1,6 +1,7 @@
 // The kinds of value in the config, as people type them.
 import { z } from "zod";
 import { isListEntry } from "../http/addresses.js";
+import { mergeFields } from "../http/fields.js";
 import { messageOf } from "../text/errors.js";
 import { parseDuration, parseSize } from "../text/units.js";
 
@@ -53,6 +54,20 @@ export const accessLists = {
     .optional()
     .describe("These addresses or CIDR ranges are kept out, even if `allow` has them."),
 };
+
+/** Fields to set, by lower-case name. `null` removes one. */
+export const headers = z
+  .record(z.string(), z.union([scalar, z.boolean().transform(String), z.array(z.string()), z.null()]))
+  .transform(
+    parsedBy((given) => {
+      const changes = Object.entries(given).map(
+        ([name, value]) => [name.toLowerCase(), value ?? undefined] as const,
+      );
+      const fields = Object.fromEntries(changes);
+      mergeFields(undefined, fields);
+      return fields;
+    }),
+  );
 
 /** A name or a file in YAML. A program that embeds the server can give the function or object itself. */
 export const code = z.union([

@@ -78,6 +78,7 @@ export function resourceAt(request: ServerRequest, path: string): Resource | Mis
 function send(request: ServerRequest, { kind, path, found }: Resource): Maybe<Reply> {
   if (kind === "file") return sendFile(request, found);
   if (kind === "packed") return sendPacked(request, found);
+  request.provisional = kind !== "slash";
   if (kind === "folder") return listFolder(request, path, found);
   if (kind === "slash") {
     return Reply.redirect(
@@ -112,6 +113,16 @@ export function retrieve(visitor: HttpRequest, urlPath?: string): Reply | Promis
   const reads = request.method === "GET" || request.method === "HEAD" || urlPath !== undefined;
   return andThen(passGate(request, resourceAt, pathOf(request, urlPath)), (resource) =>
     reads ? send(request, resource) : refuseMethod(request),
+  );
+}
+
+/** Whether `retrieve` has anything but a 404 or a 405 for this request. */
+export function hasResource(request: ServerRequest): boolean {
+  const { method, path, encodedPath } = request;
+  return (
+    (method === "GET" || method === "HEAD") &&
+    !hasEncodedSlash(encodedPath) &&
+    resourceAt(request, path) !== "missing"
   );
 }
 

@@ -1,8 +1,19 @@
 import type { Maybe } from "../http/maybe.js";
 import type { RequestHead } from "../http/request.js";
 
+/** One address's tries at a password. Each call throws a 429 if it has had too many wrong ones. */
+export interface Attempts {
+  /** Before a costly check, which is spared if the answer would be a 429 anyway. */
+  begin(proof: string): Maybe<void>;
+  /** `proof` is what the visitor will show again, and is then known by. */
+  right(proof: string): Maybe<void>;
+  wrong(): Maybe<void>;
+}
+
+export const UNLIMITED: Attempts = { begin() {}, right() {}, wrong() {} };
+
 /**
  * Gives the name of the user who sent a request, or fails with an `HttpError`: 401 with the challenges,
  * 400 for broken credentials, 500 or 503 if nobody can be checked. It may be asked about one head many times.
  */
-export type Authenticator = (head: RequestHead) => Maybe<string>;
+export type Authenticator = (head: RequestHead, attempts?: Attempts) => Maybe<string>;

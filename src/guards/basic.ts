@@ -3,7 +3,7 @@ import { createHash, hash, randomBytes } from "node:crypto";
 import { LRUCache } from "lru-cache";
 import { andThen, type Maybe } from "../http/maybe.js";
 import type { Logger } from "../system/log/logger.js";
-import type { Authenticator } from "./authenticator.js";
+import { type Authenticator, UNLIMITED } from "./authenticator.js";
 import { checkPassword } from "./check-password.js";
 import { credentialsFor, decodeCredential, realmParameter, unauthorized } from "./credentials.js";
 import { type PasswordHash, parseHtpasswd } from "./htpasswd.js";
@@ -91,13 +91,15 @@ class UserTable {
 export function basicAuthenticator({ file, realm, log }: BasicOptions): Authenticator {
   const challenge = `Basic ${realmParameter(realm)}, charset="UTF-8"`;
   const currentTable = passwordFile(file, log, (text, warn) => new UserTable(parseHtpasswd(text, warn)));
-  const demand = (verdict: Verdict): string => {
-    if (verdict === false) throw unauthorized(challenge);
-    return verdict;
+  const refuse = (): never => {
+    throw unauthorized(challenge);
   };
-  return (head) => {
+  return (head, attempts = UNLIMITED) => {
     const table = currentTable();
-    const credentials = credentialsFor("basic", head);
-    return andThen(credentials !== undefined && table.verify(credentials), demand);
+    const credentials = credentialsFor("basic", head) ?? refuse();
+    const verdict = andThen(attempts.begin(credentials), () => table.verify(credentials));
+    return andThen(verdict, (user) =>
+      user === false ? andThen(attempts.wrong(), refuse) : andThen(attempts.right(credentials), () => user),
+    );
   };
 }

@@ -4,7 +4,7 @@ import { HttpError } from "../http/error.js";
 import { andThen, type Maybe } from "../http/maybe.js";
 import type { RequestHead } from "../http/request.js";
 import type { Logger } from "../system/log/logger.js";
-import type { Authenticator } from "./authenticator.js";
+import { type Authenticator, UNLIMITED } from "./authenticator.js";
 import { credentialsFor, realmParameter, unauthorized } from "./credentials.js";
 import { type DigestResponse, parseDigestResponse } from "./digest-response.js";
 import { ALGORITHMS, type DigestUsers, digestHash, parseHtdigest } from "./htdigest.js";
@@ -64,7 +64,7 @@ export function digestAuthenticator({ file, realm, log, secret, claimNonce }: Di
     return claim;
   }
 
-  return (head) => {
+  return (head, attempts = UNLIMITED) => {
     const users = currentUsers();
     const credentials = credentialsFor("digest", head);
     if (credentials === undefined) throw challenge(users);
@@ -72,8 +72,14 @@ export function digestAuthenticator({ file, realm, log, secret, claimNonce }: Di
     if (originForm(answer.uri) !== originForm(head.target)) {
       throw new HttpError(400, "The Digest credentials were made for another URI.");
     }
-    if (answer.realm !== realm || !provesPassword(answer, head.method, users)) throw challenge(users);
-    return andThen(isFresh(head, answer), (fresh) => {
+    if (answer.realm !== realm || !provesPassword(answer, head.method, users)) {
+      return andThen(attempts.wrong(), () => {
+        throw challenge(users);
+      });
+    }
+    // First, since even `stale` would tell a guesser that the password was right.
+    const freshness = andThen(attempts.right(answer.user), () => isFresh(head, answer));
+    return andThen(freshness, (fresh) => {
       // The password was right, so the client may try a new nonce without asking its user.
       if (!fresh) throw challenge(users, { stale: true });
       return answer.user;

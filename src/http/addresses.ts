@@ -25,6 +25,17 @@ function parseNetwork(entry: string): Network | undefined {
   return mapped ? [address.toIPv4Address(), bits - 96] : [address, bits];
 }
 
+/** What counts as one visitor: an IPv4 address, or the /64 of an IPv6 one, all of which one machine can use. */
+export function networkOf(text: string): string {
+  if (!text.includes(":")) return text;
+  const [address] = parseNetwork(text.replace(/%.*/, "")) ?? [];
+  if (!(address instanceof ipaddr.IPv6)) return address?.toString() ?? text;
+  return `${address.parts
+    .slice(0, 4)
+    .map((part) => part.toString(16))
+    .join(":")}::/64`;
+}
+
 export function isListEntry(entry: string): boolean {
   return entry === "all" || entry === UNIX || parseNetwork(entry) !== undefined;
 }

@@ -8,3 +8,10 @@ export const targetTooLong = (limit: number): HttpError =>
 
 export const headTooLarge = (limit: number): HttpError =>
   new HttpError(431, `The request's head is larger than the limit of ${limit} bytes.`);
+
+/** RFC 6585 §4. `wait` is in milliseconds. */
+export function tooManyRequests(reason: string, wait: number): HttpError {
+  const seconds = Math.ceil(wait / 1000);
+  const message = `${reason} Try again in ${seconds} second${seconds === 1 ? "" : "s"}.`;
+  return new HttpError(429, message, { headers: { "retry-after": seconds } });
+}

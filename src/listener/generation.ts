@@ -135,8 +135,7 @@ export class Generation {
   #answers(worker: WorkerProcess): ListenerCalls {
     const shared = this.#shared;
     return {
-      claimNonce: (nonce, count, expires) => shared.nonces.claim(nonce, count, expires),
-      totals: () => shared.totals(),
+      ...shared.calls,
       access: (lines) => shared.logs.access.write(lines),
       counted: (report) => shared.count(worker, report),
       reopenLogs: () => shared.logs.reopen(),

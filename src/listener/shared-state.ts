@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { setTimeout as delay } from "node:timers/promises";
-import { NonceStore } from "../guards/nonce-store.js";
+import { localShared } from "../setup/local-shared.js";
 import { Logs } from "../setup/logs.js";
 import { SocketTable } from "../setup/socket-table.js";
 import { ServerCounters } from "../site/counters.js";
@@ -16,7 +16,8 @@ const REPORT_WAIT_MS = 250;
 /** What the listener keeps for all its workers, across reloads. */
 export class SharedState {
   readonly secret = randomBytes(32);
-  readonly nonces = new NonceStore();
+  /** What any worker may ask. */
+  readonly calls = localShared(() => this.totals());
   readonly counters = new ServerCounters();
   readonly sockets = new SocketTable();
   readonly workers = new Set<WorkerProcess>();

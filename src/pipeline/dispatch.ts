@@ -1,18 +1,20 @@
 import { respelled } from "../documents/gate.js";
-import { retrieve } from "../documents/retrieve.js";
+import { hasResource, retrieve } from "../documents/retrieve.js";
 import { discard } from "../http/body.js";
+import { isPreflight } from "../http/cors.js";
 import { HttpError } from "../http/error.js";
 import { andThen, type Maybe } from "../http/maybe.js";
 import { escapeRawBytes } from "../http/path.js";
-import type { Reply } from "../http/reply.js";
+import { Reply } from "../http/reply.js";
 import type { HttpRequest } from "../http/request.js";
 import { selectReply } from "../http/select.js";
 import { parseTarget } from "../http/target.js";
-import { authorize, guardsAt } from "../site/authorize.js";
 import type { Mount } from "../site/model.js";
 import { tooLarge } from "../site/request-body.js";
+import { applyRules, type Location } from "../site/rules.js";
 import { asServerRequest, type ServerRequest } from "../site/server-request.js";
 import { debug } from "../system/log/debug.js";
+import { admit } from "./admit.js";
 import { withCompression, withRouteFields } from "./filters.js";
 import { toReply } from "./results.js";
 
@@ -26,6 +28,7 @@ function isThenable(value: unknown): value is PromiseLike<unknown> {
 export function callHandler(request: ServerRequest, mount: Mount): Maybe<Reply | undefined> {
   request.current = mount;
   if (mount.takes && !mount.takes(request.path, request.method)) return mount.tree && retrieve(request);
+  if (mount.hasNext && mount.servesFiles && !hasResource(request)) return undefined;
   if (request.hasBody && Number(request.headers["content-length"]) > mount.bodySize)
     throw tooLarge(mount.bodySize);
   if (mount.timeout) request.setTimeout(mount.timeout);
@@ -57,14 +60,40 @@ function settle(request: ServerRequest, reply: Reply | undefined, index: number)
   return reply;
 }
 
-/** Passes the guards, then the map. */
-function guardedReply(request: ServerRequest): Maybe<Reply> {
+function findRoute(request: ServerRequest): void {
   if (request.path !== request.encodedPath) request.path = respelled(request.site, request.path);
   request.route = request.site.routes.longest(request.path);
-  const guards = guardsAt(request.site, request.path);
-  if (guards.length === 0) return consultMap(request);
-  request.current = request.route?.mounts[0];
-  return andThen(authorize(request, guards), () => consultMap(request));
+}
+
+/** Passes the guards of the path that was asked for, and of each that it is rewritten to. */
+function admitAll(request: ServerRequest, [next, ...rest]: readonly Location[]): Maybe<void> {
+  return andThen(admit(request), () => {
+    if (!next) return;
+    // The handler is told who the guards of its own path found, if they name anyone.
+    const { identity } = request;
+    request.identity = undefined;
+    request.moveTo(next);
+    findRoute(request);
+    return andThen(admitAll(request, rest), () => {
+      request.identity ??= identity;
+    });
+  });
+}
+
+/** The rules, a preflight, the limits and guards, and then the map. */
+function guardedReply(request: ServerRequest): Maybe<Reply> {
+  const { site } = request;
+  const ruling = site.rules.length > 0 ? applyRules(site.rules, request) : undefined;
+  const rewrites = ruling?.locations.slice(1);
+  findRoute(request);
+  request.ruling = ruling;
+  request.cors = request.route?.cors;
+  if (rewrites)
+    for (const { path } of rewrites) request.cors = site.routes.longest(path)?.cors ?? request.cors;
+  if (request.cors && isPreflight(request)) return request.cors.preflight(request);
+  if (ruling?.redirect) return Reply.redirect(ruling.redirect.location, ruling.redirect.status);
+  const admission = rewrites ? admitAll(request, rewrites) : admit(request);
+  return admission ? admission.then(() => consultMap(request)) : consultMap(request);
 }
 
 function applyFilters(request: ServerRequest, reply: Reply): Maybe<Reply> {
@@ -91,25 +120,35 @@ export function doAction(request: ServerRequest): Maybe<Reply> {
   return andThen(guardedReply(request), (reply) => applyFilters(request, reply));
 }
 
-/** The reply that this visitor would get for a GET of another target on this site, guards included. */
-export async function doGet(visitor: HttpRequest, target: string): Promise<Reply> {
+/** The reply to a request that a handler makes for its visitor. */
+export async function subrequest(visitor: HttpRequest, target: string, keepsMethod: boolean): Promise<Reply> {
   const parent = asServerRequest(visitor);
   let depth = 0;
   for (let above = parent.parent; above; above = above.parent) depth++;
   if (depth >= MOST_INTERNAL_REQUESTS)
     throw new Error(`internal requests go round in a loop, through ${target}`);
   if (!target.startsWith("/"))
-    throw new TypeError(`doGet takes a path that starts with a slash, not "${target}"`);
-  if (parent.app.runtime.worker) return parent.app.runtime.worker.doGet(parent, target);
-  const request = parent.derive(target);
-  const { path, encodedPath, queryString } = parseTarget(
-    escapeRawBytes(Buffer.from(target).toString("latin1")),
-  );
-  Object.assign(request, { path, encodedPath, queryString });
+    throw new TypeError(
+      `${keepsMethod ? "rewrite" : "doGet"} takes a path that starts with a slash, not "${target}"`,
+    );
+  if (parent.app.runtime.worker) return parent.app.runtime.worker.subrequest(parent, target, keepsMethod);
+  const request = parent.derive(target, keepsMethod);
+  request.moveTo(parseTarget(escapeRawBytes(Buffer.from(target).toString("latin1"))));
   try {
     return withRouteFields(request, await guardedReply(request));
   } finally {
     request.clearTimeout();
     parent.guarded ||= request.guarded;
+    parent.provisional ||= request.provisional;
   }
+}
+
+/** The reply that this visitor would get for a GET of another target on this site, guards included. */
+export function doGet(request: HttpRequest, target: string): Promise<Reply> {
+  return subrequest(request, target, false);
+}
+
+/** The reply that this very request, with its method and body, would get at another target on this site. */
+export function rewrite(request: HttpRequest, target: string): Promise<Reply> {
+  return subrequest(request, target, true);
 }

@@ -11,48 +11,37 @@ import {
 import { type FieldsInit, fieldValue, varyWith } from "../http/fields.js";
 import type { Maybe } from "../http/maybe.js";
 import { acceptedCodings, type Coding, isCompressible } from "../http/negotiation.js";
+import { memoized } from "../http/overlay.js";
 import { Reply } from "../http/reply.js";
 import type { ServerRequest } from "../site/server-request.js";
 
 /** A CDN obeys these in place of `Cache-Control` (RFC 9213). */
 const NO_CDN_FIELDS: FieldsInit = { "cdn-cache-control": undefined, "surrogate-control": undefined };
 
+const LONGEST_PROVISIONAL_S = 3600;
+
 /** Keeps shared caches off a reply, whatever else its `Cache-Control` says. */
-function markPrivate(reply: Reply): Reply {
+const markPrivate = memoized((reply) => {
   const kept = (fieldValue(reply.headers, "cache-control")?.match(/(?:[^,"]|"[^"]*")+/g) ?? [])
     .map((directive) => directive.trim())
     .filter((directive) => !/^(?:public|private|s-maxage)\b|^$/i.test(directive));
   return reply.with({ headers: { ...NO_CDN_FIELDS, "cache-control": ["private", ...kept].join(", ") } });
+});
+
+/** A listing or a fallback page is not the asset that a long life was meant for, and would hide it once it comes. */
+function markProvisional(reply: Reply): Reply {
+  const caching = ["cache-control", ...Object.keys(NO_CDN_FIELDS)].map((name) => reply.headers[name]).join();
+  const ages = [...caching.matchAll(/max-?age="?(\d+)/gi)].map(([, seconds]) => Number(seconds));
+  if (!/\bimmutable\b/i.test(caching) && ages.every((age) => age <= LONGEST_PROVISIONAL_S)) return reply;
+  return reply.with({ headers: { ...NO_CDN_FIELDS, expires: undefined, "cache-control": "no-cache" } });
 }
 
-/** An error is not the content that a mount's fields describe, and must not be cached as if it were. */
-function fitForErrors(headers: FieldsInit): FieldsInit {
-  const describesContent = /^(?:cache-control|expires|etag|last-modified|content-(?!security))/;
-  return Object.fromEntries(Object.entries(headers).filter(([name]) => !describesContent.test(name)));
-}
-
-/** A mount's fields replace the reply's, but for `Vary`: the reply still varies by all that it did. */
-function overlaid(reply: Reply, headers: FieldsInit): Reply {
-  const withFields = reply.with({ headers });
-  if (!headers.vary) return withFields;
-  const own = fieldValue(reply.headers, "vary")?.split(",") ?? [];
-  return own.reduce(
-    (all, name) => all.with({ headers: { vary: varyWith(all.headers, name.trim()) } }),
-    withFields,
-  );
-}
-
-export function withRouteFields({ route, guarded }: ServerRequest, reply: Reply): Reply {
-  if (!route || (!route.headers && !guarded)) return reply;
-  const known = guarded ? route.withFields.guarded : route.withFields.open;
-  let withFields = known.get(reply);
-  if (!withFields) {
-    const headers = route.headers && reply.status >= 400 ? fitForErrors(route.headers) : route.headers;
-    withFields = headers ? overlaid(reply, headers) : reply;
-    if (guarded) withFields = markPrivate(withFields);
-    if (Buffer.isBuffer(reply.body)) known.set(reply, withFields);
-  }
-  return withFields;
+/** The fields of the mount, and over them those of each rule that applied. */
+export function withRouteFields({ route, ruling, provisional, guarded }: ServerRequest, given: Reply): Reply {
+  let reply = route?.overlay?.(given) ?? given;
+  if (ruling) for (const { rule } of ruling.applied) reply = rule.overlay?.(reply) ?? reply;
+  if (provisional) reply = markProvisional(reply);
+  return guarded && route ? markPrivate(reply) : reply;
 }
 
 function compressedStream(request: ServerRequest, chunks: Chunks, coding: Coding): Readable {

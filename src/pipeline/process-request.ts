@@ -1,7 +1,7 @@
 import { UNIX } from "../http/addresses.js";
 import { HttpError } from "../http/error.js";
 import { forwardedAddress, forwardedScheme } from "../http/forwarded.js";
-import type { Maybe } from "../http/maybe.js";
+import { andThen, type Maybe } from "../http/maybe.js";
 import { escapeRawBytes } from "../http/path.js";
 import { targetTooLong } from "../http/refusals.js";
 import { Reply } from "../http/reply.js";
@@ -10,7 +10,7 @@ import type { Ending } from "../site/access-log.js";
 import { countRequest } from "../site/counters.js";
 import type { ServerRequest } from "../site/server-request.js";
 import { answerGet, doAction } from "./dispatch.js";
-import { errorReply } from "./error-reply.js";
+import { errorReply, NO_REPLY } from "./error-reply.js";
 
 const SERVER_OPTIONS = new Reply(null, { status: 204, headers: { allow: "GET, HEAD, OPTIONS" } });
 
@@ -74,8 +74,7 @@ function answer(request: ServerRequest): Maybe<Reply> {
   return method === "GET" || method === "HEAD" ? answerGet(request) : doAction(request);
 }
 
-/** From a request to its reply, on every transport. It never throws, and is synchronous while the handler is. */
-export function processRequest(request: ServerRequest): Maybe<Reply> {
+function replyOrError(request: ServerRequest): Maybe<Reply> {
   try {
     const reply = answer(request);
     if (!(reply instanceof Promise)) return reply;
@@ -83,6 +82,13 @@ export function processRequest(request: ServerRequest): Maybe<Reply> {
   } catch (error) {
     return errorReply(request, error);
   }
+}
+
+/** From a request to its reply, on every transport. It never throws, and is synchronous while the handler is. */
+export function processRequest(request: ServerRequest): Maybe<Reply> {
+  const reply = replyOrError(request);
+  const { cors } = request;
+  return cors ? andThen(reply, (given) => (given === NO_REPLY ? given : cors.mark(request, given))) : reply;
 }
 
 /** Called once for each request, when its reply has been sent or given up. */

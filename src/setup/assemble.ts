@@ -1,7 +1,9 @@
 // The last step from a map to a site: make the guards, the routes and the handlers.
 import type { Isolation } from "../config/mount.js";
 import { collecting, type Problem } from "../config/problems.js";
+import { Cors } from "../http/cors.js";
 import { HttpError } from "../http/error.js";
+import { overlayOf } from "../http/overlay.js";
 import { foldName } from "../http/path.js";
 import { guardsAt } from "../site/authorize.js";
 import type { Handler } from "../site/handler.js";
@@ -10,7 +12,8 @@ import { PrefixMap } from "../site/prefix-map.js";
 import { mountContext } from "./context.js";
 import { buildGuards, namesVisitor } from "./guards.js";
 import type { Modules } from "./modules.js";
-import type { MountPlan } from "./plan.js";
+import { RETRIEVE } from "./mount-keys.js";
+import type { HandlerPlan, MountPlan } from "./plan.js";
 import { inheritedOptions, treeOf } from "./trees.js";
 
 /** Gives the handler that runs a mount's requests in children. */
@@ -37,14 +40,22 @@ export interface Creation {
   run(): Promise<void>;
 }
 
-function newMount(app: App, site: Site, { prefix, settings, prepared }: MountPlan, name: string): Mount {
+function newMount(
+  app: App,
+  site: Site,
+  { prefix, settings, handlers }: MountPlan,
+  handler: HandlerPlan,
+): Mount {
+  const { name, prepared } = handler;
   return {
     prefix,
     name,
     root: settings.root,
     timeout: settings.timeout || undefined,
     bodySize: settings.bodySize ?? prepared?.definition.bodySize ?? app.config.limits.bodySize,
-    isolated: settings.isolate !== undefined,
+    // In a list, `isolate` is meant for the code, not for the files.
+    isolated: settings.isolate !== undefined && (name !== RETRIEVE || handlers.length === 1),
+    hasNext: handler !== handlers.at(-1),
     totals: app.counters.open(site.name, prefix),
     handler() {
       throw new HttpError(500, undefined, { cause: `the handler ${name} of ${prefix} did not load` });
@@ -59,14 +70,16 @@ function newRoute(
   app: App,
   above: Route | undefined,
   { settings }: MountPlan,
-  mount: Mount | undefined,
+  mounts: readonly Mount[],
 ): Route {
+  const headers = settings.headers && { ...above?.headers, ...settings.headers };
   return {
-    mounts: [...(mount ? [mount] : []), ...(above?.mounts ?? [])],
-    headers: settings.headers ? { ...above?.headers, ...settings.headers } : above?.headers,
+    mounts: [...mounts, ...(above?.mounts ?? [])],
+    headers: headers ?? above?.headers,
+    overlay: headers ? overlayOf(headers) : above?.overlay,
+    cors: settings.cors === undefined ? above?.cors : settings.cors ? new Cors(settings.cors) : undefined,
     compress: settings.compress ?? above?.compress ?? app.config.compress,
     compressGuarded: settings.compress ?? above?.compressGuarded ?? false,
-    withFields: { open: new WeakMap(), guarded: new WeakMap() },
   };
 }
 
@@ -93,18 +106,24 @@ export async function assembleSite(
   const creations: Creation[] = [];
   const isolations = new Map<Mount, () => Promise<Handler>>();
 
-  const create = async (plan: MountPlan, mount: Mount, authenticated: boolean): Promise<void> => {
-    if (!plan.prepared) return;
+  const create = async (
+    plan: MountPlan,
+    { prepared }: HandlerPlan,
+    mount: Mount,
+    authenticated: boolean,
+  ): Promise<void> => {
+    if (!prepared) return;
     if (mount.root || mount.prefix === "/")
       mount.tree = treeOf(app, site, mount, inheritedOptions(site, mount));
-    const { definition, options } = plan.prepared;
+    const { definition, options } = prepared;
     const handler = await definition.create(
       options,
       mountContext(app, site, mount, plan, authenticated, cleanUps),
     );
     if (typeof handler !== "function") throw new Error("`create` must return the handler, a function");
     const { isolate } = plan.settings;
-    if (isolate && isolator) isolations.set(mount, () => isolator(app, site, mount, isolate, cleanUps));
+    if (isolate && isolator && mount.isolated)
+      isolations.set(mount, () => isolator(app, site, mount, isolate, cleanUps));
     else mount.handler = handler;
   };
   const startChildren = async (mount: Mount): Promise<void> => {
@@ -112,25 +131,31 @@ export async function assembleSite(
   };
 
   for (const plan of plans) {
-    const { prefix, name } = plan;
+    const { prefix, settings } = plan;
     const folded = foldName(prefix);
     if (namesVisitor(plan.settings.auth)) named.update(folded, () => true);
     const authenticated = named.longest(folded) ?? false;
     const guards = await buildGuards(plan, authenticated, site, assembly);
     if (guards.length > 0) site.guards.update(folded, (others = []) => [...others, ...guards]);
+    if (settings.rateLimit) {
+      const limit = { ...settings.rateLimit, name: `${site.name} ${prefix}` };
+      site.rateLimits.update(folded, (others = []) => [...others, limit]);
+    }
 
-    const mount = name === undefined ? undefined : newMount(app, site, plan, name);
-    const route = newRoute(app, site.routes.longest(prefix), plan, mount);
+    const step = (rank: number, work: () => Promise<void>): number =>
+      creations.push({ rank, run: async () => void (await collecting(problems, plan.at, work)) });
+    const mounts = plan.handlers.map((handler) => {
+      const mount = newMount(app, site, plan, handler);
+      step(mount.name === RETRIEVE ? 0 : 1, () => create(plan, handler, mount, authenticated));
+      if (mount.isolated) step(2, () => startChildren(mount));
+      return mount;
+    });
+    const route = newRoute(app, site.routes.longest(prefix), plan, mounts);
     site.routes.update(prefix, () => route);
     site.prefixes.push(prefix);
     site.spellings.update(prefix.normalize(), () => prefix);
     app.protectedPaths.notePrefix(prefix);
-    if (!mount) continue;
-    site.mounts.push(mount);
-    const step = (rank: number, work: () => Promise<void>): number =>
-      creations.push({ rank, run: async () => void (await collecting(problems, plan.at, work)) });
-    step(name === "retrieve" ? 0 : 1, () => create(plan, mount, authenticated));
-    if (mount.isolated) step(2, () => startChildren(mount));
+    site.mounts.push(...mounts);
   }
   for (const { prefix } of plans) markPlaces(app, site, prefix);
   return creations;

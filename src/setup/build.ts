@@ -9,6 +9,7 @@ import { createFileCache, FileTree, PLAIN_TREE } from "../site/file-tree.js";
 import type { App, Hooks, Site } from "../site/model.js";
 import { PrefixMap } from "../site/prefix-map.js";
 import { type HiddenPath, ProtectedPaths } from "../site/protected-paths.js";
+import { compileRule } from "../site/rules.js";
 import type { Runtime } from "../site/runtime.js";
 import { Tasks } from "../site/tasks.js";
 import { ContentTypes } from "../system/files/content-type.js";
@@ -84,7 +85,9 @@ export async function buildApp(config: CheckedConfig, building: Building): Promi
       errorPages,
       totals,
       routes: new PrefixMap(),
+      rules: only ? [] : settings.rules.map((rule) => compileRule(rule)),
       guards: new PrefixMap(),
+      rateLimits: new PrefixMap(),
       prefixes: [],
       spellings: new PrefixMap(),
       trees: new PrefixMap(),

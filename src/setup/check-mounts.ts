@@ -7,14 +7,16 @@ import type { Config, SiteConfig } from "../config/schema.js";
 import { validate } from "../config/validate.js";
 import { normalisePath } from "../http/path.js";
 import { isWebApp } from "../pipeline/web.js";
+import { typedPath } from "../site/path-pattern.js";
 import { PrefixMap } from "../site/prefix-map.js";
 import { suggest } from "../text/nearest.js";
 import { isRecord, pick } from "../text/records.js";
+import { checkRules } from "./check-rules.js";
 import { type BuiltIns, findModule } from "./find-module.js";
 import {
   type CheckedConfig,
+  type CheckedHandler,
   type CheckedMount,
-  divideKeys,
   isDefinition,
   MOUNT_KEYS,
   RETRIEVE,
@@ -34,12 +36,18 @@ function prefixOf(key: string, at: ConfigPath): string {
   if (!key.startsWith("/")) refuse(at, `a prefix starts with a slash. Did you mean "/${key}"?`);
   if (/[*?#]/.test(key))
     refuse(at, "a prefix is a plain path that covers all below it: no wildcard or query");
-  const { path } = normalisePath(Buffer.from(key.replace(/%(?![0-9a-f]{2})/gi, "%25")).toString("latin1"));
+  const { path } = normalisePath(typedPath(key));
   return path.replace(/(.)\/$/, "$1");
 }
 
 function entryOf(value: unknown, at: ConfigPath): Entry {
-  if (typeof value === "string" || typeof value === "function" || isWebApp(value) || isDefinition(value)) {
+  if (
+    typeof value === "string" ||
+    typeof value === "function" ||
+    Array.isArray(value) ||
+    isWebApp(value) ||
+    isDefinition(value)
+  ) {
     return { handler: value };
   }
   return isRecord(value) ? value : refuse(at, "expected a handler's name, a file, or keys and values");
@@ -48,7 +56,7 @@ function entryOf(value: unknown, at: ConfigPath): Entry {
 /** Reads each key that a mount can have as the mount's, though the handler may yet claim it. */
 function checkSettings(
   entry: Entry,
-  given: unknown,
+  given: readonly unknown[],
   at: ConfigPath,
   base: string,
 ): { settings: MountConfig; problems: Problem[] } {
@@ -63,11 +71,11 @@ function checkSettings(
     settings.root = resolvePath(base, settings.root);
     expectOnDisk("folder", settings.root, [...at, "root"], problems);
   }
-  for (const key of given === undefined ? (["timeout", "bodySize", "isolate"] as const) : []) {
+  for (const key of given.length === 0 ? (["timeout", "bodySize", "isolate"] as const) : []) {
     if (settings[key])
       problems.push({ at: [...at, key], message: "applies to a handler, and this mount names none" });
   }
-  if (settings.isolate && given !== undefined && typeof given !== "string") {
+  if (settings.isolate && given.some((handler) => typeof handler !== "string")) {
     problems.push({
       at: [...at, "isolate"],
       message: "a child process cannot be given a function: name a file",
@@ -80,38 +88,50 @@ function checkSettings(
 const looksLikeHandler = (key: string): boolean =>
   key !== "handler" && suggest(key, MOUNT_KEYS).includes('"handler"');
 
-async function checkMount(
-  prefix: string,
-  at: ConfigPath,
-  entry: Entry,
-  site: SiteConfig,
+async function checkHandler(
+  given: string | object,
+  { prefix, at, entry }: Pick<CheckedMount, "prefix" | "at" | "entry">,
   inherited: PrefixMap<Entry>,
   { config, builtIns, problems }: Checking,
+): Promise<CheckedHandler> {
+  if (typeof given !== "string") return { own: given };
+  const builtIn = (await collecting([], at, () => findModule(given, "handler", config, builtIns)))?.builtIn;
+  if (!builtIn) return { own: given };
+
+  // Beside a misspelt `handler`, the other keys are that handler's, and nothing can be said of them.
+  const misspelt = entry.handler === undefined ? Object.keys(entry).find(looksLikeHandler) : undefined;
+  if (misspelt) {
+    problems.push(unknownKey(at, misspelt, MOUNT_KEYS));
+    const declared = Object.keys(entry).filter((key) => !MOUNT_KEYS.includes(key));
+    return { builtIn: given, declared, options: undefined };
+  }
+  const schema = (await builtIn.options?.())?.default;
+  const declared = declaredKeys(schema) ?? [];
+  const above = pick((given === RETRIEVE && inherited.longest(prefix)) || {}, (key) => key !== "fallback");
+  const own = pick({ ...above, ...entry }, (key) => declared.includes(key));
+  if (given === RETRIEVE) inherited.update(prefix, () => own);
+  return {
+    builtIn: given,
+    declared,
+    options: await collecting(problems, at, () => parseOptions(schema, own, at)),
+  };
+}
+
+async function checkMount(
+  mount: Pick<CheckedMount, "prefix" | "at" | "entry">,
+  site: SiteConfig,
+  inherited: PrefixMap<Entry>,
+  checking: Checking,
 ): Promise<CheckedMount> {
+  const { prefix, at, entry } = mount;
   const servesFiles =
     entry.root !== undefined ||
     (prefix === "/" && site.root !== undefined) ||
     Object.keys(entry).some((key) => !MOUNT_KEYS.includes(key));
-  const handler = (entry.handler ?? (servesFiles ? RETRIEVE : undefined)) as string | object | undefined;
-  const keys = { entry, ...checkSettings(entry, handler, at, config.base) };
-  const builtIn =
-    typeof handler === "string" &&
-    (await collecting([], at, () => findModule(handler, "handler", config, builtIns)))?.builtIn;
-  if (handler !== undefined && !builtIn) return { kind: "own", prefix, at, handler, ...keys };
-
-  const schema = builtIn ? (await builtIn.options?.())?.default : undefined;
-  const declared = declaredKeys(schema) ?? [];
-  const { settings, options: given } = divideKeys(keys, declared, at, problems);
-  if (typeof handler !== "string") return { kind: "none", prefix, at, settings };
-
-  // Beside a misspelt `handler`, the other keys are that handler's, and nothing can be said of them.
-  const misspelt = entry.handler === undefined ? Object.keys(entry).find(looksLikeHandler) : undefined;
-  if (misspelt) problems.push(unknownKey(at, misspelt, MOUNT_KEYS));
-  const above = handler === RETRIEVE ? inherited.longest(prefix) : undefined;
-  const own = { ...pick(above ?? {}, (key) => declared.includes(key) && key !== "fallback"), ...given };
-  if (handler === RETRIEVE && !misspelt) inherited.update(prefix, () => own);
-  const options = misspelt ? undefined : await collecting(problems, at, () => parseOptions(schema, own, at));
-  return { kind: "builtIn", prefix, at, handler, settings, options };
+  const given = [entry.handler ?? (servesFiles ? RETRIEVE : [])].flat() as (string | object)[];
+  const handlers: CheckedHandler[] = [];
+  for (const handler of given) handlers.push(await checkHandler(handler, mount, inherited, checking));
+  return { ...mount, handlers, ...checkSettings(entry, given, at, checking.config.base) };
 }
 
 /** The mounts of a site, shortest prefix first. There is always one at `/`. */
@@ -131,7 +151,7 @@ async function checkSite(site: SiteConfig, siteAt: ConfigPath, checking: Checkin
   const inherited = new PrefixMap<Entry>();
   const mounts: CheckedMount[] = [];
   for (const [prefix, { at, entry }] of [...entries].sort(([a], [b]) => a.length - b.length)) {
-    mounts.push(await checkMount(prefix, at, entry, site, inherited, checking));
+    mounts.push(await checkMount({ prefix, at, entry }, site, inherited, checking));
   }
   return mounts;
 }
@@ -141,6 +161,7 @@ export async function checkMounts(
   builtIns: BuiltIns,
   problems: Problem[],
 ): Promise<CheckedConfig> {
+  await checkRules(config, problems);
   const checking = { config, builtIns, problems };
   const mounts = new Map([["", await checkSite(config, [], checking)]]);
   for (const [name, site] of Object.entries(config.hosts))

@@ -1,5 +1,6 @@
-import { guardsAt } from "../site/authorize.js";
-import type { App, Site } from "../site/model.js";
+import { guardsAt, listedAt } from "../site/authorize.js";
+import type { App, RateLimit, Site } from "../site/model.js";
+import type { Rule } from "../site/rules.js";
 
 function table(rows: readonly string[][]): string[] {
   const widths = [0, 1].map((column) =>
@@ -10,19 +11,38 @@ function table(rows: readonly string[][]): string[] {
   );
 }
 
+export function describeLimit({ requests, per, by }: RateLimit): string {
+  return `${requests} requests in ${per / 1000} s by ${by}`;
+}
+
+/** `target` is what the rule gave for one request, to show in place of its template. */
+export function describeRule({ config }: Rule, target = config.redirect ?? config.rewrite): string {
+  const { match, regex, redirect, rewrite, status = 302, headers } = config;
+  const actions = [
+    redirect && `redirects (${status}) to ${target}`,
+    rewrite && `rewrites to ${target}`,
+    headers && `sets ${Object.keys(headers).join(", ")}`,
+  ];
+  return `${match ?? regex} ${actions.filter(Boolean).join(", and ")}`;
+}
+
 function describeSite(site: Site): string[] {
   const rows = site.prefixes.toSorted().map((prefix) => {
-    const [nearest] = site.routes.longest(prefix)?.mounts ?? [];
-    const mount = nearest?.prefix === prefix ? nearest : undefined;
-    const root = mount?.servesFiles ? mount.tree?.root : mount?.root;
+    const route = site.routes.longest(prefix);
+    const mounts = route?.mounts.filter((mount) => mount.prefix === prefix) ?? [];
+    const root = mounts.find((mount) => mount.servesFiles)?.tree?.root ?? mounts[0]?.root;
     const notes = [
       root && `root ${root}`,
-      mount?.isolated && "isolated",
+      mounts.some((mount) => mount.isolated) && "isolated",
+      route?.cors && "CORS",
+      ...listedAt(site.rateLimits, prefix).map(describeLimit),
       ...guardsAt(site, prefix).map(({ name }) => name),
     ];
-    return [prefix, mount?.name ?? "-", notes.filter(Boolean).join("; ")];
+    return [prefix, mounts.map(({ name }) => name).join(", then ") || "-", notes.filter(Boolean).join("; ")];
   });
-  return [site.name ? `map of ${site.name}` : "map", ...table(rows)];
+  const of = site.name && ` of ${site.name}`;
+  const rules = site.rules.map((rule) => `  ${describeRule(rule)}`);
+  return [...(rules.length > 0 ? [`rules${of}`, ...rules] : []), `map${of}`, ...table(rows)];
 }
 
 /** Each prefix with its handler, root and guards. */

@@ -55,7 +55,14 @@ async function passwordGuard(
         claimNonce: (...use) => runtime.shared.claimNonce(...use),
       });
   const type = auth.basic ? "Basic" : "Digest";
-  return { name, check: (request) => andThen(authenticate(request.wireHead), (user) => ({ user, type })) };
+  const quota = { name: `passwords ${file}`, requests: config.limits.wrongPasswords, per: 60_000 };
+  const attemptsOf =
+    quota.requests > 0 ? (await import("../guards/attempts.js")).limitedAttempts(quota, runtime) : undefined;
+  return {
+    name,
+    check: ({ wireHead, address }) =>
+      andThen(authenticate(wireHead, attemptsOf?.(address)), (user) => ({ user, type })),
+  };
 }
 
 function functionGuard(name: string, decide: GuardFunction): Guard {

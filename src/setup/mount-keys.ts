@@ -15,6 +15,8 @@ const CLAIMABLE: Record<keyof MountConfig, boolean> = {
   allow: false,
   deny: false,
   headers: true,
+  cors: true,
+  rateLimit: true,
   timeout: true,
   bodySize: true,
   compress: true,
@@ -24,25 +26,24 @@ const CLAIMABLE: Record<keyof MountConfig, boolean> = {
 export const MOUNT_KEYS: readonly string[] = Object.keys(CLAIMABLE);
 export const CLAIMABLE_KEYS = MOUNT_KEYS.filter((key) => CLAIMABLE[key as keyof MountConfig]);
 
-/** An entry as written, and what its keys come to if they are all the mount's. */
-interface UndividedKeys {
+/** Keys that mounts have gained since the first release. A handler whose schema lists no keys has always had them. */
+export const LATER_KEYS: readonly string[] = ["cors", "rateLimit"];
+
+export type CheckedHandler =
+  /** `options` is absent if they are wrong. */
+  | { readonly builtIn: string; readonly declared: readonly string[]; readonly options: object | undefined }
+  /** Only the process that loads a user's handler learns which keys it declares. */
+  | { readonly own: string | object };
+
+export interface CheckedMount {
+  readonly prefix: string;
+  readonly at: ConfigPath;
+  readonly handlers: readonly CheckedHandler[];
+  /** The entry as written, and what its keys come to if they are all the mount's. */
   readonly entry: Readonly<Record<string, unknown>>;
   readonly settings: MountConfig;
   readonly problems: readonly Problem[];
 }
-
-export type CheckedMount = { readonly prefix: string; readonly at: ConfigPath } & (
-  | { readonly kind: "none"; readonly settings: MountConfig }
-  /** `options` is absent if they are wrong. */
-  | {
-      readonly kind: "builtIn";
-      readonly handler: string;
-      readonly settings: MountConfig;
-      readonly options: object | undefined;
-    }
-  /** Only the process that loads a user's handler learns which keys it declares. */
-  | ({ readonly kind: "own"; readonly handler: string | object } & UndividedKeys)
-);
 
 export interface CheckedConfig extends Config {
   /** By the key in `hosts`, or "" for the default site. */
@@ -53,11 +54,10 @@ export function isDefinition(value: unknown): value is HandlerDefinition {
   return isRecord(value) && typeof value.create === "function";
 }
 
-/** Gives the handler the keys that it declares, and all that no mount has. Reports the mistakes in the rest. */
+/** Gives the handlers the keys that they declare, and all that no mount has. Reports the mistakes in the rest. */
 export function divideKeys(
-  { entry, settings, problems: found }: UndividedKeys,
+  { at, entry, settings, problems: found }: CheckedMount,
   declared: readonly string[],
-  at: ConfigPath,
   problems: Problem[],
 ): { settings: MountConfig; options: Record<string, unknown> } {
   const isMountKey = (key: string): boolean =>

@@ -1,9 +1,8 @@
 // A handler's own options: which keys it declares, and their checked values.
 import type { z } from "zod";
-import { ConfigError, type ConfigPath, type Problem, show, unknownKey } from "../config/problems.js";
-import { isRecord, pick } from "../text/records.js";
+import { ConfigError, type ConfigPath, type Problem, show } from "../config/problems.js";
+import { isRecord } from "../text/records.js";
 import { parseFlag } from "../text/units.js";
-import { MOUNT_KEYS } from "./mount-keys.js";
 
 interface Standard {
   validate(value: unknown): unknown;
@@ -74,18 +73,13 @@ async function bySchema(schema: object, input: object, problems: Problem[]): Pro
   return undefined;
 }
 
-/** Checks the keys that the mount does not take itself, and throws every mistake at once. */
+/** Checks the values of a handler's own keys, and throws every mistake at once. */
 export async function parseOptions(
   declared: object = {},
-  given: Record<string, unknown>,
+  input: Record<string, unknown>,
   at: ConfigPath,
 ): Promise<object> {
-  const keys = declaredKeys(declared);
-  const isKnown = (key: string): boolean => keys?.includes(key) ?? true;
-  const problems: Problem[] = Object.keys(given)
-    .filter((key) => !isKnown(key))
-    .map((key) => unknownKey([], key, [...new Set([...(keys ?? []), ...MOUNT_KEYS])]));
-  const input = pick(given, isKnown);
+  const problems: Problem[] = [];
   const options = standardOf(declared)
     ? await bySchema(declared, input, problems)
     : overDefaults(declared, input, problems);

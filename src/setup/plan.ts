@@ -1,20 +1,42 @@
 // The second step from a map to a site: load each handler, and check the options of a user's own.
 import type { MountConfig } from "../config/mount.js";
-import { type ConfigPath, collecting, type Problem } from "../config/problems.js";
+import { type ConfigPath, collecting, type Problem, unknownKey } from "../config/problems.js";
 import { isWebApp, webAppHandler } from "../pipeline/web.js";
 import type { Handler, HandlerDefinition } from "../site/handler.js";
+import { pick } from "../text/records.js";
 import type { Modules } from "./modules.js";
-import { type CheckedMount, CLAIMABLE_KEYS, divideKeys, isDefinition, RETRIEVE } from "./mount-keys.js";
+import {
+  type CheckedHandler,
+  type CheckedMount,
+  CLAIMABLE_KEYS,
+  divideKeys,
+  isDefinition,
+  LATER_KEYS,
+  MOUNT_KEYS,
+  RETRIEVE,
+} from "./mount-keys.js";
 import { declaredKeys, parseOptions } from "./options.js";
+
+export interface HandlerPlan {
+  /** The handler as the config names it. */
+  readonly name: string;
+  /** Absent if the handler was not loaded, or its options are wrong. */
+  readonly prepared: { readonly definition: HandlerDefinition; readonly options: object } | undefined;
+}
 
 export interface MountPlan {
   readonly prefix: string;
   readonly at: ConfigPath;
   readonly settings: MountConfig;
-  /** The handler as the config names it. A mount with only guards or headers has none. */
-  readonly name: string | undefined;
-  /** Absent if the handler was not loaded, or its options are wrong. */
-  readonly prepared: { readonly definition: HandlerDefinition; readonly options: object } | undefined;
+  /** A mount with only guards or headers has none. */
+  readonly handlers: readonly HandlerPlan[];
+}
+
+interface Loaded {
+  readonly handler: CheckedHandler;
+  readonly definition: HandlerDefinition | undefined;
+  /** Absent if it cannot be told which keys are the handler's. */
+  readonly declared: readonly string[] | undefined;
 }
 
 function toDefinition(value: unknown): HandlerDefinition {
@@ -26,7 +48,37 @@ function toDefinition(value: unknown): HandlerDefinition {
   );
 }
 
-/** `needed` says whether this process will be asked for the mount's handler at all. */
+/** Where a mistake about the handler itself is shown. */
+function placeOf({ at, entry }: CheckedMount, index: number): ConfigPath {
+  if (Array.isArray(entry.handler)) return [...at, "handler", index];
+  return Object.keys(entry).length > 1 ? [...at, "handler"] : at;
+}
+
+async function loadHandlers(
+  mount: CheckedMount,
+  needed: boolean,
+  modules: Modules,
+  problems: Problem[],
+): Promise<Loaded[]> {
+  const loaded: Loaded[] = [];
+  for (const [index, handler] of mount.handlers.entries()) {
+    const isOwn = "own" in handler;
+    const load = async (): Promise<HandlerDefinition> =>
+      toDefinition(
+        await (isOwn ? modules.resolve(handler.own, "handler") : modules.builtInHandler(handler.builtIn)),
+      );
+    const wanted = isOwn ? needed : handler.options && (needed || handler.builtIn === RETRIEVE);
+    const definition = wanted ? await collecting(problems, placeOf(mount, index), load) : undefined;
+    loaded.push({
+      handler,
+      definition,
+      declared: isOwn ? definition && declaredKeys(definition.options) : handler.declared,
+    });
+  }
+  return loaded;
+}
+
+/** `needed` says whether this process will be asked for the mount's handlers at all. */
 export async function planMount(
   mount: CheckedMount,
   needed: boolean,
@@ -34,35 +86,27 @@ export async function planMount(
   problems: Problem[],
 ): Promise<MountPlan> {
   const { prefix, at } = mount;
-  if (mount.kind === "none")
-    return { prefix, at, settings: mount.settings, name: undefined, prepared: undefined };
-  const name = typeof mount.handler === "string" ? mount.handler : "(function)";
-  const load = async (
-    where: ConfigPath,
-    work: () => Promise<unknown>,
-  ): Promise<HandlerDefinition | undefined> =>
-    needed || name === RETRIEVE
-      ? collecting(problems, where, async () => toDefinition(await work()))
-      : undefined;
+  const loaded = await loadHandlers(mount, needed, modules, problems);
+  const known = loaded.flatMap(({ declared }) => declared ?? []);
+  const vague = loaded.filter(({ declared }) => !declared);
+  // Without a handler's code there is no telling whose a key is, so only the guards can be judged.
+  const isUnread = vague.some(({ definition }) => !definition);
+  const claimed = isUnread ? CLAIMABLE_KEYS : vague.length > 0 ? LATER_KEYS : [];
+  const { settings, options: given } = divideKeys(mount, [...known, ...claimed], problems);
+  const unclaimed = Object.keys(given).filter((key) => !known.includes(key));
+  const unknown = vague.length > 0 ? [] : unclaimed;
+  problems.push(...unknown.map((key) => unknownKey(at, key, [...new Set([...known, ...MOUNT_KEYS])])));
 
-  if (mount.kind === "builtIn") {
-    const { settings, options } = mount;
-    const definition = options && (await load(at, () => modules.builtInHandler(name)));
-    return { prefix, at, settings, name, prepared: definition && options && { definition, options } };
+  const handlers: HandlerPlan[] = [];
+  for (const { handler, definition, declared = unclaimed } of loaded) {
+    const own = pick(given, (key) => declared.includes(key));
+    const options =
+      "own" in handler
+        ? definition && (await collecting(problems, at, () => parseOptions(definition.options, own, at)))
+        : handler.options;
+    const name = "own" in handler ? handler.own : handler.builtIn;
+    const prepared = definition && options && unknown.length === 0 ? { definition, options } : undefined;
+    handlers.push({ name: typeof name === "string" ? name : "(function)", prepared });
   }
-  const where = Object.keys(mount.entry).length > 1 ? [...at, "handler"] : at;
-  const definition = await load(where, () => modules.resolve(mount.handler, "handler"));
-  if (!definition) {
-    // Without its handler there is no telling whose a key is, so only the guards can be judged.
-    divideKeys(mount, CLAIMABLE_KEYS, at, problems);
-    return { prefix, at, settings: mount.settings, name, prepared: undefined };
-  }
-  const { settings, options: given } = divideKeys(
-    mount,
-    declaredKeys(definition.options) ?? [],
-    at,
-    problems,
-  );
-  const options = await collecting(problems, at, () => parseOptions(definition.options, given, at));
-  return { prefix, at, settings, name, prepared: options && { definition, options } };
+  return { prefix, at, settings: isUnread ? mount.settings : settings, handlers };
 }

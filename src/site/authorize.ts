@@ -2,12 +2,13 @@ import { posix } from "node:path";
 import { andThen, attempt, type Maybe } from "../http/maybe.js";
 import { foldName } from "../http/path.js";
 import type { Guard, Identity, Mount, Site } from "./model.js";
+import type { PrefixMap } from "./prefix-map.js";
 import type { ServerRequest } from "./server-request.js";
 
 /** What one guard said of one request. */
 export type Verdict = { readonly identity: Identity | undefined } | { readonly refusal: unknown };
 
-const NO_GUARDS: readonly Guard[] = [];
+const NONE: readonly never[] = [];
 
 /** The ways in which some upstream could read a folded path: `%2F` and `\` as slashes, and `;x` as a parameter. */
 function readings(path: string): string[] {
@@ -18,13 +19,15 @@ function readings(path: string): string[] {
     .flatMap((reading) => [reading.replace(/\/+/g, "/"), posix.normalize(reading)]);
 }
 
-/** The guards of every prefix that matches, outermost first. */
-export function guardsAt(site: Site, path: string): readonly Guard[] {
-  if (site.guards.isEmpty) return NO_GUARDS;
-  const lists: (readonly Guard[])[] = [];
-  for (const reading of readings(foldName(path))) site.guards.longest(reading, lists);
-  return lists.length > 1 ? [...new Set(lists.flat())] : (lists[0] ?? NO_GUARDS);
+/** All that is listed for the prefixes that match in any reading of the path, outermost first. */
+export function listedAt<T>(byFoldedPrefix: PrefixMap<readonly T[]>, path: string): readonly T[] {
+  if (byFoldedPrefix.isEmpty) return NONE;
+  const lists: (readonly T[])[] = [];
+  for (const reading of readings(foldName(path))) byFoldedPrefix.longest(reading, lists);
+  return lists.length > 1 ? [...new Set(lists.flat() as T[])] : (lists[0] ?? NONE);
 }
+
+export const guardsAt = (site: Site, path: string): readonly Guard[] => listedAt(site.guards, path);
 
 export const runsScripts = (mount: Mount | undefined): boolean => mount?.name === "cgi";
 

@@ -1,9 +1,10 @@
 // What a config becomes once it is prepared. The request path only looks things up in these.
 import type { Config } from "../config/schema.js";
 import type { AddressTest } from "../http/addresses.js";
+import type { Cors } from "../http/cors.js";
 import type { FieldsInit } from "../http/fields.js";
 import type { Maybe } from "../http/maybe.js";
-import type { Reply } from "../http/reply.js";
+import type { Overlay } from "../http/overlay.js";
 import type { AuthType, HttpRequest } from "../http/request.js";
 import type { ContentTypes } from "../system/files/content-type.js";
 import type { Rendering, SourceDocument } from "../system/files/translator.js";
@@ -13,6 +14,8 @@ import type { FileCache, FileTree } from "./file-tree.js";
 import type { Handler } from "./handler.js";
 import type { PrefixMap } from "./prefix-map.js";
 import type { ProtectedPaths } from "./protected-paths.js";
+import type { Quota } from "./rate-counter.js";
+import type { Rule } from "./rules.js";
 import type { Runtime } from "./runtime.js";
 import type { ServerRequest } from "./server-request.js";
 import type { Tasks } from "./tasks.js";
@@ -32,6 +35,11 @@ export interface Guard {
   check(request: ServerRequest, known: Identity | undefined): Maybe<Identity | undefined>;
 }
 
+export interface RateLimit extends Quota {
+  readonly by: "address" | "user";
+}
+
+/** One handler at one prefix. */
 export interface Mount {
   readonly prefix: string;
   /** The handler as the config names it. */
@@ -41,6 +49,8 @@ export interface Mount {
   readonly timeout: number | undefined;
   readonly bodySize: number;
   readonly isolated: boolean;
+  /** Whether another follows it in a list of handlers. */
+  readonly hasNext: boolean;
   readonly totals: MountTotals;
   handler: Handler;
   /** Whether it is `retrieve`, and so answers with nothing but the files of `tree`. */
@@ -51,22 +61,25 @@ export interface Mount {
 
 /** All that applies to the paths whose longest prefix in the map is the same. */
 export interface Route {
-  /** Longest prefix first. */
+  /** Longest prefix first, and those of one prefix in their own order. */
   readonly mounts: readonly Mount[];
   readonly headers: FieldsInit | undefined;
   readonly compress: boolean;
   readonly compressGuarded: boolean;
-  /** Reusable replies with `headers` laid over them, as sent with and without a guard. */
-  readonly withFields: { readonly open: WeakMap<Reply, Reply>; readonly guarded: WeakMap<Reply, Reply> };
+  /** Lays `headers` over a reply. */
+  readonly overlay: Overlay | undefined;
+  readonly cors: Cors | undefined;
 }
 
 export interface Site {
   /** The key in `hosts`, or "" for the default site. */
   readonly name: string;
   readonly root: string | undefined;
+  readonly rules: readonly Rule[];
   readonly routes: PrefixMap<Route>;
   /** By folded prefix. */
   readonly guards: PrefixMap<readonly Guard[]>;
+  readonly rateLimits: PrefixMap<readonly RateLimit[]>;
   readonly prefixes: string[];
   /** Each prefix as the map spells it, by its composed form (NFC). */
   readonly spellings: PrefixMap<string>;

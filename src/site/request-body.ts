@@ -55,3 +55,13 @@ export function limitedBody(
   // A handler that piped the body and listens for no error must not bring the worker down.
   return body.on("error", () => {});
 }
+
+/** A body that has been read whole, for another reader with a limit of its own. */
+export function replayedBody(bytes: Promise<Buffer>, limit: number): Readable {
+  async function* chunks(): AsyncGenerator<Buffer> {
+    const whole = await bytes;
+    if (whole.length > limit) throw tooLarge(limit);
+    if (whole.length > 0) yield whole;
+  }
+  return Readable.from(chunks(), { objectMode: false }).on("error", () => {});
+}

@@ -1,13 +1,15 @@
 import { Readable } from "node:stream";
 import type { PeerCertificate } from "node:tls";
+import type { Cors } from "../http/cors.js";
 import { HttpError } from "../http/error.js";
 import type { Maybe } from "../http/maybe.js";
 import { encodePath } from "../http/path.js";
 import type { AuthType, Endpoints, HttpRequest, RequestFields, RequestHead } from "../http/request.js";
 import type { Ending } from "./access-log.js";
 import type { Verdict } from "./authorize.js";
-import type { App, Guard, Identity, Mount, Route, Site } from "./model.js";
-import { type BodySource, limitedBody } from "./request-body.js";
+import type { App, Guard, Identity, Mount, RateLimit, Route, Site } from "./model.js";
+import { type BodySource, limitedBody, replayedBody } from "./request-body.js";
+import type { Location, Ruling } from "./rules.js";
 
 export interface TlsInfo {
   /** The file of authorities that this handshake checked the client against, and the listener's own. */
@@ -68,9 +70,15 @@ export class ServerRequest implements HttpRequest {
   wireHead: RequestHead;
   site: Site;
   route: Route | undefined = undefined;
+  ruling: Ruling | undefined = undefined;
+  cors: Cors | undefined = undefined;
   current: Mount | undefined = undefined;
   identity: Identity | undefined = undefined;
   verdicts: Map<Guard, Maybe<Verdict>> | undefined = undefined;
+  /** The wait that each rate limit gave. */
+  counted: Map<RateLimit, Maybe<number>> | undefined = undefined;
+  /** Whether the answer is a listing or a fallback page, which stands in for a file that may yet come. */
+  provisional = false;
   /** Whether a guard let this visitor see something, which makes the reply private. */
   guarded = false;
   /** Set by a transport that found the request itself at fault. */
@@ -80,6 +88,8 @@ export class ServerRequest implements HttpRequest {
   parent: ServerRequest | undefined = undefined;
 
   readonly #source: BodySource | undefined;
+  /** The request whose body this one has: itself, unless a handler rewrote another into it. */
+  #holder: ServerRequest = this;
   #query: URLSearchParams | undefined;
   #body: Readable | undefined;
   #bytes: Promise<Buffer> | undefined;
@@ -148,7 +158,7 @@ export class ServerRequest implements HttpRequest {
   }
 
   get hasBody(): boolean {
-    return this.#source !== undefined;
+    return this.#holder.#source !== undefined;
   }
 
   get released(): boolean {
@@ -156,18 +166,22 @@ export class ServerRequest implements HttpRequest {
   }
 
   stream(): Readable {
-    if (!this.#source) return Readable.from([], { objectMode: false });
-    if (this.#body) throw new TypeError("the request's body has been read already");
+    const holder = this.#holder;
+    if (!holder.#source) return Readable.from([], { objectMode: false });
     const { bodySize, idleTimeout } = this.app.config.limits;
-    this.#body = limitedBody(this.#source, this.current?.bodySize ?? bodySize, idleTimeout, () => {
-      this.outcome = "timedOut";
+    const limit = this.current?.bodySize ?? bodySize;
+    if (holder !== this && holder.#bytes) return replayedBody(holder.#bytes, limit);
+    if (holder.#body) throw new TypeError("the request's body has been read already");
+    holder.#body = limitedBody(holder.#source, limit, idleTimeout, () => {
+      holder.outcome = "timedOut";
     });
-    if (this.#aborted) this.#body.destroy(this.#aborted);
-    return this.#body;
+    if (holder.#aborted) holder.#body.destroy(holder.#aborted);
+    return holder.#body;
   }
 
   async bytes(): Promise<Buffer> {
     this.#bytes ??= this.stream().toArray().then(Buffer.concat);
+    this.#holder.#bytes ??= this.#bytes;
     return this.#bytes;
   }
 
@@ -216,13 +230,23 @@ export class ServerRequest implements HttpRequest {
     if (this.#released) queueMicrotask(() => this.release());
   }
 
-  /** A bodiless GET by the same visitor, for a target that is yet to be parsed. */
-  derive(target: string): ServerRequest {
-    const headers = { ...this.headers, "content-length": undefined, "transfer-encoding": undefined };
-    const head = { method: "GET", target, httpVersion: this.httpVersion, headers };
-    const { wireHead, scheme, host, address, site } = this;
-    const request = new ServerRequest(this.app, this.link, head, this.arrival);
+  /** A request by the same visitor, for a target that is yet to be parsed: a bodiless GET, or one like this. */
+  derive(target: string, keepsMethod = false): ServerRequest {
+    const { method, httpVersion, wireHead, scheme, host, address, site } = this;
+    const bodiless = { "content-length": undefined, "transfer-encoding": undefined };
+    const head = keepsMethod
+      ? { method, headers: this.headers }
+      : { method: "GET", headers: { ...this.headers, ...bodiless } };
+    const request = new ServerRequest(this.app, this.link, { ...head, target, httpVersion }, this.arrival);
+    if (keepsMethod) request.#holder = this.#holder;
     return Object.assign(request, { parent: this, wireHead, scheme, host, address, site });
+  }
+
+  /** Makes this a request for another path, which the guards that judge paths have yet to see. */
+  moveTo({ path, encodedPath, queryString }: Location): void {
+    Object.assign(this, { path, encodedPath, queryString });
+    this.#query = undefined;
+    for (const guard of this.verdicts?.keys() ?? []) if (guard.perPath) this.verdicts?.delete(guard);
   }
 
   /** The request that this visitor would make for another path. */

@@ -1,9 +1,9 @@
 import { randomBytes } from "node:crypto";
 import { ConfigError, collecting, describeProblem, type Problem } from "../config/problems.js";
 import type { Config } from "../config/schema.js";
-import { NonceStore } from "../guards/nonce-store.js";
 import { checkMounts } from "../setup/check-mounts.js";
 import type { BuiltIns } from "../setup/find-module.js";
+import { localShared } from "../setup/local-shared.js";
 import { Logs } from "../setup/logs.js";
 import { keyOf, SocketTable, urlsOf } from "../setup/socket-table.js";
 import { ServerCounters } from "../site/counters.js";
@@ -38,7 +38,7 @@ export async function serveHere(
   if (problems.length === 0) await provideSelfSigned(given, problems);
   const config = await checkMounts(given, builtIns, problems);
   const reaper = new Reaper();
-  const [table, counters, nonces] = [new SocketTable(), new ServerCounters(), new NonceStore()];
+  const [table, counters] = [new SocketTable(), new ServerCounters()];
   const started = Date.now();
   const totals = async (): Promise<Totals> => {
     const { connections, app } = server;
@@ -51,7 +51,7 @@ export async function serveHere(
     builtIns,
     secret: randomBytes(32),
     writeAccess: (lines) => logs.access.write(lines),
-    shared: { claimNonce: (...use) => nonces.claim(...use), totals },
+    shared: localShared(totals),
     isolates: true,
     noteGroup: reaper.noteGroup,
     afterLoading: () => config.user !== undefined && problems.length === 0 && dropPrivileges(config.user),

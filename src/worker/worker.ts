@@ -2,7 +2,7 @@ import { describeMap } from "../setup/describe.js";
 import type { BuiltIns } from "../setup/find-module.js";
 import { keyOf } from "../setup/socket-table.js";
 import type { HiddenPath } from "../site/protected-paths.js";
-import type { Runtime } from "../site/runtime.js";
+import { type Runtime, sharedThrough } from "../site/runtime.js";
 import { DroppedLines, LOG_BACKLOG } from "../system/log/dropped-lines.js";
 import { createLogger } from "../system/log/logger.js";
 import { streamOutput } from "../system/log/output.js";
@@ -96,10 +96,7 @@ export function runWorker(listenerPid: number, builtIns: BuiltIns): void {
       noteHidden: (path) => void listener.tell("hide", path),
       noteGroup: (pid, alive) => void listener.tell("group", pid, alive),
       builtIns,
-      shared: {
-        claimNonce: (...use) => listener.call("claimNonce", ...use),
-        totals: () => listener.call("totals"),
-      },
+      shared: sharedThrough(listener),
       afterLoading: () => config.user !== undefined && dropPrivileges(config.user),
       async bind(endpoint) {
         const key = keyOf(endpoint, endpoint.port ? -1 : -1 - received.size);

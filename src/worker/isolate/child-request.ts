@@ -66,8 +66,8 @@ export class ChildRequest extends ServerRequest {
     if (!this.released) this.callWorker("setTimeout", undefined).catch(ignore);
   }
 
-  async doGet(target: string): Promise<Reply> {
-    return this.bodies.unpack(await this.callWorker("doGet", target));
+  async subrequest(target: string, keepsMethod: boolean): Promise<Reply> {
+    return this.bodies.unpack(await this.callWorker("subrequest", target, keepsMethod));
   }
 
   /** The connection of a reply that takes it over. `input` is the number of what the visitor sends. */

@@ -10,7 +10,7 @@ import type { BuiltIns } from "../../setup/find-module.js";
 import { Modules } from "../../setup/modules.js";
 import type { App, Mount, Site } from "../../site/model.js";
 import { resultOf, unpackError, unwrap } from "../../site/packed-error.js";
-import type { Runtime } from "../../site/runtime.js";
+import { type Runtime, sharedThrough } from "../../site/runtime.js";
 import type { ServerRequest } from "../../site/server-request.js";
 import { createLogger } from "../../system/log/logger.js";
 import { Channel } from "../../system/process/channel.js";
@@ -42,20 +42,17 @@ export function runChild(builtIns: BuiltIns): void {
   }
 
   const calls: ChildCalls = {
-    async prepare({ config, site: name, prefix, secret, hidden, ...setup }) {
+    async prepare({ config, site: name, prefix, place: index, secret, hidden, ...setup }) {
       const runtime: Runtime = {
         log,
         secret,
         stopping: false,
         draining: draining.signal,
-        shared: {
-          claimNonce: (...use) => parent.call("claimNonce", ...use),
-          totals: () => parent.call("totals"),
-        },
+        shared: sharedThrough(parent),
         worker: {
           checkGuard: (request, guard, known) =>
             ownRequest(request).callWorker("checkGuard", guard, request.path, known),
-          doGet: (request, target) => ownRequest(request).doGet(target),
+          subrequest: (request, ...args) => ownRequest(request).subrequest(...args),
         },
         writeErrors,
         writeAccess() {},
@@ -73,7 +70,7 @@ export function runChild(builtIns: BuiltIns): void {
       };
       const app = await withPortHost(NO_PORTS, () => buildApp(config, building));
       const site = app.hosts.get(name.toLowerCase()) ?? app.defaultSite;
-      const mount = site.mounts.find((candidate) => candidate.prefix === prefix) as Mount;
+      const mount = site.mounts[index] as Mount;
       place = { app, site, mount: Object.assign(mount, { timeout: undefined }) };
       for (const problem of problems) log.error(describeProblem(problem));
       return problems.length === 0;

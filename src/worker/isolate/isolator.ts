@@ -53,12 +53,13 @@ async function askChild(
 export function isolator(checked: CheckedConfig, compiled: CompiledCode, single: boolean): Isolator {
   const config = portable(checked) as CheckedConfig;
   const starts = new Semaphore(usableCores());
-  return async (app, site, { prefix }, limits, cleanUps) => {
+  return async (app, site, mount, limits, cleanUps) => {
     const { runtime, protectedPaths } = app;
     const pool = new ChildPool(app, single ? { ...limits, spares: 0 } : limits, starts, () => ({
       config,
       site: site.name,
-      prefix,
+      prefix: mount.prefix,
+      place: site.mounts.indexOf(mount),
       secret: runtime.secret,
       compiled: compiled.files,
       hidden: protectedPaths.hidden,

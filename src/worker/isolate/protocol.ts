@@ -14,6 +14,8 @@ export interface ChildSetup {
   readonly config: CheckedConfig;
   readonly site: string;
   readonly prefix: string;
+  /** Among the site's mounts. A prefix can have several. */
+  readonly place: number;
   readonly secret: Buffer;
   readonly compiled: readonly CompiledFile[];
   /** This includes what the handlers that the child does not load have hidden. */
@@ -65,7 +67,7 @@ export interface RequestCalls {
   /** `undefined` clears it. The worker keeps the time, since a child that spins could not. */
   setTimeout(milliseconds: number | undefined): void;
   checkGuard(guard: string, path: string, known: Identity | undefined): Promise<Identity | undefined>;
-  doGet(target: string): Promise<PackedReply>;
+  subrequest(target: string, keepsMethod: boolean): Promise<PackedReply>;
   /** These three are for a connection that has been taken over. */
   write(chunk: Buffer): Promise<void>;
   end(): Promise<void>;

@@ -3,7 +3,7 @@ import type { Duplex } from "node:stream";
 import { promisify } from "node:util";
 import { HttpError } from "../../http/error.js";
 import { Reply } from "../../http/reply.js";
-import { doGet } from "../../pipeline/dispatch.js";
+import { subrequest } from "../../pipeline/dispatch.js";
 import type { CompiledFile } from "../../setup/compiled-code.js";
 import { verdictOf } from "../../site/authorize.js";
 import type { Guard } from "../../site/model.js";
@@ -108,7 +108,7 @@ export class Relay {
         if ("refusal" in verdict) throw verdict.refusal;
         return verdict.identity;
       },
-      doGet: async (target) => bodies.pack(await doGet(request, target)),
+      subrequest: async (target, keepsMethod) => bodies.pack(await subrequest(request, target, keepsMethod)),
       write: (chunk) => promisify<Buffer, void>(socket().write.bind(socket()))(chunk),
       end: () => new Promise((resolve) => socket().end(resolve)),
       destroy: () => void socket().destroy(),

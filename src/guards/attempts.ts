@@ -1,0 +1,42 @@
+// The limit on wrong passwords. Whoever has got in from an address goes on getting in, whatever others there try.
+import { hash } from "node:crypto";
+import { LRUCache } from "lru-cache";
+import { networkOf } from "../http/addresses.js";
+import { andThen, type Maybe } from "../http/maybe.js";
+import { tooManyRequests } from "../http/refusals.js";
+import type { Quota } from "../site/rate-counter.js";
+import type { Runtime } from "../site/runtime.js";
+import type { Attempts } from "./authenticator.js";
+
+const REMEMBERED = 4096;
+
+/** Gives the attempts of each address on one password file. */
+export function limitedAttempts(quota: Quota, { shared, secret }: Runtime): (address: string) => Attempts {
+  const salt = secret.toString("hex") + quota.name;
+  /** What the listener has said, so that it is not asked at each request. */
+  const admitted = new LRUCache<string, true>({ max: REMEMBERED });
+  const blockedUntil = new LRUCache<string, number>({ max: REMEMBERED });
+
+  return (address) => {
+    const visitor = networkOf(address);
+    const keyOf = (proof: string): string => hash("sha256", `${salt} ${visitor} ${proof}`, "base64");
+    const refuseFor = (wait: number): void => {
+      if (wait === 0) return;
+      blockedUntil.set(visitor, Date.now() + wait);
+      throw tooManyRequests("There have been too many wrong passwords from your address.", wait);
+    };
+    const ask = (proof: string, isRight: boolean): Maybe<void> => {
+      const key = keyOf(proof);
+      if (admitted.get(key)) return;
+      return andThen(shared.loginWait(quota, visitor, key, isRight), (wait) => {
+        refuseFor(wait);
+        if (isRight) admitted.set(key, true);
+      });
+    };
+    return {
+      begin: (proof) => ((blockedUntil.get(visitor) ?? 0) > Date.now() ? ask(proof, false) : undefined),
+      right: (proof) => ask(proof, true),
+      wrong: () => andThen(shared.countRequest(quota, visitor), refuseFor),
+    };
+  };
+}

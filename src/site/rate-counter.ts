@@ -1,0 +1,77 @@
+import { LRUCache } from "lru-cache";
+
+export interface Quota {
+  /** Tells this limit's counts from all others. It is the same after a reload. */
+  readonly name: string;
+  readonly requests: number;
+  /** In milliseconds. */
+  readonly per: number;
+}
+
+/** A visitor's requests that are this close together share one record, which then lasts as long as the last of them. */
+const RECORDS_PER_SPAN = 64;
+/** The memory for one limit's counts. Past it, those who have been quiet for longest are forgotten. */
+const TABLE_BYTES = 16 * 2 ** 20;
+const VISITOR_BYTES = 240;
+const RECORD_BYTES = 80;
+const REMEMBERED_LOGINS = 50_000;
+
+interface Burst {
+  readonly first: number;
+  last: number;
+  count: number;
+}
+
+/** Counts requests in a sliding window, so that no span of time ever holds more than a quota allows. */
+export class RateCounter {
+  readonly #tables = new Map<string, LRUCache<string, Burst[]>>();
+  readonly #logins = new LRUCache<string, true>({ maxSize: REMEMBERED_LOGINS, sizeCalculation: () => 1 });
+  readonly #now: () => number;
+
+  constructor(now = (): number => performance.now()) {
+    this.#now = now;
+  }
+
+  /** Counts a request and gives 0; or, if there is no room for it, the milliseconds until there will be. */
+  count(quota: Quota, visitor: string): number {
+    const [bursts, wait] = this.#look(quota, visitor);
+    if (wait > 0) return wait;
+    const now = this.#now();
+    const latest = bursts.at(-1);
+    if (latest && now - latest.first < quota.per / RECORDS_PER_SPAN && quota.requests > RECORDS_PER_SPAN) {
+      latest.last = now;
+      latest.count++;
+    } else bursts.push({ first: now, last: now, count: 1 });
+    this.#table(quota).set(visitor, bursts, {
+      size: VISITOR_BYTES + visitor.length * 2 + bursts.length * RECORD_BYTES,
+    });
+    return 0;
+  }
+
+  /** The same for a login, without counting. A `proof` that this visitor got in with never waits; `remember` makes it one. */
+  loginWait(quota: Quota, visitor: string, proof: string, remember: boolean): number {
+    const wait = this.#logins.get(proof) ? 0 : this.#look(quota, visitor)[1];
+    if (wait === 0 && remember) this.#logins.set(proof, true);
+    return wait;
+  }
+
+  #table({ name }: Quota): LRUCache<string, Burst[]> {
+    const table = this.#tables.get(name) ?? new LRUCache({ maxSize: TABLE_BYTES });
+    this.#tables.set(name, table);
+    return table;
+  }
+
+  #look(quota: Quota, visitor: string): [Burst[], number] {
+    const since = this.#now() - quota.per;
+    const bursts =
+      this.#table(quota)
+        .get(visitor)
+        ?.filter(({ last }) => last > since) ?? [];
+    let count = 0;
+    const mustLapse = bursts.findLast((burst) => {
+      count += burst.count;
+      return count >= quota.requests;
+    });
+    return [bursts, mustLapse ? mustLapse.last - since : 0];
+  }
+}
