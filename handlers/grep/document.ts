@@ -72,12 +72,16 @@ function toText(lines: string, joins?: readonly Join[]): Text {
   return { bytes, starts: splitLines(bytes, joins), folded, filters: buildFilters(folded.bytes) };
 }
 
+/** Most plain files have neither a title nor headings, and share this outline. */
+const NO_OUTLINE = toText("\n");
+
 export function toDocument({ text, title, headings, layout }: Extract): Document {
   return {
     // A copy, since a slice of a string keeps the whole of it alive.
     title: Buffer.from(title.slice(0, LONGEST_TITLE)).toString(),
     body: toText(text, layout?.joins),
-    outline: toText(`${[title, ...headings].join("\n")}\n`),
+    outline:
+      title === "" && headings.length === 0 ? NO_OUTLINE : toText(`${[title, ...headings].join("\n")}\n`),
     layout: layout && { numbers: Uint32Array.from(layout.numbers), joins: Uint8Array.from(layout.joins) },
   };
 }
@@ -92,7 +96,11 @@ export function sizeOf({ body, outline, layout }: Document): number {
     const offsets = folded.foldedAt.length > 0 ? [folded.foldedAt, folded.originalAt] : [];
     return [bytes, starts, folded.bytes, filters, ...offsets];
   };
-  const arrays = [...arraysOf(body), ...arraysOf(outline), ...(layout ? [layout.numbers, layout.joins] : [])];
+  const arrays = [
+    ...arraysOf(body),
+    ...(outline === NO_OUTLINE ? [] : arraysOf(outline)),
+    ...(layout ? [layout.numbers, layout.joins] : []),
+  ];
   return arrays.reduce((sum, array) => sum + sizeOfArray(array), OVERHEAD);
 }
 

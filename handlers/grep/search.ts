@@ -26,9 +26,10 @@ export interface Findings {
 const FOR_PAGE: Allowance = { passages: 4, width: 300, total: 2 ** 23, marks: 20 };
 const FOR_JSON: Allowance = { passages: Number.POSITIVE_INFINITY, width: 8192, total: 2 ** 23, marks: 1 };
 const PARAGRAPH_WIDTH = 1000;
-/** The documents that are scored together, each counted as its text and what even an empty one takes. */
-const BATCH_BYTES = 2 ** 21;
-const DOCUMENT_BYTES = 8192;
+/** The bytes that are scored together. A pattern's go to another thread; a literal's are best freed while young. */
+const BATCH_BYTES = { pattern: 2 ** 21, literal: 2 ** 17 };
+/** What a document takes in a batch besides its text. */
+const DOCUMENT_BYTES = 4096;
 /** Matches that may gather beyond those that the page needs, before the worst are dropped. */
 const SPARE_MATCHES = 1000;
 
@@ -112,7 +113,7 @@ export class Search {
       if (!document) continue;
       batch.set(source, document);
       bytes += document.body.bytes.length + DOCUMENT_BYTES;
-      if (bytes >= BATCH_BYTES) await scoreBatch();
+      if (bytes >= BATCH_BYTES[this.#query.regex ? "pattern" : "literal"]) await scoreBatch();
     }
     if (batch.size > 0) await scoreBatch();
   }

@@ -11,8 +11,6 @@ import { fromFailure, whenReady } from "./threads.js";
 const MOST_AT_ONCE = { literal: 128, pattern: 16 };
 /** A search holds the files that rank up to the end of its page. Few at once may hold more than this many. */
 const MANY_RESULTS = 1000;
-/** By default the young generation grows to 48 MB, which the documents that pass through would keep full. */
-const YOUNG_HEAP_MB = 12;
 
 /** A search thread that runs, and the answers that it owes. */
 class SearchThread {
@@ -106,10 +104,7 @@ export class Searcher {
     const forget = (): void => {
       this.#thread = undefined;
     };
-    const options = {
-      workerData: this.#settings,
-      resourceLimits: { maxYoungGenerationSizeMb: YOUNG_HEAP_MB },
-    };
+    const options = { workerData: this.#settings };
     const starting = whenReady(() => new Worker(entryFile("search-thread"), options));
     starting.catch(forget);
     return starting.then((worker) => new SearchThread(worker.on("exit", forget)));

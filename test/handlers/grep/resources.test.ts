@@ -11,8 +11,9 @@ import { serveSite } from "../../support/site.ts";
 
 describe("the cache", () => {
   test("counts the objects around a text, which are most of what a short one takes", () => {
-    // Eight arrays, of which two are filters.
-    expect(sizeOf(toDocument(plainText("a", "")))).toBe(1024 + 8 * 512 + 2 * 1024 + 22);
+    // A text has four arrays, of which one is a filter. A title makes a second text.
+    expect(sizeOf(toDocument(plainText("a", "")))).toBe(1024 + 4 * 512 + 1024 + 12);
+    expect(sizeOf(toDocument(plainText("# a", "text/markdown")))).toBe(1024 + 8 * 512 + 2 * 1024 + 36);
   });
 
   test("keeps the start of a tree that outgrows it, until a search has no use for that", () => {
