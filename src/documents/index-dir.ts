@@ -80,7 +80,6 @@ function columnOf({ request, folder, query }: Job, entry: Listed): string | numb
 
 function toListed(job: Job, entry: VisibleEntry): Listed {
   const { name, kind, stem, key, found } = entry;
-  if (!found && job.query.sort === "name") return entry;
   const measures = found && { size: found.stats.size, mtimeMs: found.stats.mtimeMs };
   const listed = { name, kind, stem, key, measures, column: 0 as string | number };
   listed.column = columnOf(job, listed);
@@ -99,7 +98,8 @@ async function gather(job: Job): Promise<Listed[]> {
     if (wanted !== "" && !foldName(displayName(entry.name)).includes(wanted)) continue;
     const verdict = view.see(entry);
     const seen = verdict instanceof Promise ? await verdict : verdict;
-    const measured = seen && withDisk(() => toListed(job, seen));
+    const isReady = seen === entry && query.sort === "name";
+    const measured = isReady ? entry : seen && withDisk(() => toListed(job, seen));
     if (measured) listed.push(measured instanceof Promise ? await measured : measured);
   }
   return listed;
