@@ -1,6 +1,6 @@
 import { LRUCache } from "lru-cache";
 import type { HttpRequest } from "plexus-server";
-import { walkWithin } from "../../src/documents/walk.js";
+import { walkWithin } from "../../src/internal.js";
 import { oldStyleWords, PARAMETERS } from "./query.js";
 import { type Source, toSource } from "./source.js";
 

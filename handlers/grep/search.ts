@@ -1,5 +1,4 @@
-import { Pacer } from "../../src/system/pacer.js";
-import { sortRange } from "../../src/text/order.js";
+import { Pacer, sortRange } from "../../src/internal.js";
 import type { Document } from "./document.js";
 import { type Allowance, costOf, type Quotation } from "./examine.js";
 import type { Examiner } from "./examiner.js";

@@ -1,7 +1,6 @@
 import { Worker } from "node:worker_threads";
 import { HttpError, type HttpRequest } from "plexus-server";
-import { entryFile } from "../../src/internal.js";
-import { Semaphore } from "../../src/system/semaphore.js";
+import { entryFile, Semaphore } from "../../src/internal.js";
 import type { Lister } from "./listing.js";
 import type { Query } from "./query.js";
 import type { Answer, Order, Settings } from "./search-thread.js";

@@ -132,21 +132,3 @@ export class FolderView {
     return taken || this.excludes(name) ? undefined : entry;
   }
 }
-
-/** The entries that this visitor could fetch, of a folder that they can. `path` ends in a slash. */
-export async function visibleEntries(
-  request: ServerRequest,
-  path: string,
-  folder: ResolvedFile,
-): Promise<VisibleEntry[]> {
-  const pacer = new Pacer();
-  const entries = await entriesOf(folder, pacer);
-  const view = new FolderView(request, path, folder);
-  const shown: VisibleEntry[] = [];
-  for (const entry of entries) {
-    if (pacer.due) await pacer.pause();
-    const seen = await view.see(entry);
-    if (seen) shown.push(seen);
-  }
-  return shown;
-}

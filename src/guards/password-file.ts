@@ -2,7 +2,7 @@ import { HttpError } from "../http/error.js";
 import { fileCache } from "../system/files/file-cache.js";
 import type { Logger } from "../system/log/logger.js";
 import { decodeText } from "../text/decode.js";
-import { reasonOf } from "../text/errors.js";
+import { isOutOfDescriptors, reasonOf } from "../text/errors.js";
 
 export const LARGEST_PASSWORD_FILE = 16 * 2 ** 20;
 const MOST_WARNINGS = 20;
@@ -67,6 +67,7 @@ export function passwordFile<T>(file: string, log: Logger, parse: (text: string,
     try {
       return read(file);
     } catch (error) {
+      if (isOutOfDescriptors(error)) throw error;
       throw new HttpError(500, "Passwords cannot be checked at the moment.", { cause: unreadable(error) });
     }
   };

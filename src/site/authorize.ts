@@ -1,6 +1,7 @@
 import { posix } from "node:path";
 import { andThen, attempt, type Maybe } from "../http/maybe.js";
 import { foldName } from "../http/path.js";
+import { isOutOfDescriptors } from "../text/errors.js";
 import type { Guard, Identity, Mount, Site } from "./model.js";
 import type { PrefixMap } from "./prefix-map.js";
 import type { ServerRequest } from "./server-request.js";
@@ -94,8 +95,13 @@ export function authorize(
   });
 }
 
+/** Throws if a guard ran out of descriptors, since a listing without what it guards would look whole. */
+function passed(verdict: Verdict): boolean {
+  if (!("refusal" in verdict)) return true;
+  if (isOutOfDescriptors(verdict.refusal)) throw verdict.refusal;
+  return false;
+}
+
 export function isAuthorized(request: ServerRequest, guards: readonly Guard[], path: string): Maybe<boolean> {
-  return (
-    guards.length === 0 || andThen(evaluate(request, guards, path), (verdict) => !("refusal" in verdict))
-  );
+  return guards.length === 0 || andThen(evaluate(request, guards, path), passed);
 }

@@ -1,4 +1,4 @@
-import { basename, dirname, join } from "node:path";
+import { join } from "node:path";
 import { foldName, isWithin } from "../http/path.js";
 import { latestArrival } from "../system/files/arrivals.js";
 import { isSameFile, isSettled } from "../system/files/identity.js";
@@ -8,12 +8,11 @@ import {
   hasDotName,
   type Miss,
   missOf,
-  realPath,
   spellings,
   statOn,
 } from "../system/files/lookup.js";
 import { remoteOn } from "../system/files/mount-table.js";
-import { realFile, realFolder } from "../system/files/real-paths.js";
+import { realFile, realFolder, waysTo } from "../system/files/real-paths.js";
 import type { Exclusion } from "./exclusion.js";
 import type { FileCache } from "./file-cache.js";
 import type { Guard, Site } from "./model.js";
@@ -189,9 +188,7 @@ export class FileTree {
       if (miss === "dotted" || (miss && this.options.symlinks === "inside")) return miss;
       if (isWithin(realRoot, real) && this.excludes(below(realRoot, real))) return "missing";
       // A link is also guarded by the folders that the way to it leads through.
-      for (let way = direct; way.length > realRoot.length; way = dirname(way)) {
-        paths.push(join(realPath(dirname(way)), basename(way)));
-      }
+      paths.push(...waysTo(realRoot, below(realRoot, direct)));
     }
     const { site, protectedPaths, mayUse } = this.#rules;
     protectedPaths.refresh(this.root, realRoot, remote);

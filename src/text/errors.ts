@@ -24,3 +24,7 @@ export function transientCode(error: unknown, depth = 0): string | undefined {
     codeOf(error) === "ERR_WORKER_INIT_FAILED" ? /E[A-Z]+$/.exec(error.message)?.[0] : codeOf(error);
   return code !== undefined && TRANSIENT.has(code) ? code : transientCode(error.cause, depth + 1);
 }
+
+export function isOutOfDescriptors(error: unknown): boolean {
+  return codeOf(error) === "EMFILE" || codeOf(error) === "ENFILE";
+}

@@ -25,3 +25,14 @@ export function realFile(path: string): string {
     ? realPath(path)
     : join(realFolder(dirname(path)), basename(path));
 }
+
+/** Where each name of a path below a real folder lies, last first. Only links are resolved, so depth costs little. */
+export function waysTo(folder: string, path: string): string[] {
+  const ways: string[] = [];
+  for (const name of path.split("/").filter(Boolean)) {
+    const last = ways.at(-1);
+    const above = last && (remoteOn(last) || callDisk(undefined, "isLink", last) ? realPath(last) : last);
+    ways.push(join(above ?? folder, name));
+  }
+  return ways.reverse();
+}

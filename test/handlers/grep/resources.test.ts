@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { mkdirSync, writeFileSync } from "node:fs";
+import { mkdirSync, symlinkSync, writeFileSync } from "node:fs";
 import { Agent } from "node:http";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
@@ -56,8 +56,9 @@ test("a worker outlives the search of a tree 1,000 deep", async () => {
   const deep = "/d".repeat(1000);
   mkdirSync(join(server.folder, "htdocs", deep), { recursive: true });
   writeFileSync(join(server.folder, "htdocs", deep, "a.txt"), "word");
+  symlinkSync("a.txt", join(server.folder, "htdocs", deep, "b.txt"));
   const { results } = (await server.get("/search?format=json&q=word")).json();
-  expect(results).toEqual([{ path: `${deep}/a.txt`, matches: [{ line: 1, text: "word" }] }]);
+  expect(results.map(({ path }) => path)).toEqual([`${deep}/a.txt`, `${deep}/b.txt`]);
 });
 
 describe("with no descriptor left", () => {
@@ -126,11 +127,16 @@ describe("with no descriptor left", () => {
     expect((await found(server, SEARCH)).sort()).toEqual(expected);
   });
 
-  test("a listing is a 503, and whole afterwards", async () => {
+  test("a listing is a 503, also where only a guard cannot run, and whole afterwards", async () => {
     const server = await start();
     const total = async () => (await server.get("/docs/?format=json")).json().total;
     await server.spare(0);
     expect(await server.statusOf("/docs/")).toEqual([503, "1"]);
+    await server.spare(256);
+    expect(await total()).toBe(2);
+    await server.spare(0);
+    writeFileSync(join(server.folder, "users"), `${users}\n`);
+    expect(await server.statusOf("/docs/?format=json")).toEqual([503, "1"]);
     await server.spare(256);
     expect(await total()).toBe(2);
   });
