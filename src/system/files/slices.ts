@@ -25,7 +25,7 @@ export async function readSlice(
 ): Promise<void> {
   const isPath = typeof file === "string" || Buffer.isBuffer(file);
   const opened = isPath ? await open(file, constants.O_RDONLY | constants.O_NONBLOCK) : undefined;
-  const fd = opened?.fd ?? descriptorOf(file as number | FileHandle);
+  const source = opened?.fd ?? (file as number | FileHandle);
   const wantsLarge = Math.min(most, length) > SMALL_BUFFER_SIZE;
   let large: Buffer | undefined;
   let small: Buffer | undefined;
@@ -38,7 +38,10 @@ export async function readSlice(
       if (!large) small ??= Buffer.allocUnsafe(Math.min(SMALL_BUFFER_SIZE, length));
       const buffer = (large ?? small) as Buffer;
       const step = Math.min(buffer.length, most, length - sent);
-      const bytesRead = await readInto(fd, buffer, step, offset + sent);
+      const bytesRead =
+        typeof source === "number"
+          ? await readInto(source, buffer, step, offset + sent)
+          : (await source.read(buffer, 0, step, offset + sent)).bytesRead;
       if (bytesRead === 0)
         throw new Error(`the file shrank while it was sent: ${length - sent} bytes are missing`);
       await write(buffer.subarray(0, bytesRead));
