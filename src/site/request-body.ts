@@ -9,6 +9,8 @@ export function tooLarge(limit: number): HttpError {
   return new HttpError(413, `The request's body is larger than the limit of ${formatSize(limit)}.`);
 }
 
+export const cutShort = (): HttpError => new HttpError(400, "The request's body was cut short.");
+
 /** A stream of the body under its limits. Ending it early leaves the connection able to carry the reply. */
 export function limitedBody(
   open: BodySource,
@@ -31,7 +33,7 @@ export function limitedBody(
     body.push(null);
   };
   const onClose = (): void => {
-    if (!source?.readableEnded) body.destroy(new HttpError(400, "The request's body was cut short."));
+    if (!source?.readableEnded) body.destroy(cutShort());
   };
   const onIdle = (): void => {
     stalled();

@@ -8,7 +8,7 @@ import type { AuthType, Endpoints, HttpRequest, RequestFields, RequestHead } fro
 import type { Ending } from "./access-log.js";
 import type { Verdict } from "./authorize.js";
 import type { App, Guard, Identity, Mount, RateLimit, Route, Site } from "./model.js";
-import { type BodySource, limitedBody, replayedBody } from "./request-body.js";
+import { type BodySource, cutShort, limitedBody, replayedBody } from "./request-body.js";
 import type { Location, Ruling } from "./rules.js";
 
 export interface TlsInfo {
@@ -37,6 +37,9 @@ export class ClientGone extends Error {
     super("The client has left.");
   }
 }
+
+/** A body is cut alike whether its client closes the connection, resets it or resets the stream. */
+const bodyFailure = (reason: Error): Error => (reason instanceof ClientGone ? cutShort() : reason);
 
 /** The server's own request behind the one that a handler passes to a routine. */
 export function asServerRequest(request: HttpRequest): ServerRequest {
@@ -175,7 +178,7 @@ export class ServerRequest implements HttpRequest {
     holder.#body = limitedBody(holder.#source, limit, idleTimeout, () => {
       holder.outcome = "timedOut";
     });
-    if (holder.#aborted) holder.#body.destroy(holder.#aborted);
+    if (holder.#aborted) holder.#body.destroy(bodyFailure(holder.#aborted));
     return holder.#body;
   }
 
@@ -262,7 +265,7 @@ export class ServerRequest implements HttpRequest {
     this.#aborted = reason;
     if (this.outcome === "completed") this.outcome = outcome;
     this.#interrupt?.(reason);
-    this.#body?.destroy(reason);
+    this.#body?.destroy(bodyFailure(reason));
     this.#controller?.abort(reason);
   }
 
