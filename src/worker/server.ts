@@ -152,6 +152,8 @@ export class Server {
         starts.push([source.owner, () => startService(source, handler, service, this.#environment)]);
       }
     }
+    // A worker that takes one connection takes it from the first socket that has any, so none may always be first.
+    if (this.#options.single) starts.push(...starts.splice(0, Math.floor(Math.random() * starts.length)));
     // All in one turn, so that no connection is accepted before every socket can be stopped again.
     await Promise.all(
       starts.map(([owner, start]) => collecting(problems, owner, async () => this.#stops.add(await start()))),
