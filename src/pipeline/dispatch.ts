@@ -1,6 +1,6 @@
 import { respelled } from "../documents/gate.js";
 import { hasResource, retrieve } from "../documents/retrieve.js";
-import { discard } from "../http/body.js";
+import { isStreamed } from "../http/body.js";
 import { isPreflight } from "../http/cors.js";
 import { HttpError } from "../http/error.js";
 import { andThen, type Maybe } from "../http/maybe.js";
@@ -17,6 +17,7 @@ import { debug } from "../system/log/debug.js";
 import { admit } from "./admit.js";
 import { withCompression, withRouteFields } from "./filters.js";
 import { toReply } from "./results.js";
+import { closeStream } from "./wind-up.js";
 
 const MOST_INTERNAL_REQUESTS = 10;
 
@@ -55,8 +56,8 @@ function settle(request: ServerRequest, reply: Reply | undefined, index: number)
   request.clearTimeout();
   if (!reply) return consultMap(request, index + 1);
   // Whatever becomes of the request from here on, its stream is let go of.
-  if (typeof reply.body === "object" && Symbol.asyncIterator in reply.body)
-    request.defer(() => discard(reply.body));
+  const { body } = reply;
+  if (isStreamed(body)) request.defer(() => closeStream(body));
   return reply;
 }
 

@@ -11,6 +11,7 @@ import { countRequest } from "../site/counters.js";
 import type { ServerRequest } from "../site/server-request.js";
 import { answerGet, doAction } from "./dispatch.js";
 import { errorReply, NO_REPLY } from "./error-reply.js";
+import { windUp } from "./wind-up.js";
 
 const SERVER_OPTIONS = new Reply(null, { status: 204, headers: { allow: "GET, HEAD, OPTIONS" } });
 
@@ -78,7 +79,10 @@ function replyOrError(request: ServerRequest): Maybe<Reply> {
   try {
     const reply = answer(request);
     if (!(reply instanceof Promise)) return reply;
-    return request.unlessAborted(reply).catch((error) => errorReply(request, error));
+    return request.unlessAborted(reply).catch((error) => {
+      request.defer(() => windUp(reply));
+      return errorReply(request, error);
+    });
   } catch (error) {
     return errorReply(request, error);
   }

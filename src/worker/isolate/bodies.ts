@@ -1,15 +1,18 @@
 // Replies and streams between a worker and a child. The reader asks for each chunk, which holds back the writer.
 import { Readable } from "node:stream";
-import { type Body, discard, isStreamed, type Part, partsOf, readChunks } from "../../http/body.js";
+import { type Chunks, discard, isStreamed, type Part, partsOf, readChunks, sizeOf } from "../../http/body.js";
 import type { Fields } from "../../http/fields.js";
 import { Reply } from "../../http/reply.js";
 import { copyOfSlice } from "../../system/files/slices.js";
 import { trailersOf } from "../../transport/write-body.js";
+import { type FileRange, Files, type PackedPart } from "./files.js";
 
-/** A body up to this size goes in one message. */
+/** Text and bytes up to this size go in one message. */
 const LARGEST_INLINE = 4 * 2 ** 20;
 const LARGEST_CHUNK = 256 * 1024;
 
+/** The next chunk of the body with this number, or a stretch of a file. */
+export type Wanted = number | FileRange;
 export type Chunk = Buffer | { readonly trailers: Fields | undefined };
 
 export interface PackedReply {
@@ -19,7 +22,7 @@ export interface PackedReply {
   readonly hasTrailers: boolean;
   readonly takesOver: boolean;
   /** The body itself, the number to read it by, or the number of one of the receiver's own that comes back unread. */
-  readonly body: string | Buffer | number | { readonly returned: number };
+  readonly body: string | Buffer | PackedPart[] | number | { readonly returned: number };
 }
 
 interface Source {
@@ -34,13 +37,20 @@ async function* piecesOf(parts: readonly Part[]): AsyncGenerator<Buffer> {
   }
 }
 
+/** Whether a reply crosses as it is. Any other arrives as a stream, as trailers must come after their body. */
+export function staysSized({ body, trailers, upgrade }: Reply): boolean {
+  if (isStreamed(body) || trailers || upgrade) return false;
+  return sizeOf(Array.isArray(body) ? body.filter(Buffer.isBuffer) : body) <= LARGEST_INLINE;
+}
+
 /** One side's bodies, for one request. */
 export class Bodies {
-  readonly #readRemote: (body: number) => Promise<Chunk>;
+  readonly #readRemote: (wanted: Wanted) => Promise<Chunk>;
   readonly #sources: Source[] = [];
-  readonly #unread = new WeakMap<Body & object, number>();
+  readonly #unread = new WeakMap<Chunks | Reply, number>();
+  readonly #files = new Files((range) => this.#readRemote(range) as Promise<Buffer>);
 
-  constructor(readRemote: (body: number) => Promise<Chunk>) {
+  constructor(readRemote: (wanted: Wanted) => Promise<Chunk>) {
     this.#readRemote = readRemote;
   }
 
@@ -54,8 +64,9 @@ export class Bodies {
     return (this.#sources[number] as Source).reply;
   }
 
-  async read(number: number): Promise<Chunk> {
-    const source = this.#sources[number] as Source;
+  async read(wanted: Wanted): Promise<Chunk> {
+    if (typeof wanted === "object") return this.#files.read(wanted);
+    const source = this.#sources[wanted] as Source;
     const { body, length } = source.reply;
     source.chunks ??= readChunks(isStreamed(body) ? body : piecesOf(partsOf(body)), length);
     const { done, value } = await source.chunks.next();
@@ -77,28 +88,49 @@ export class Bodies {
   }
 
   pack(reply: Reply): PackedReply {
-    const { status, headers, length, body } = reply;
-    const [hasTrailers, takesOver] = [reply.trailers !== undefined, reply.upgrade !== undefined];
-    const head = { status, headers, length, hasTrailers, takesOver };
-    const returned = typeof body === "object" && !hasTrailers ? this.#unread.get(body) : undefined;
-    if (returned !== undefined) return { ...head, body: { returned } };
-    const isInline = (typeof body === "string" || Buffer.isBuffer(body)) && (length ?? 0) <= LARGEST_INLINE;
-    return { ...head, body: isInline && !hasTrailers && !takesOver ? body : this.offer(reply) };
+    const { status, headers, length, body, upgrade } = reply;
+    const hasTrailers = reply.trailers !== undefined;
+    const head = { status, headers, length, hasTrailers, takesOver: false };
+    const returned = this.#unread.get(isStreamed(body) ? body : reply);
+    if (returned !== undefined && !hasTrailers) return { ...head, body: { returned } };
+    if (!staysSized(reply)) return { ...head, takesOver: upgrade !== undefined, body: this.offer(reply) };
+    const parts = Array.isArray(body) && body.map((part) => this.#files.pack(part));
+    return { ...head, body: parts || (body as string | Buffer) };
   }
 
-  unpack({ status, length, hasTrailers, body, ...packed }: PackedReply): Reply {
-    const headers = { "content-type": undefined, ...packed.headers, "content-length": length };
-    if (typeof body === "string" || Buffer.isBuffer(body)) return new Reply(body, { status, headers });
-    if (typeof body === "object") return new Reply(this.offered(body.returned).body, { status, headers });
+  unpack({ status, length, hasTrailers, takesOver, body, ...packed }: PackedReply): Reply {
+    const init = {
+      status,
+      headers: { "content-type": undefined, ...packed.headers, "content-length": length },
+    };
+    if (typeof body === "string" || Buffer.isBuffer(body)) return new Reply(body, init);
+    if (Array.isArray(body))
+      return new Reply(
+        body.map((part) => this.#files.unpack(part)),
+        init,
+      );
+    if (typeof body === "object") {
+      const own = this.offered(body.returned);
+      return own.upgrade ? own : new Reply(own.body, init);
+    }
+    if (takesOver) {
+      // This only stands for the other side's reply, which takes the connection once it has been returned.
+      const standIn = Reply.takeOver(() => {});
+      this.#unread.set(standIn, body);
+      return standIn;
+    }
     let trailers: Fields | undefined;
     const stream = this.stream(body, (given) => {
       trailers = given;
     });
-    return new Reply(stream, { status, headers, trailers: hasTrailers ? () => trailers : undefined });
+    return new Reply(stream, { ...init, trailers: hasTrailers ? () => trailers : undefined });
   }
 
-  /** Lets go of all that was not read to its end. */
-  close(): void {
-    for (const { reply, chunks } of this.#sources) discard(chunks ?? reply.body);
+  /** Lets go of all that was not read to its end. Resolves once the generators among it have closed. */
+  async close(): Promise<void> {
+    this.#files.close();
+    await Promise.allSettled(
+      this.#sources.map(({ reply, chunks }) => (chunks ? chunks.return?.() : discard(reply.body))),
+    );
   }
 }

@@ -31,7 +31,7 @@ export class ChildRequest extends ServerRequest {
     super(app, link, { ...head, headers: Object.freeze(head.headers) }, arrive());
     Object.assign(this, known, { site, route: site.routes.longest(known.path) });
     this.callWorker = callWorker;
-    this.bodies = new Bodies((body) => callWorker("read", body));
+    this.bodies = new Bodies((wanted) => callWorker("read", wanted));
     this.#hasBody = hasBody;
   }
 

@@ -4,6 +4,7 @@ import { describeProblem, type Problem } from "../../config/problems.js";
 import type { Reply } from "../../http/reply.js";
 import { selectReply } from "../../http/select.js";
 import { callHandler } from "../../pipeline/dispatch.js";
+import { windUp } from "../../pipeline/wind-up.js";
 import { buildApp } from "../../setup/build.js";
 import { CompiledCode } from "../../setup/compiled-code.js";
 import type { BuiltIns } from "../../setup/find-module.js";
@@ -16,11 +17,19 @@ import { createLogger } from "../../system/log/logger.js";
 import { Channel } from "../../system/process/channel.js";
 import { residentMemory } from "../../system/process/memory.js";
 import { type PortHost, withPortHost } from "../services/port-host.js";
+import { staysSized } from "./bodies.js";
 import { type CallWorker, ChildRequest } from "./child-request.js";
 import type { ChildCalls, ParentCalls } from "./protocol.js";
 
 /** The worker serves whatever the handler binds. */
 const NO_PORTS: PortHost = async ({ port = 0 }) => ({ port, async close() {} });
+
+interface InHand {
+  readonly request: ChildRequest;
+  /** Resolves when the handler has returned or thrown. */
+  handled?: Promise<unknown>;
+  reply?: Reply | undefined;
+}
 
 /** A guard that judges each path is asked about a request that is derived from the child's own. */
 const ownRequest = (request: ServerRequest): ChildRequest =>
@@ -31,11 +40,11 @@ export function runChild(builtIns: BuiltIns): void {
   const log = createLogger(writeErrors);
   const draining = new AbortController();
   const compiled = new CompiledCode();
-  const requests = new Map<number, { request: ChildRequest; reply?: Reply | undefined }>();
+  const requests = new Map<number, InHand>();
   let place: { app: App; site: Site; mount: Mount } | undefined;
   setMaxListeners(0, draining.signal);
 
-  function inHand(id: number): { request: ChildRequest; reply?: Reply | undefined } {
+  function inHand(id: number): InHand {
     const entry = requests.get(id);
     if (entry) return entry;
     throw new Error("the request is over");
@@ -83,20 +92,21 @@ export function runChild(builtIns: BuiltIns): void {
       const callWorker = (async (name, ...args) =>
         unwrap(await parent.call("about", id, name, args))) as CallWorker;
       const request = new ChildRequest(app, site, packed, callWorker);
-      const entry: ReturnType<typeof inHand> = { request };
+      const entry: InHand = { request };
       requests.set(id, entry);
       app.runtime.stopping = packed.stopping;
       void parent.tell("about", id, "began", []);
-      const result = await resultOf(async () => {
+      const handled = resultOf(async () => {
         const reply = await callHandler(request, mount);
-        // A file reaches the worker as a stream, of which it could cut no range.
+        // The worker can cut no range of what reaches it as a stream.
         const isRanged = !packed.internal && request.method === "GET" && request.headers.range !== undefined;
-        entry.reply = reply && isRanged ? selectReply(request, reply) : reply;
+        entry.reply = reply && isRanged && !staysSized(reply) ? selectReply(request, reply) : reply;
         return entry.reply && request.bodies.pack(entry.reply);
       });
-      return { result, guarded: request.guarded };
+      entry.handled = handled;
+      return { result: await handled, guarded: request.guarded };
     },
-    read: (id, body) => resultOf(() => inHand(id).request.bodies.read(body)),
+    read: (id, wanted) => resultOf(() => inHand(id).request.bodies.read(wanted)),
     upgrade: (id, body, head) =>
       resultOf(() => {
         const { request, reply } = inHand(id);
@@ -104,10 +114,11 @@ export function runChild(builtIns: BuiltIns): void {
       }),
     abort: (id, reason) => requests.get(id)?.request.abort(unpackError(reason) as Error),
     async finish(id) {
-      const { request } = inHand(id);
+      const { request, handled } = inHand(id);
       requests.delete(id);
-      request.bodies.close();
+      const closed = request.bodies.close();
       request.release();
+      await windUp(Promise.all([handled, closed]));
       await request.app.tasks.settled();
       return compiled.takeFresh();
     },

@@ -25,6 +25,10 @@ function portable(value: unknown): unknown {
 const isNested = ({ parent }: ServerRequest): boolean =>
   parent !== undefined && (parent.current?.isolated || isNested(parent));
 
+/** Whether some of a reply is still to come from the child. */
+const needsChild = ({ body, upgrade }: Reply): boolean =>
+  upgrade !== undefined || isStreamed(body) || (Array.isArray(body) && !body.every(Buffer.isBuffer));
+
 async function askChild(
   pool: ChildPool,
   compiled: CompiledCode,
@@ -45,7 +49,7 @@ async function askChild(
   request.defer(finish);
   const reply = await relay.reply();
   // A handler that calls `doGet` many times must not hold a child for each call until its own end.
-  if (request.parent && !(reply && (reply.upgrade || isStreamed(reply.body)))) void finish();
+  if (request.parent && !(reply && needsChild(reply))) void finish();
   return reply;
 }
 

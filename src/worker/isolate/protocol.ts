@@ -8,7 +8,7 @@ import type { PackedError, Result } from "../../site/packed-error.js";
 import type { HiddenPath } from "../../site/protected-paths.js";
 import type { Shared } from "../../site/runtime.js";
 import type { ServerRequest } from "../../site/server-request.js";
-import type { Chunk, PackedReply } from "./bodies.js";
+import type { Chunk, PackedReply, Wanted } from "./bodies.js";
 
 export interface ChildSetup {
   readonly config: CheckedConfig;
@@ -46,7 +46,7 @@ export interface ChildCalls {
     id: number,
     request: PackedRequest,
   ): Promise<{ result: Result<PackedReply | undefined>; guarded: boolean }>;
-  read(id: number, body: number): Promise<Result<Chunk>>;
+  read(id: number, wanted: Wanted): Promise<Result<Chunk>>;
   /** Gives the connection, whose input is `body`, to the reply that asked for it. */
   upgrade(id: number, body: number, head: Buffer): Promise<Result<void>>;
   abort(id: number, reason: PackedError): void;
@@ -60,7 +60,7 @@ export interface ChildCalls {
 export interface RequestCalls {
   /** Sent before the handler runs. Until then, the request can still go to another child. */
   began(): void;
-  read(body: number): Promise<Chunk>;
+  read(wanted: Wanted): Promise<Chunk>;
   /** Opens the request's body for `read`. */
   stream(): number;
   bytes(): Promise<Buffer>;

@@ -33,8 +33,8 @@ export class Relay {
   readonly #child: Child;
   readonly #request: ServerRequest;
   readonly #id: number;
-  readonly #bodies = new Bodies(async (body) =>
-    unwrap(await this.#orEnding(this.#child.calls.call("read", this.#id, body))),
+  readonly #bodies = new Bodies(async (wanted) =>
+    unwrap(await this.#orEnding(this.#child.calls.call("read", this.#id, wanted))),
   );
   #state: "sent" | "begun" | "answered" = "sent";
   #socket: Duplex | undefined;
@@ -73,7 +73,7 @@ export class Relay {
     const compiled = await child.withinGrace(child.calls.call("finish", this.#id));
     if (!compiled) child.kill();
     child.request = undefined;
-    this.#bodies.close();
+    void this.#bodies.close();
     return compiled ?? [];
   }
 
@@ -98,7 +98,7 @@ export class Relay {
       began: () => {
         this.#state = "begun";
       },
-      read: (body) => bodies.read(body),
+      read: (wanted) => bodies.read(wanted),
       stream: () => bodies.offer(new Reply(request.stream())),
       bytes: () => request.bytes(),
       setTimeout: (milliseconds) =>
