@@ -9,6 +9,7 @@ const project = (name, files) => ({
     ...files,
     testTimeout: 60_000,
     hookTimeout: 60_000,
+    maxConcurrency: 12,
     expect: { requireAssertions: true, poll: { timeout: 15_000 } },
     setupFiles: ["test/support/setup.ts"],
     server: { deps: { external: [/\/dist\//] } },

@@ -1,0 +1,60 @@
+// A handler behaves the same on every transport, and in every place where it can run.
+import { once } from "node:events";
+import { afterAll, beforeAll, describe, test } from "vitest";
+import { BODY_CASES } from "./body-cases.ts";
+import { LIFETIME_CASES, openEvents } from "./lifetime-cases.ts";
+import { openPlace, PLACES, type Servers } from "./places.ts";
+import { REPLY_CASES } from "./reply-cases.ts";
+import { REQUEST_CASES } from "./request-cases.ts";
+import { visitorOf } from "./visitor.ts";
+
+const CASES = Object.entries({ ...BODY_CASES, ...LIFETIME_CASES, ...REPLY_CASES, ...REQUEST_CASES });
+
+describe.each(PLACES.map((place) => [place.name, place] as const))("in %s", (_, place) => {
+  let opened: ReturnType<typeof openPlace>;
+  let servers: Servers;
+  beforeAll(async () => {
+    opened = openPlace(place);
+    servers = await opened.start();
+  });
+  afterAll(() => opened.close());
+
+  test.concurrent("a body that stalls is a 408", async (context) => {
+    const map = { "/h": { handler: "./handler.ts", isolate: place.isolate } };
+    const impatient = openPlace(place, { map, limits: { idleTimeout: "500ms" } });
+    context.onTestFinished(impatient.close);
+    const { endpoint } = await impatient.start();
+    const stalls = place.transports.map(async (transport) => {
+      const { open, expect, expectNotes } = visitorOf(endpoint(transport), context);
+      const { body, reply } = open("/h/watch", { method: "POST" });
+      body.write("x");
+      expect((await reply).status).toBe(408);
+      await expectNotes("reading", "HttpError 408");
+    });
+    await Promise.all(stalls);
+  });
+
+  for (const [name, run] of CASES) {
+    for (const transport of place.transports)
+      test.concurrent(`${name} (${transport})`, (context) =>
+        run(visitorOf(servers.endpoint(transport), context)));
+  }
+
+  // On one transport only, since it can take a child for each round.
+  test.concurrent("doGet cannot loop", async (context) => {
+    const { get, log, expect } = visitorOf(servers.endpoint("the lane"), context);
+    expect((await get("/h/via")).status).toBe(500);
+    await expect.poll(log).toContain("internal requests go round in a loop, through /h/via");
+  });
+
+  test("a reload ends event streams whole, and closes WebSockets with 1001", async (context) => {
+    const visitors = place.transports.map((transport) => visitorOf(servers.endpoint(transport), context));
+    const streams = await Promise.all(visitors.map((visitor) => openEvents(visitor, "/h/events")));
+    const sockets = visitors.map((visitor) => visitor.openSocket("/h/socket"));
+    await Promise.all(sockets.map((socket) => once(socket, "open")));
+    const codes = sockets.map(async (socket) => (await once(socket, "close"))[0]);
+    servers.retire();
+    await Promise.all(streams.map(({ ended }) => ended));
+    context.expect(await Promise.all(codes)).toEqual(sockets.map(() => 1001));
+  });
+});

@@ -1,0 +1,3 @@
+export default {
+  fetch: async (request: Request) => Response.json([new URL(request.url).pathname, await request.json()]),
+};
