@@ -8,22 +8,8 @@ const LARGE = randomBytes(1_500_000);
 const sha = (bytes: Buffer): string => createHash("sha1").update(bytes).digest("hex");
 const chunked = (...chunks: (string | Buffer)[]): Readable => Readable.from(chunks);
 
-export const BODY_CASES: Cases = {
-  async "a body is read as a stream, bytes, text or JSON"({ post, expect }) {
-    expect(sha((await post("/h/echo", LARGE)).bytes)).toBe(sha(LARGE));
-    expect((await post("/h/hash", chunked(LARGE))).text).toBe(sha(LARGE));
-    const type = { "content-type": "text/plain; charset=windows-1252" };
-    expect((await post("/h/read-text", Buffer.of(0x80), type)).text).toBe("€");
-    expect((await post("/h/read-json", chunked('{"a"', ":1}"))).json()).toEqual([{ a: 1 }]);
-    expect((await post("/h/read-json", "{")).status).toBe(400);
-  },
-
-  async "a body past the mount's limit is a 413"({ post, expect }) {
-    expect((await post("/small/read-text", "1".repeat(16))).status).toBe(200);
-    expect((await post("/small/read-text", "1".repeat(17))).status).toBe(413);
-    expect((await post("/small/read-text", chunked("1".repeat(9), "1".repeat(9)))).status).toBe(413);
-  },
-
+/** Empty, chunked, cut and unread bodies. */
+export const FRAMING_CASES: Cases = {
   async "an empty body is read at once"({ open, post, expect }) {
     expect((await post("/h/read-twice", undefined)).json()).toEqual(["", ""]);
     for (const [act, headers] of [
@@ -36,12 +22,6 @@ export const BODY_CASES: Cases = {
       const { status, stream } = await reply;
       expect([status, await text(stream)]).toEqual([200, ""]);
     }
-  },
-
-  async "a length of 0 is no body"({ open, expect }) {
-    const { body, reply } = open("/h/request", { method: "POST", headers: { "content-length": 0 } });
-    body.end();
-    expect(JSON.parse(await text((await reply).stream)).hasBody).toBe(false);
   },
 
   async "chunks reach the handler as they come"({ open, expect }) {
@@ -77,6 +57,29 @@ export const BODY_CASES: Cases = {
     expect((await post("/h/unread", chunked(LARGE))).text).toBe("unread");
     expect((await post("/h/read-some", LARGE)).text).toBe("enough");
     expect((await post("/h/read-twice", "next")).json()).toEqual(["next", "next"]);
+  },
+};
+
+export const BODY_CASES: Cases = {
+  async "a body is read as a stream, bytes, text or JSON"({ post, expect }) {
+    expect(sha((await post("/h/echo", LARGE)).bytes)).toBe(sha(LARGE));
+    expect((await post("/h/hash", chunked(LARGE))).text).toBe(sha(LARGE));
+    const type = { "content-type": "text/plain; charset=windows-1252" };
+    expect((await post("/h/read-text", Buffer.of(0x80), type)).text).toBe("€");
+    expect((await post("/h/read-json", chunked('{"a"', ":1}"))).json()).toEqual([{ a: 1 }]);
+    expect((await post("/h/read-json", "{")).status).toBe(400);
+  },
+
+  async "a body past the mount's limit is a 413"({ post, expect }) {
+    expect((await post("/small/read-text", "1".repeat(16))).status).toBe(200);
+    expect((await post("/small/read-text", "1".repeat(17))).status).toBe(413);
+    expect((await post("/small/read-text", chunked("1".repeat(9), "1".repeat(9)))).status).toBe(413);
+  },
+
+  async "a length of 0 is no body"({ open, expect }) {
+    const { body, reply } = open("/h/request", { method: "POST", headers: { "content-length": 0 } });
+    body.end();
+    expect(JSON.parse(await text((await reply).stream)).hasBody).toBe(false);
   },
 
   async "100 Continue is sent at the first read"({ open, expect }) {

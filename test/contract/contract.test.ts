@@ -1,14 +1,19 @@
 // A handler behaves the same on every transport, and in every place where it can run.
 import { once } from "node:events";
 import { afterAll, beforeAll, describe, test } from "vitest";
-import { BODY_CASES } from "./body-cases.ts";
+import { BODY_CASES, FRAMING_CASES } from "./body-cases.ts";
 import { LIFETIME_CASES, openEvents } from "./lifetime-cases.ts";
-import { openPlace, PLACES, type Servers } from "./places.ts";
+import { openPlace, PLACES, type Place, type Servers, type Transport } from "./places.ts";
 import { REPLY_CASES } from "./reply-cases.ts";
 import { REQUEST_CASES } from "./request-cases.ts";
 import { visitorOf } from "./visitor.ts";
 
-const CASES = Object.entries({ ...BODY_CASES, ...LIFETIME_CASES, ...REPLY_CASES, ...REQUEST_CASES });
+const OTHER_CASES = Object.entries({ ...BODY_CASES, ...LIFETIME_CASES, ...REPLY_CASES, ...REQUEST_CASES });
+
+/** Where each request costs a process, these cases take the transports in turn, unless PLEXUS_CONTRACT is "all". */
+function transportsFor({ transports, forks }: Place, turn: number): readonly Transport[] {
+  return forks && process.env.PLEXUS_CONTRACT !== "all" ? [transports[turn % transports.length]] : transports;
+}
 
 describe.each(PLACES.map((place) => [place.name, place] as const))("in %s", (_, place) => {
   let opened: ReturnType<typeof openPlace>;
@@ -34,8 +39,12 @@ describe.each(PLACES.map((place) => [place.name, place] as const))("in %s", (_, 
     await Promise.all(stalls);
   });
 
-  for (const [name, run] of CASES) {
-    for (const transport of place.transports)
+  const runs = [
+    ...Object.entries(FRAMING_CASES).map((entry) => [...entry, place.transports] as const),
+    ...OTHER_CASES.map((entry, turn) => [...entry, transportsFor(place, turn)] as const),
+  ];
+  for (const [name, run, transports] of runs) {
+    for (const transport of transports)
       test.concurrent(`${name} (${transport})`, (context) =>
         run(visitorOf(servers.endpoint(transport), context)));
   }

@@ -16,6 +16,8 @@ export type Transport = (typeof TRANSPORTS)[number];
 export interface Place {
   readonly name: string;
   readonly transports: readonly Transport[];
+  /** Whether each request takes a new process. */
+  readonly forks?: boolean;
   readonly embedded?: boolean;
   readonly workers?: object;
   readonly isolate?: true | object;
@@ -25,10 +27,11 @@ export const PLACES: Place[] = [
   { name: "the pool", transports: TRANSPORTS },
   { name: "an embedded server", transports: TRANSPORTS, embedded: true },
   { name: "a child that stays", transports: TRANSPORTS, isolate: { requests: 1000, max: 8 } },
-  { name: "a fresh child", transports: TRANSPORTS, isolate: true },
+  { name: "a fresh child", transports: TRANSPORTS, isolate: true, forks: true },
   {
     name: "a per-request worker",
     transports: TRANSPORTS.filter((name) => name !== "HTTP/2"),
+    forks: true,
     workers: { mode: "per-request", spares: 1 },
   },
 ];
@@ -39,6 +42,9 @@ export const CLIENT_CERTIFICATE = { cert, key };
 
 /** Too large to be held in memory. */
 export const LARGE_FILE = randomBytes(4_300_000);
+
+/** Node reads these authorities at each start, and nothing here needs them. */
+const QUICK_START = { NODE_EXTRA_CA_CERTS: undefined };
 
 const FILES = {
   ...TLS_FILES,
@@ -112,7 +118,7 @@ export function openPlace(place: Place, overrides = {}) {
       return { urls: server.urls, log, retire: () => void server.stopAccepting() };
     }
     writeTree(folder, { [`${fastLane}.yaml`]: text });
-    const { urls, child } = await workspace.start([BIN, "--config", `${fastLane}.yaml`]);
+    const { urls, child } = await workspace.start([BIN, "--config", `${fastLane}.yaml`], QUICK_START);
     return { urls, log, retire: () => void child.kill("SIGHUP") };
   }
 

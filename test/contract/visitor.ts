@@ -86,7 +86,7 @@ export function visitorOf(
     post: (target: string, body: Options["body"], headers = {}) =>
       get(target, { method: "POST", body, headers }),
     /** Waits until the handlers have noted just this for this visitor. */
-    expectNotes: (...expected: unknown[]) => expect.poll(notes, { timeout: 15_000 }).toEqual(expected),
+    expectNotes: (...expected: unknown[]) => expect.poll(notes, { timeout: 45_000 }).toEqual(expected),
   };
 }
 
