@@ -4,11 +4,15 @@ import { LRUCache } from "lru-cache";
 import { networkOf } from "../http/addresses.js";
 import { andThen, type Maybe } from "../http/maybe.js";
 import { tooManyRequests } from "../http/refusals.js";
+import type { RequestHead } from "../http/request.js";
 import type { Quota } from "../site/rate-counter.js";
 import type { Runtime } from "../site/runtime.js";
 import type { Attempts } from "./authenticator.js";
 
 const REMEMBERED = 4096;
+
+/** The wait that each request's wrong password was given, by quota. All guards share this, as a listing asks many. */
+const counted = new WeakMap<RequestHead, Map<string, Maybe<number>>>();
 
 /** Gives the attempts of each address on one password file. */
 export function limitedAttempts(quota: Quota, { shared, secret }: Runtime): (address: string) => Attempts {
@@ -34,9 +38,15 @@ export function limitedAttempts(quota: Quota, { shared, secret }: Runtime): (add
       });
     };
     return {
+      visitor,
       begin: (proof) => ((blockedUntil.get(visitor) ?? 0) > Date.now() ? ask(proof, false) : undefined),
       right: (proof) => ask(proof, true),
-      wrong: () => andThen(shared.countRequest(quota, visitor), refuseFor),
+      wrong(head) {
+        const waits = counted.get(head) ?? new Map<string, Maybe<number>>();
+        const wait = waits.get(quota.name) ?? shared.countRequest(quota, visitor);
+        counted.set(head, waits.set(quota.name, wait));
+        return andThen(wait, refuseFor);
+      },
     };
   };
 }

@@ -3,14 +3,17 @@ import type { RequestHead } from "../http/request.js";
 
 /** One address's tries at a password. Each call throws a 429 if it has had too many wrong ones. */
 export interface Attempts {
+  /** The address, as it is counted. */
+  readonly visitor: string;
   /** Before a costly check, which is spared if the answer would be a 429 anyway. */
   begin(proof: string): Maybe<void>;
   /** `proof` is what the visitor will show again, and is then known by. */
   right(proof: string): Maybe<void>;
-  wrong(): Maybe<void>;
+  /** Counts once for a request, however many guards it meets. */
+  wrong(head: RequestHead): Maybe<void>;
 }
 
-export const UNLIMITED: Attempts = { begin() {}, right() {}, wrong() {} };
+export const UNLIMITED: Attempts = { visitor: "", begin() {}, right() {}, wrong() {} };
 
 /**
  * Gives the name of the user who sent a request, or fails with an `HttpError`: 401 with the challenges,

@@ -52,8 +52,9 @@ class UserTable {
     this.#decoyKey = hash("sha256", JSON.stringify(this.#hashes));
   }
 
-  verify(credentials: string): Maybe<Verdict> {
-    const key = hash("sha256", this.#salt + credentials, "base64");
+  /** Each visitor has verdicts of their own: a right guess that was ready would overtake the count of the wrong ones. */
+  verify(credentials: string, visitor: string): Maybe<Verdict> {
+    const key = hash("sha256", `${this.#salt} ${visitor} ${credentials}`, "base64");
     return (
       this.#accepted.get(key) ??
       this.#refused.get(key) ??
@@ -97,9 +98,11 @@ export function basicAuthenticator({ file, realm, log }: BasicOptions): Authenti
   return (head, attempts = UNLIMITED) => {
     const table = currentTable();
     const credentials = credentialsFor("basic", head) ?? refuse();
-    const verdict = andThen(attempts.begin(credentials), () => table.verify(credentials));
+    const verdict = andThen(attempts.begin(credentials), () => table.verify(credentials, attempts.visitor));
     return andThen(verdict, (user) =>
-      user === false ? andThen(attempts.wrong(), refuse) : andThen(attempts.right(credentials), () => user),
+      user === false
+        ? andThen(attempts.wrong(head), refuse)
+        : andThen(attempts.right(credentials), () => user),
     );
   };
 }

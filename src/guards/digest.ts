@@ -72,8 +72,9 @@ export function digestAuthenticator({ file, realm, log, secret, claimNonce }: Di
     if (originForm(answer.uri) !== originForm(head.target)) {
       throw new HttpError(400, "The Digest credentials were made for another URI.");
     }
-    if (answer.realm !== realm || !provesPassword(answer, head.method, users)) {
-      return andThen(attempts.wrong(), () => {
+    if (answer.realm !== realm) throw challenge(users);
+    if (!provesPassword(answer, head.method, users)) {
+      return andThen(attempts.wrong(head), () => {
         throw challenge(users);
       });
     }

@@ -1,3 +1,4 @@
+import { hash } from "node:crypto";
 import { LRUCache } from "lru-cache";
 
 export interface Quota {
@@ -14,6 +15,7 @@ const RECORDS_PER_SPAN = 64;
 const TABLE_BYTES = 16 * 2 ** 20;
 const VISITOR_BYTES = 240;
 const RECORD_BYTES = 80;
+const LONGEST_KEY = 64;
 const REMEMBERED_LOGINS = 50_000;
 
 interface Burst {
@@ -22,9 +24,18 @@ interface Burst {
   count: number;
 }
 
+interface Table {
+  readonly visitors: LRUCache<string, Burst[]>;
+  /** When the last of its counts lapses. */
+  lapses: number;
+}
+
+/** A guard function can take a name from the request, and long ones would push other visitors out. */
+const keyOf = (visitor: string): string => (visitor.length > LONGEST_KEY ? hash("sha256", visitor) : visitor);
+
 /** Counts requests in a sliding window, so that no span of time ever holds more than a quota allows. */
 export class RateCounter {
-  readonly #tables = new Map<string, LRUCache<string, Burst[]>>();
+  readonly #tables = new Map<string, Table>();
   readonly #logins = new LRUCache<string, true>({ maxSize: REMEMBERED_LOGINS, sizeCalculation: () => 1 });
   readonly #now: () => number;
 
@@ -34,7 +45,8 @@ export class RateCounter {
 
   /** Counts a request and gives 0; or, if there is no room for it, the milliseconds until there will be. */
   count(quota: Quota, visitor: string): number {
-    const [bursts, wait] = this.#look(quota, visitor);
+    const key = keyOf(visitor);
+    const [bursts, wait] = this.#look(quota, key);
     if (wait > 0) return wait;
     const now = this.#now();
     const latest = bursts.at(-1);
@@ -42,31 +54,32 @@ export class RateCounter {
       latest.last = now;
       latest.count++;
     } else bursts.push({ first: now, last: now, count: 1 });
-    this.#table(quota).set(visitor, bursts, {
-      size: VISITOR_BYTES + visitor.length * 2 + bursts.length * RECORD_BYTES,
-    });
+    const table = this.#tables.get(quota.name) ?? this.#newTable(quota.name);
+    table.visitors.set(key, bursts, { size: VISITOR_BYTES + key.length * 2 + bursts.length * RECORD_BYTES });
+    table.lapses = now + quota.per;
     return 0;
   }
 
   /** The same for a login, without counting. A `proof` that this visitor got in with never waits; `remember` makes it one. */
   loginWait(quota: Quota, visitor: string, proof: string, remember: boolean): number {
-    const wait = this.#logins.get(proof) ? 0 : this.#look(quota, visitor)[1];
+    const wait = this.#logins.get(proof) ? 0 : this.#look(quota, keyOf(visitor))[1];
     if (wait === 0 && remember) this.#logins.set(proof, true);
     return wait;
   }
 
-  #table({ name }: Quota): LRUCache<string, Burst[]> {
-    const table = this.#tables.get(name) ?? new LRUCache({ maxSize: TABLE_BYTES });
+  /** Those that have lapsed go first, so that the limits of earlier configs do not pile up. */
+  #newTable(name: string): Table {
+    const now = this.#now();
+    for (const [old, { lapses }] of this.#tables) if (lapses <= now) this.#tables.delete(old);
+    const table: Table = { visitors: new LRUCache({ maxSize: TABLE_BYTES }), lapses: now };
     this.#tables.set(name, table);
     return table;
   }
 
-  #look(quota: Quota, visitor: string): [Burst[], number] {
+  #look(quota: Quota, key: string): [Burst[], number] {
     const since = this.#now() - quota.per;
-    const bursts =
-      this.#table(quota)
-        .get(visitor)
-        ?.filter(({ last }) => last > since) ?? [];
+    const known = this.#tables.get(quota.name)?.visitors.get(key) ?? [];
+    const bursts = known.filter(({ last }) => last > since);
     let count = 0;
     const mustLapse = bursts.findLast((burst) => {
       count += burst.count;
