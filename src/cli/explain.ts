@@ -1,6 +1,7 @@
 import { guardsFor, treeAt } from "../documents/gate.js";
 import { type Resource, resourceAt } from "../documents/retrieve.js";
 import { hasEncodedSlash } from "../http/path.js";
+import { corsAt } from "../pipeline/dispatch.js";
 import { locateRequest } from "../pipeline/process-request.js";
 import { describeLimit, describeRule } from "../setup/describe.js";
 import { guardsAt, listedAt } from "../site/authorize.js";
@@ -43,6 +44,7 @@ export function explainRequest(app: App, target: string): string {
   locateRequest(request);
   const { site } = request;
   const { applied, locations, redirect } = applyRules(site.rules, request);
+  const { policy } = corsAt(site, locations) || {};
   const opening = [
     `host    ${site.name || "(the default)"}`,
     `path    ${request.path}`,
@@ -50,6 +52,9 @@ export function explainRequest(app: App, target: string): string {
       ({ rule, target }) =>
         `rule ${String(site.rules.indexOf(rule) + 1).padEnd(2)} ${describeRule(rule, target)}`,
     ),
+    ...(policy
+      ? [`cors    ${policy.origins.join(", ")}${policy.credentials ? ", with credentials" : ""}`]
+      : []),
   ];
   if (redirect) return opening.join("\n");
   for (const location of locations) request.moveTo(location);

@@ -40,11 +40,11 @@ function covers(pattern: string, origin: string): boolean {
 
 /** One mount's policy. It has the last word: what a handler or an upstream allows by itself is replaced. */
 export class Cors {
-  readonly #policy: CorsPolicy;
+  readonly policy: CorsPolicy;
   readonly #forAny: ((reply: Reply) => Reply) | undefined;
 
   constructor(policy: CorsPolicy) {
-    this.#policy = policy;
+    this.policy = policy;
     const isOpen = policy.origins.includes(ANY_ORIGIN);
     this.#forAny = isOpen ? memoized((reply) => overlaid(reply, this.#fields(ANY_ORIGIN))) : undefined;
   }
@@ -57,7 +57,7 @@ export class Cors {
 
   /** The answer to a preflight, which is yet to be marked. The browser compares the lists with what it wants. */
   preflight({ headers }: RequestHead): Reply {
-    const { methods, headers: names, maxAge } = this.#policy;
+    const { methods, headers: names, maxAge } = this.policy;
     if (!this.#allows(headers.origin))
       throw new HttpError(403, "Pages of that origin may not use this address.");
     const method = headers["access-control-request-method"] ?? "";
@@ -76,13 +76,11 @@ export class Cors {
   }
 
   #allows(origin: string | undefined): boolean {
-    return (
-      this.#forAny !== undefined || this.#policy.origins.some((pattern) => covers(pattern, origin ?? ""))
-    );
+    return this.#forAny !== undefined || this.policy.origins.some((pattern) => covers(pattern, origin ?? ""));
   }
 
   #fields(origin: string | undefined): FieldsInit {
-    const { credentials, expose } = this.#policy;
+    const { credentials, expose } = this.policy;
     return {
       "access-control-allow-origin": origin,
       "access-control-allow-credentials": origin && credentials ? "true" : undefined,

@@ -9,12 +9,13 @@ import { Reply } from "../http/reply.js";
 import type { HttpRequest } from "../http/request.js";
 import { selectReply } from "../http/select.js";
 import { parseTarget } from "../http/target.js";
-import type { Mount } from "../site/model.js";
+import type { Mount, Route, Site } from "../site/model.js";
 import { tooLarge } from "../site/request-body.js";
-import { applyRules, type Location } from "../site/rules.js";
+import { applyRules, type Location, withSlashAsAsked } from "../site/rules.js";
 import { asServerRequest, type ServerRequest } from "../site/server-request.js";
+import { withDisk } from "../system/files/disk.js";
 import { debug } from "../system/log/debug.js";
-import { admit } from "./admit.js";
+import { admit, findRoute } from "./admit.js";
 import { withCompression, withRouteFields } from "./filters.js";
 import { toReply } from "./results.js";
 import { closeStream } from "./wind-up.js";
@@ -25,11 +26,7 @@ function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as PromiseLike<unknown> | undefined)?.then === "function";
 }
 
-/** Asks one mount. `undefined` means that it declined. */
-export function callHandler(request: ServerRequest, mount: Mount): Maybe<Reply | undefined> {
-  request.current = mount;
-  if (mount.takes && !mount.takes(request.path, request.method)) return mount.tree && retrieve(request);
-  if (mount.hasNext && mount.servesFiles && !hasResource(request)) return undefined;
+function runHandler(request: ServerRequest, mount: Mount): Maybe<Reply | undefined> {
   if (request.hasBody && Number(request.headers["content-length"]) > mount.bodySize)
     throw tooLarge(mount.bodySize);
   if (mount.timeout) request.setTimeout(mount.timeout);
@@ -41,6 +38,15 @@ export function callHandler(request: ServerRequest, mount: Mount): Maybe<Reply |
   return Promise.resolve(result).then((value) =>
     value === undefined ? undefined : toReply(value, request.method),
   );
+}
+
+/** Asks one mount. `undefined` means that it declined. */
+export function callHandler(request: ServerRequest, mount: Mount): Maybe<Reply | undefined> {
+  request.current = mount;
+  if (mount.takes && !mount.takes(request.path, request.method)) return mount.tree && retrieve(request);
+  if (!(mount.hasNext && mount.servesFiles)) return runHandler(request, mount);
+  const isThere = withDisk(() => hasResource(request));
+  return andThen(isThere, (found) => (found ? runHandler(request, mount) : undefined));
 }
 
 /** Asks each mount of the route in turn, longest prefix first. */
@@ -61,40 +67,28 @@ function settle(request: ServerRequest, reply: Reply | undefined, index: number)
   return reply;
 }
 
-function findRoute(request: ServerRequest): void {
-  if (request.path !== request.encodedPath) request.path = respelled(request.site, request.path);
-  request.route = request.site.routes.longest(request.path);
-}
-
-/** Passes the guards of the path that was asked for, and of each that it is rewritten to. */
-function admitAll(request: ServerRequest, [next, ...rest]: readonly Location[]): Maybe<void> {
-  return andThen(admit(request), () => {
-    if (!next) return;
-    // The handler is told who the guards of its own path found, if they name anyone.
-    const { identity } = request;
-    request.identity = undefined;
-    request.moveTo(next);
-    findRoute(request);
-    return andThen(admitAll(request, rest), () => {
-      request.identity ??= identity;
-    });
-  });
+/** The policy of the last of these paths that has one, or that turns it off. */
+export function corsAt(site: Site, locations: readonly Location[]): Route["cors"] {
+  return locations
+    .map(({ path }) => site.routes.longest(respelled(site, path))?.cors)
+    .findLast((cors) => cors !== undefined);
 }
 
 /** The rules, a preflight, the limits and guards, and then the map. */
 function guardedReply(request: ServerRequest): Maybe<Reply> {
-  const { site } = request;
-  const ruling = site.rules.length > 0 ? applyRules(site.rules, request) : undefined;
-  const rewrites = ruling?.locations.slice(1);
+  const { site, path, encodedPath, queryString } = request;
   findRoute(request);
-  request.ruling = ruling;
   request.cors = request.route?.cors;
-  if (rewrites)
-    for (const { path } of rewrites) request.cors = site.routes.longest(path)?.cors ?? request.cors;
+  const ruling =
+    site.rules.length > 0 ? applyRules(site.rules, { path, encodedPath, queryString }) : undefined;
+  request.ruling = ruling;
+  const isRewritten = ruling !== undefined && ruling.locations.length > 1;
+  if (isRewritten) request.cors = corsAt(site, ruling.locations);
   if (request.cors && isPreflight(request)) return request.cors.preflight(request);
   if (ruling?.redirect) return Reply.redirect(ruling.redirect.location, ruling.redirect.status);
-  const admission = rewrites ? admitAll(request, rewrites) : admit(request);
-  return admission ? admission.then(() => consultMap(request)) : consultMap(request);
+  const admission = admit(request, isRewritten ? ruling.locations.slice(1) : undefined);
+  const reply = admission ? admission.then(() => consultMap(request)) : consultMap(request);
+  return isRewritten ? andThen(reply, (given) => withSlashAsAsked(site.rules, ruling, given)) : reply;
 }
 
 function applyFilters(request: ServerRequest, reply: Reply): Maybe<Reply> {
@@ -141,6 +135,7 @@ export async function subrequest(visitor: HttpRequest, target: string, keepsMeth
     request.clearTimeout();
     parent.guarded ||= request.guarded;
     parent.provisional ||= request.provisional;
+    if (keepsMethod) parent.cors = request.cors ?? parent.cors;
   }
 }
 

@@ -29,12 +29,14 @@ const markPrivate = memoized((reply) => {
 });
 
 /** A listing or a fallback page is not the asset that a long life was meant for, and would hide it once it comes. */
-function markProvisional(reply: Reply): Reply {
+const markProvisional = memoized((reply) => {
   const caching = ["cache-control", ...Object.keys(NO_CDN_FIELDS)].map((name) => reply.headers[name]).join();
   const ages = [...caching.matchAll(/max-?age="?(\d+)/gi)].map(([, seconds]) => Number(seconds));
   if (!/\bimmutable\b/i.test(caching) && ages.every((age) => age <= LONGEST_PROVISIONAL_S)) return reply;
-  return reply.with({ headers: { ...NO_CDN_FIELDS, expires: undefined, "cache-control": "no-cache" } });
-}
+  const kept = ["private", "no-store"].filter((directive) => caching.toLowerCase().includes(directive));
+  const brief = [...kept, "no-cache"].join(", ");
+  return reply.with({ headers: { ...NO_CDN_FIELDS, expires: undefined, "cache-control": brief } });
+});
 
 /** The fields of the mount, and over them those of each rule that applied. */
 export function withRouteFields({ route, ruling, provisional, guarded }: ServerRequest, given: Reply): Reply {

@@ -1,7 +1,7 @@
 import { UNIX } from "../http/addresses.js";
 import { HttpError } from "../http/error.js";
 import { forwardedAddress, forwardedScheme } from "../http/forwarded.js";
-import { andThen, type Maybe } from "../http/maybe.js";
+import type { Maybe } from "../http/maybe.js";
 import { escapeRawBytes } from "../http/path.js";
 import { targetTooLong } from "../http/refusals.js";
 import { Reply } from "../http/reply.js";
@@ -75,24 +75,29 @@ function answer(request: ServerRequest): Maybe<Reply> {
   return method === "GET" || method === "HEAD" ? answerGet(request) : doAction(request);
 }
 
-function replyOrError(request: ServerRequest): Maybe<Reply> {
-  try {
-    const reply = answer(request);
-    if (!(reply instanceof Promise)) return reply;
-    return request.unlessAborted(reply).catch((error) => {
-      request.defer(() => windUp(reply));
-      return errorReply(request, error);
-    });
-  } catch (error) {
-    return errorReply(request, error);
-  }
+function withCors(request: ServerRequest, reply: Reply): Reply {
+  return request.cors && reply !== NO_REPLY ? request.cors.mark(request, reply) : reply;
+}
+
+function refusal(request: ServerRequest, error: unknown): Reply {
+  return withCors(request, errorReply(request, error));
 }
 
 /** From a request to its reply, on every transport. It never throws, and is synchronous while the handler is. */
 export function processRequest(request: ServerRequest): Maybe<Reply> {
-  const reply = replyOrError(request);
-  const { cors } = request;
-  return cors ? andThen(reply, (given) => (given === NO_REPLY ? given : cors.mark(request, given))) : reply;
+  try {
+    const reply = answer(request);
+    if (!(reply instanceof Promise)) return withCors(request, reply);
+    return request.unlessAborted(reply).then(
+      (given) => withCors(request, given),
+      (error) => {
+        request.defer(() => windUp(reply));
+        return refusal(request, error);
+      },
+    );
+  } catch (error) {
+    return refusal(request, error);
+  }
 }
 
 /** Called once for each request, when its reply has been sent or given up. */

@@ -77,7 +77,7 @@ function newRoute(
     mounts: [...mounts, ...(above?.mounts ?? [])],
     headers: headers ?? above?.headers,
     overlay: headers ? overlayOf(headers) : above?.overlay,
-    cors: settings.cors === undefined ? above?.cors : settings.cors ? new Cors(settings.cors) : undefined,
+    cors: settings.cors === undefined ? above?.cors : settings.cors && new Cors(settings.cors),
     compress: settings.compress ?? above?.compress ?? app.config.compress,
     compressGuarded: settings.compress ?? above?.compressGuarded ?? false,
   };
@@ -121,6 +121,8 @@ export async function assembleSite(
       mountContext(app, site, mount, plan, authenticated, cleanUps),
     );
     if (typeof handler !== "function") throw new Error("`create` must return the handler, a function");
+    // What it does not take is for the next of its list, and not for the files of its root.
+    if (mount.takes && mount.hasNext) mount.tree = undefined;
     const { isolate } = plan.settings;
     if (isolate && isolator && mount.isolated)
       isolations.set(mount, () => isolator(app, site, mount, isolate, cleanUps));

@@ -4,15 +4,32 @@ import type { RuleConfig } from "../config/rules.js";
 import type { Config, SiteConfig } from "../config/schema.js";
 import { HttpError } from "../http/error.js";
 import { byHostName, parseTarget } from "../http/target.js";
-import { applyRules, compileRule, patternOf, type Rule } from "../site/rules.js";
-import { targetTemplate } from "../site/target-template.js";
+import {
+  applyRules,
+  compileRule,
+  type Location,
+  patternOf,
+  type Rule,
+  type Ruling,
+  targetOf,
+} from "../site/rules.js";
+import { type TargetTemplate, targetTemplate } from "../site/target-template.js";
 
 /** Browsers give up after this many redirects. */
 const MOST_REDIRECTS = 20;
+/** A sample that has grown this long is in a loop that multiplies it. */
+const LONGEST_TARGET = 16 * 1024;
 /** What stands for a capture in the paths that are tried. A regular expression may take only one kind. */
 const SAMPLES = ["x", "1", "x.html"];
 
-type Rules = readonly Rule[];
+/** What one site's rules make of a request. */
+type Apply = (location: Location) => Ruling;
+
+interface Loop {
+  /** The one that closes it. */
+  readonly rule: Rule;
+  readonly paths: string[];
+}
 
 async function compiled(config: RuleConfig, at: ConfigPath, problems: Problem[]): Promise<Rule | undefined> {
   const pattern = await collecting(problems, [...at, config.regex ? "regex" : "match"], () =>
@@ -22,58 +39,88 @@ async function compiled(config: RuleConfig, at: ConfigPath, problems: Problem[])
   return pattern && collecting(problems, [...at, key], () => compileRule(config, pattern));
 }
 
-/** Paths that a rule matches or leads to. */
-function samplesOf({ config: { match }, pattern: { names }, target }: Rule): string[] {
-  const templates = target
-    ? [...(match ? [targetTemplate(match.replace(/\*+/g, "*").replaceAll("$", "%24"), names)] : []), target]
-    : [];
-  return templates.flatMap((template) =>
-    SAMPLES.map((sample) =>
-      template.expand(
-        names.map(() => sample),
-        "",
-      ),
-    ),
-  );
+/** Tries only the rules that a path opens like, or thousands of them would each be tried on the samples of all. */
+function indexed(rules: readonly Rule[]): Apply {
+  const byOpening = new Map<string, number[]>();
+  for (const [index, { pattern, target }] of rules.entries()) {
+    const alike = byOpening.get(pattern.opening) ?? [];
+    if (target) alike.push(index);
+    byOpening.set(pattern.opening, alike);
+  }
+  const lengths = [...new Set([...byOpening.keys()].map(({ length }) => length))];
+  const candidates = (path: string): number[] =>
+    lengths.flatMap((length) => byOpening.get(path.slice(0, length)) ?? []);
+  return (location) => {
+    // A rewrite brings in the rules for its own path.
+    for (const paths = [location.path]; ; ) {
+      const tried = [...new Set(paths.flatMap(candidates))].sort((a, b) => a - b);
+      const ruling = applyRules(
+        tried.map((index) => rules[index] as Rule),
+        location,
+      );
+      const next = ruling.locations.find(({ path }) => !paths.includes(path));
+      if (!next) return ruling;
+      paths.push(next.path);
+    }
+  };
 }
 
-/** The paths of the loop that a request for `start` falls into, and the rule that closes it. */
-function loopFrom(
-  start: string,
-  first: Rules,
-  hosts: ReadonlyMap<string, Rules>,
-): { rule: Rule; paths: string[] } | undefined {
+function samplesOf(template: TargetTemplate | undefined, { pattern: { names } }: Rule): string[] {
+  return SAMPLES.flatMap((sample) => template?.expand(Array(names.length).fill(sample), "") ?? []);
+}
+
+/** Paths that a rule's `match` matches. */
+function matchedBy(rule: Rule): string[] {
+  const { config, pattern, target } = rule;
+  const template = config.match?.replace(/\*+/g, "*").replace(/[$\\]/g, encodeURIComponent);
+  return target && template ? samplesOf(targetTemplate(template, pattern.names), rule) : [];
+}
+
+/** Whether a rewrite leads all that it matches to itself. One from `/*` to `/index.html` does so with only one path. */
+function goesNowhere(rule: Rule): boolean {
+  return String(matchedBy(rule)) === String(samplesOf(rule.target, rule));
+}
+
+/** The rewrites of one pass that come back to where they have been. */
+function rewriteLoop({ applied, locations }: Ruling): Loop | undefined {
+  const steps = locations.map(targetOf);
+  const moves = applied.filter(({ target }) => target !== undefined).map(({ rule }) => rule);
+  const back = steps.findIndex((step, index) =>
+    step === steps[index - 1] ? goesNowhere(moves[index - 1] as Rule) : steps.indexOf(step) < index,
+  );
+  return back > 0 ? { rule: moves[back - 1] as Rule, paths: steps.slice(0, back + 1) } : undefined;
+}
+
+/** The loop that a request for `start` falls into. */
+function loopFrom(start: string, first: Apply, hosts: ReadonlyMap<string, Apply>): Loop | undefined {
   const paths: string[] = [];
-  let [rules, next]: [Rules | undefined, string] = [first, start];
+  let [apply, next]: [Apply | undefined, string] = [first, start];
   for (;;) {
     const { authority, ...location } = parseTarget(next.replace(/#.*/, "").replace(/^\/\//, "http://"));
     // One that the config does not name, or that has a port, may be another server's.
-    if (authority !== undefined) rules = byHostName(hosts, authority.toLowerCase());
-    if (!rules) return undefined;
-    const { applied, locations, redirect } = applyRules(rules, location);
-    const steps = locations.map(
-      ({ encodedPath, queryString }) => encodedPath + (queryString && `?${queryString}`),
-    );
-    const moves = applied.filter(({ target }) => target !== undefined).map(({ rule }) => rule);
-    const back = steps.findIndex((step, index) => steps.indexOf(step) < index);
-    if (back > 0) return { rule: moves[back - 1] as Rule, paths: steps.slice(0, back + 1) };
-    if (!redirect) return undefined;
-    if (paths.push(next) > MOST_REDIRECTS)
-      return { rule: moves.at(-1) as Rule, paths: [...paths.slice(0, 3), "…"] };
-    next = redirect.location;
+    if (authority !== undefined) apply = byHostName(hosts, authority.toLowerCase());
+    if (!apply) return undefined;
+    const ruling = apply(location);
+    const loop = rewriteLoop(ruling);
+    if (loop || !ruling.redirect) return loop;
+    if (paths.push(next) > MOST_REDIRECTS || next.length > LONGEST_TARGET)
+      return { rule: ruling.applied.at(-1)?.rule as Rule, paths: [...paths.slice(0, 3), "…"] };
+    next = ruling.redirect.location;
   }
 }
 
 function findLoops(
-  sites: ReadonlyMap<string, Rules>,
+  sites: ReadonlyMap<string, readonly Rule[]>,
   places: ReadonlyMap<Rule, ConfigPath>,
   problems: Problem[],
 ): void {
+  const hosts = new Map([...sites].map(([name, rules]) => [name, indexed(rules)]));
   const blamed = new Set<Rule>();
-  for (const rules of sites.values()) {
-    for (const start of rules.flatMap(samplesOf)) {
+  for (const [name, apply] of hosts) {
+    const starts = sites.get(name)?.flatMap((rule) => [...matchedBy(rule), ...samplesOf(rule.target, rule)]);
+    for (const start of new Set(starts)) {
       try {
-        const loop = loopFrom(start, rules, sites);
+        const loop = loopFrom(start, apply, hosts);
         if (!loop || blamed.has(loop.rule)) continue;
         blamed.add(loop.rule);
         problems.push({
@@ -90,7 +137,7 @@ function findLoops(
 
 /** Reports each mistake, and takes the rules that cannot be used out of the config. */
 export async function checkRules(config: Config, problems: Problem[]): Promise<void> {
-  const sites = new Map<string, Rules>();
+  const sites = new Map<string, Rule[]>();
   const places = new Map<Rule, ConfigPath>();
   for (const [name, site] of [["", config], ...Object.entries(config.hosts)] as [string, SiteConfig][]) {
     const rules: Rule[] = [];

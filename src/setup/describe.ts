@@ -17,11 +17,16 @@ export function describeLimit({ requests, per, by }: RateLimit): string {
 
 /** `target` is what the rule gave for one request, to show in place of its template. */
 export function describeRule({ config }: Rule, target = config.redirect ?? config.rewrite): string {
-  const { match, regex, redirect, rewrite, status = 302, headers } = config;
+  const { match, regex, redirect, rewrite, status = 302, headers = {} } = config;
+  const fields = (verb: string, removed: boolean): string | false => {
+    const names = Object.keys(headers).filter((name) => (headers[name] === undefined) === removed);
+    return names.length > 0 && `${verb} ${names.join(", ")}`;
+  };
   const actions = [
     redirect && `redirects (${status}) to ${target}`,
     rewrite && `rewrites to ${target}`,
-    headers && `sets ${Object.keys(headers).join(", ")}`,
+    fields("sets", false),
+    fields("removes", true),
   ];
   return `${match ?? regex} ${actions.filter(Boolean).join(", and ")}`;
 }

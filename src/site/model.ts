@@ -68,7 +68,8 @@ export interface Route {
   readonly compressGuarded: boolean;
   /** Lays `headers` over a reply. */
   readonly overlay: Overlay | undefined;
-  readonly cors: Cors | undefined;
+  /** `false` where the config turns it off. */
+  readonly cors: Cors | false | undefined;
 }
 
 export interface Site {

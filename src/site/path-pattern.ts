@@ -9,6 +9,8 @@ type Span = readonly [number, number] | undefined;
 export interface PathPattern {
   /** The name of each capture in turn: `*` for a star, and "" for a group that has only its number. */
   readonly names: readonly string[];
+  /** What every path that matches starts with, as far as is known. */
+  readonly opening: string;
   /** The captures in the path's own encoding, so that nothing is decoded twice. */
   match(path: NormalPath): string[] | undefined;
 }
@@ -17,6 +19,9 @@ type Token = { readonly literal: string } | { readonly name: string };
 
 /** A colon that follows a letter or a digit is itself, as in `/wiki/Special:Search`. */
 const CAPTURE = /(\*|(?<![A-Za-z0-9]):[A-Za-z_]\w*)/;
+
+/** The plain characters after a leading `^`, but for a last one that may be left out. */
+const PLAIN_OPENING = /^\^((?:[\w/-]|\\[/.-])*)(?![?*{])/;
 
 /** The path as a browser would send it, of one that a person typed. */
 export function typedPath(text: string): string {
@@ -85,7 +90,7 @@ function tokensOf(pattern: string): Token[] {
   if (!/^[/*]/.test(pattern)) throw new Error(`a pattern starts with / or *. Did you mean "/${pattern}"?`);
   if (/[?#]/.test(pattern))
     throw new Error("a pattern is matched against the path alone, with no query or fragment");
-  if (/\/\/|\/\.\.?(?:\/|$)/.test(pattern))
+  if (/\/\/|\/(?:\.|%2e){1,2}(?:\/|$)/i.test(pattern))
     throw new Error('no path has "//", "/./" or "/../" in it, so this would never match');
   const decoded = (text: string): string => normalisePath(`/x${typedPath(text)}x`).path.slice(2, -1);
   return pattern
@@ -106,6 +111,7 @@ export function globPattern(pattern: string): PathPattern {
   if (twice) throw new Error(`the name :${twice} stands twice`);
   return {
     names,
+    opening,
     match(path) {
       const spans = path.path.startsWith(opening) && path.path.endsWith(ending) && spansOf(tokens, path.path);
       return spans ? capturesOf(path, spans) : undefined;
@@ -123,7 +129,9 @@ export function regexPattern(given: string): PathPattern {
     throw new Error(`this is no regular expression: ${messageOf(error).split(": ").at(-1)}`);
   }
   const groups = [...source.matchAll(/\\.|\[(?:\\.|[^\]\\])*\]|\((?:\?<([^=!][^>]*)>|(?!\?))/gs)];
+  const plain = source === given && !source.includes("|") ? PLAIN_OPENING.exec(source)?.[1] : undefined;
   return {
+    opening: plain?.replaceAll("\\", "") ?? "",
     names: groups.filter(([text]) => text.startsWith("(")).map(([, name = ""]) => name),
     match(path) {
       const spans = regex.exec(path.path)?.indices?.slice(1);

@@ -1,6 +1,7 @@
 import type { RuleConfig } from "../config/rules.js";
 import { type Overlay, overlayOf } from "../http/overlay.js";
-import type { NormalPath } from "../http/path.js";
+import { encodePath, type NormalPath } from "../http/path.js";
+import type { Reply } from "../http/reply.js";
 import { parseTarget } from "../http/target.js";
 import { globPattern, type PathPattern, regexPattern } from "./path-pattern.js";
 import { type TargetTemplate, targetTemplate } from "./target-template.js";
@@ -36,6 +37,14 @@ export function compileRule(config: RuleConfig, pattern = patternOf(config)): Ru
   const target = template === undefined ? undefined : targetTemplate(template, pattern.names);
   if (rewrite && (target?.origin || rewrite.includes("#")))
     throw new Error('a rewrite stays on this site, and has no fragment. Use "redirect", or a `proxy` mount');
+  // Throws for what no request's target can hold.
+  if (rewrite)
+    parseTarget(
+      target?.expand(
+        pattern.names.map(() => "x"),
+        "",
+      ) ?? "/",
+    );
   return { config, pattern, target, overlay: headers && overlayOf(headers) };
 }
 
@@ -57,4 +66,26 @@ export function applyRules(rules: readonly Rule[], { path, encodedPath, queryStr
     ruling.locations.push(location);
   }
   return ruling;
+}
+
+function withSlash({ path, encodedPath, queryString }: Location): Location {
+  return { path: `${path}/`, encodedPath: `${encodedPath}/`, queryString };
+}
+
+/** A backslash that came second would name a host. */
+export function targetOf({ encodedPath, queryString }: Location): string {
+  return encodedPath.replaceAll("\\", "%5C") + (queryString && `?${queryString}`);
+}
+
+/** Makes a redirect that adds a slash to the rewritten path add it to the one asked for, if that leads there too. */
+export function withSlashAsAsked(rules: readonly Rule[], { locations }: Ruling, reply: Reply): Reply {
+  const given = reply.headers.location;
+  if (given === undefined) return reply;
+  const [asked, folder] = [locations[0], locations.at(-1)].map((each) => each && withSlash(each));
+  if (!asked || !folder || asked.path.endsWith("//")) return reply;
+  const spellings = [folder, { ...folder, encodedPath: encodePath(folder.path) }].map(targetOf);
+  if (!spellings.includes(String(given))) return reply;
+  const again = applyRules(rules, asked);
+  if (again.redirect || again.locations.at(-1)?.path !== folder.path) return reply;
+  return reply.with({ headers: { location: targetOf(asked) } });
 }

@@ -1,6 +1,5 @@
 import { Readable } from "node:stream";
 import type { PeerCertificate } from "node:tls";
-import type { Cors } from "../http/cors.js";
 import { HttpError } from "../http/error.js";
 import type { Maybe } from "../http/maybe.js";
 import { encodePath } from "../http/path.js";
@@ -74,7 +73,7 @@ export class ServerRequest implements HttpRequest {
   site: Site;
   route: Route | undefined = undefined;
   ruling: Ruling | undefined = undefined;
-  cors: Cors | undefined = undefined;
+  cors: Route["cors"] = undefined;
   current: Mount | undefined = undefined;
   identity: Identity | undefined = undefined;
   verdicts: Map<Guard, Maybe<Verdict>> | undefined = undefined;
@@ -245,11 +244,11 @@ export class ServerRequest implements HttpRequest {
     return Object.assign(request, { parent: this, wireHead, scheme, host, address, site });
   }
 
-  /** Makes this a request for another path, which the guards that judge paths have yet to see. */
+  /** Makes this a request for another path, which the guards have yet to see. */
   moveTo({ path, encodedPath, queryString }: Location): void {
     Object.assign(this, { path, encodedPath, queryString });
     this.#query = undefined;
-    for (const guard of this.verdicts?.keys() ?? []) if (guard.perPath) this.verdicts?.delete(guard);
+    this.verdicts = undefined;
   }
 
   /** The request that this visitor would make for another path. */

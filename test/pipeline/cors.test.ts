@@ -1,4 +1,4 @@
-import { Reply } from "plexus-server";
+import { Reply, rewrite } from "plexus-server";
 import { expect, test } from "vitest";
 import { serveSite } from "../support/site.ts";
 
@@ -9,12 +9,16 @@ const site = (cors, more = {}) =>
   serveSite({
     files: { "htdocs/api/a.txt": "a", users: "" },
     config: {
-      rules: [{ match: "/v1/*", rewrite: "/api/*" }],
+      rules: [
+        { match: "/v1/*", rewrite: "/api/*" },
+        { match: "/api/via*", rewrite: "/api/*" },
+      ],
       map: {
         "/api": { cors, ...more },
         "/api/guarded": { auth: { basic: "users" } },
         "/api/fails": () => null,
         "/api/open": open,
+        "/to": (request) => rewrite(request, request.rest),
         "/api/off": { handler: () => "off", cors: false },
       },
     },
@@ -151,4 +155,29 @@ test.each([
   [{ origin: APP }, 'Did you mean "origins"?'],
 ])("%j is a mistake", async (cors, message) => {
   await expect(site(cors)).rejects.toThrow(message);
+});
+
+test("a rewrite does not open a prefix that turns CORS off", async () => {
+  const reply = await (await site(true)).get("/api/via/off", { headers: { origin: APP } });
+  expect([reply.text, corsOf(reply)]).toEqual(["off", {}]);
+});
+
+test("the refusal of a rule is marked", async () => {
+  const reply = await (await site(true)).get("/api/via../x", { headers: { origin: APP } });
+  expect([reply.status, corsOf(reply)]).toEqual([400, { "allow-origin": "*" }]);
+});
+
+test("a handler's rewrite takes the policy of its target", async () => {
+  const { get } = await site({ origins: [APP] });
+  const headers = { origin: APP };
+  const replies = [
+    await get("/to/api/a.txt", preflight(APP)),
+    await get("/to/api/open", { headers }),
+    await get("/to/api/guarded", { headers }),
+  ];
+  expect(replies.map((reply) => [reply.status, corsOf(reply)["allow-origin"]])).toEqual([
+    [204, APP],
+    [200, APP],
+    [401, APP],
+  ]);
 });

@@ -96,3 +96,22 @@ test("a handler keeps options named as later mount keys, whether or not its sche
   const site = await serveSite({ config: { map } });
   expect(await answers(site, ["/a/x", "/b/x"])).toEqual(Array(2).fill(JSON.stringify(given)));
 });
+
+const narrow = defineHandler({
+  create(_, { takeOnly }) {
+    takeOnly((path) => path === "/hello");
+    return first;
+  },
+});
+
+test("what a handler does not take goes to the next of its list, and not to the files", async () => {
+  const site = await serveSite({ files, config: { map: { "/": [narrow, () => "next"], "/find": "grep" } } });
+  expect(await answers(site, ["/hello", "/a.txt", "/x"])).toEqual(["handler", "next", "next"]);
+  expect((await site.get("/find?q=file&format=json")).text).not.toContain("a.txt");
+});
+
+test("behind such a handler, retrieve keeps its fallback page", async () => {
+  const map = { "/": { handler: [narrow, "retrieve"], fallback: "a.txt" } };
+  const site = await serveSite({ files, config: { map } });
+  expect(await answers(site, ["/hello", "/sub/b.txt", "/x"])).toEqual(["handler", "b", "file"]);
+});

@@ -1,3 +1,5 @@
+import { EventEmitter, once } from "node:events";
+import { hashSync } from "bcryptjs";
 import fc from "fast-check";
 import { doGet } from "plexus-server";
 import { expect, test } from "vitest";
@@ -179,4 +181,82 @@ test.each([
   expect(
     await statuses(site, Array(2).fill(["/", { headers: { authorization: basic("ann", "no") } }])),
   ).toEqual(expected);
+});
+
+test.each([
+  ["/", "/api"],
+  ["/api", "/v1"],
+])("a limit by user on %s knows whom the guard on %s names, across a rewrite", async (limited, guarded) => {
+  const map = {
+    "/api/x": "health",
+    [limited]: { rateLimit: hourly(1, "user") },
+    [guarded]: { auth: { basic: "users" } },
+  };
+  const rules = [{ match: "/v1/*", rewrite: "/api/*" }];
+  const site = await serveSite({ files: USERS, config: { map, rules, trustProxy: "127.0.0.1" } });
+  const as = (address, user) => ["/v1/x", from(address, { authorization: basic(user) })];
+  const requests = [as("192.0.2.1", "ann"), as("192.0.2.2", "ann"), as("192.0.2.1", "bob")];
+  expect(await statuses(site, requests)).toEqual([200, 429, 200]);
+});
+
+test("long names push out no more visitors than short ones", () => {
+  const counter = new RateCounter();
+  const quota = { name: "q", requests: 1, per: 3_600_000 };
+  counter.count(quota, "quiet");
+  const waits = Array.from({ length: 1000 }, (_, index) => counter.count(quota, "x".repeat(10_000) + index));
+  expect([Math.max(...waits), counter.count(quota, "quiet") > 0]).toEqual([0, true]);
+});
+
+test("the counts of a limit that is no longer asked about are dropped once they have lapsed", () => {
+  let now = 0;
+  const counter = new RateCounter(() => now);
+  const quota = (name, per) => ({ name, requests: 1, per });
+  counter.count(quota("short", 10), "a");
+  counter.count(quota("long", 1000), "a");
+  now = 20;
+  counter.count(quota("new", 10), "a");
+  // Only a longer span can show whether a lapsed count is still kept.
+  expect(["short", "long"].map((name) => counter.count(quota(name, 1000), "a"))).toEqual([0, 980]);
+});
+
+test("a listing counts as one wrong password, however many folders in it refuse the visitor", async () => {
+  const folders = ["a", "b", "c"];
+  const site = await serveSite({
+    files: { ...USERS, ...Object.fromEntries(folders.map((name) => [`htdocs/${name}/`, ""])) },
+    config: {
+      limits: { wrongPasswords: 2 },
+      map: Object.fromEntries(folders.map((name) => [`/${name}`, { auth: { basic: "users" } }])),
+    },
+  });
+  const as = (path, password) => [path, { headers: { authorization: basic("ann", password) } }];
+  expect(await statuses(site, [as("/", "no"), as("/a/", "no"), as("/a/", "no")])).toEqual([200, 401, 429]);
+});
+
+test("a Digest answer for another realm is no wrong password", async () => {
+  const site = await serveSite({
+    files: USERS,
+    config: { limits: { wrongPasswords: 1 }, map: { "/": { auth: { digest: "digests", realm: "staff" } } } },
+  });
+  const nonce = nonceIn((await site.get("/")).headers["www-authenticate"]);
+  const as = (realm) => ["/", { headers: { authorization: digest({ nonce, realm }) } }];
+  expect(await statuses(site, [as("other"), as("other"), as("staff")])).toEqual([401, 401, 200]);
+});
+
+test("a right guess does not overtake the wrong ones before it, though its owner has logged in", async () => {
+  const arrivals = new EventEmitter();
+  const site = await serveSite({
+    files: { users: `ann:${hashSync("right", 11)}\n` },
+    config: {
+      trustProxy: "127.0.0.1",
+      limits: { wrongPasswords: 1 },
+      hooks: { onRequest: () => void arrivals.emit("request") },
+      map: { "/": { auth: { basic: "users" } } },
+    },
+  });
+  const login = async (address, password) =>
+    (await site.get("/", from(address, { authorization: basic("ann", password) }))).status;
+  expect(await login("192.0.2.1", "right")).toBe(200);
+  const wrong = login("192.0.2.2", "wrong");
+  await once(arrivals, "request");
+  expect(await Promise.all([wrong, login("192.0.2.2", "right")])).toEqual([401, 429]);
 });

@@ -216,6 +216,7 @@ test("check shows each rule that a path meets, and takes no single pass for a lo
 test.each([
   ["max-age=31536000, immutable", "no-cache"],
   ["public, s-maxage=86400", "no-cache"],
+  ["private, max-age=86400", "private, no-cache"],
   ["max-age=60", "max-age=60"],
 ])("under %j, a listing and a fallback page get %j", async (given, provisional) => {
   const { get } = await serveSite({
@@ -227,5 +228,58 @@ test.each([
     [200, given],
     [200, provisional],
     [200, provisional],
+  ]);
+});
+
+test.each([
+  "{ match: '/*', rewrite: /index.html }",
+  "{ match: '/app/:page', rewrite: /app/index.html }",
+  "{ regex: '^/app/', rewrite: /app/index.html }",
+])("check takes %s for no loop, though the rule matches its own target", async (rule) => {
+  expect(await check([`rules: [${rule}]`])).toMatchObject({ code: 0, stderr: "" });
+});
+
+test.each([
+  ["{ match: '/*', rewrite: '/*' }", "loop: /x → /x"],
+  ["{ match: '/*', redirect: '/*/*/*/*' }", "loop: /x → /x/x/x/x → "],
+  ["{ match: /a/%2e%2e/b, redirect: /c }", "this would never match"],
+  ["{ match: /a, rewrite: /b%00 }", "The path holds a NUL"],
+  ["{ match: /a, rewrite: /bb }, { regex: '^/bb?$|^/c', redirect: /a }", "loop: /a → /a"],
+  ["{ regex: '^/ab?$', redirect: /a }", "loop: /a → /a"],
+  ["{ regex: '^/b$|^/a$', redirect: /a }", "loop: /a → /a"],
+  ["{ regex: '(?i)^/A$', redirect: /a }", "loop: /a → /a"],
+])("check gives the line of %s", async (rules, message) => {
+  const { code, stderr } = await check([`rules: [${rules}]`]);
+  expect([code, stderr.slice(0, 20)]).toEqual([1, "local.yaml:1: rules."]);
+  expect(stderr).toContain(message);
+});
+
+test("the redirect that adds a slash keeps a rewrite unseen, where the rules allow", async () => {
+  const rules = [
+    { match: "/docs/*", rewrite: "/v2/*?key=1" },
+    { match: "/manual", rewrite: "/v2/sub" },
+  ];
+  const { get } = await serveSite({ files: { "htdocs/v2/sub/index.html": "page" }, config: { rules } });
+  const { status, headers } = await get("/docs/sub?a=1");
+  expect([status, headers.location]).toEqual([301, "/docs/sub/?a=1"]);
+  expect((await get(headers.location)).text).toBe("page");
+  expect((await get("/manual")).headers.location).toBe("/v2/sub/");
+});
+
+test("`users` judges the name that a guard function gives for the new path", async () => {
+  const guard = ({ path }) => (path === "/api/x" ? "bob" : "ann");
+  const { get } = await site({ "/": { auth: { guard, users: "ann" } } });
+  const replies = await Promise.all(["/v1/y", "/api/x", "/v1/x"].map((path) => get(path)));
+  expect(replies.map(({ status }) => status)).toEqual([200, 403, 403]);
+});
+
+test("check shows the CORS policy that a path meets, and the fields that a rule removes", async () => {
+  const config = [
+    "rules: [{ match: '/v1/*', rewrite: '/api/*', headers: { X-A: b, X-B: null } }]",
+    "map: { /api: { handler: health, cors: { origins: 'https://a.test', credentials: true } } }",
+  ];
+  expect((await check(config, "/v1/x")).stdout.split("\n").slice(2, 4)).toEqual([
+    "rule 1  /v1/* rewrites to /api/x, and sets x-a, and removes x-b",
+    "cors    https://a.test, with credentials",
   ]);
 });
