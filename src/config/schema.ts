@@ -175,4 +175,8 @@ export interface Config extends Settings {
   /** The file that the config was read from. */
   file: string | undefined;
   debug: boolean;
+  /** The htpasswd line of `--auth`, which the one Basic guard then reads in place of a file. */
+  login?: string;
+  /** For a folder with no config, the URL path of its page for a 404. */
+  notFoundPage?: string;
 }

@@ -7,7 +7,7 @@ import { type Authenticator, UNLIMITED } from "./authenticator.js";
 import { checkPassword } from "./check-password.js";
 import { credentialsFor, decodeCredential, realmParameter, unauthorized } from "./credentials.js";
 import { type PasswordHash, parseHtpasswd } from "./htpasswd.js";
-import { passwordFile } from "./password-file.js";
+import { passwordFile, type Warn } from "./password-file.js";
 
 /** For the name and password together, in bytes. SHA-crypt's work grows with the square of the length. */
 export const LONGEST_LOGIN = 1024;
@@ -15,6 +15,8 @@ const REMEMBERED = 4096;
 
 export interface BasicOptions {
   file: string;
+  /** Used in place of the file's content. */
+  lines?: string | undefined;
   realm: string;
   log: Logger;
 }
@@ -89,9 +91,11 @@ class UserTable {
   }
 }
 
-export function basicAuthenticator({ file, realm, log }: BasicOptions): Authenticator {
+export function basicAuthenticator({ file, lines, realm, log }: BasicOptions): Authenticator {
   const challenge = `Basic ${realmParameter(realm)}, charset="UTF-8"`;
-  const currentTable = passwordFile(file, log, (text, warn) => new UserTable(parseHtpasswd(text, warn)));
+  const parse = (text: string, warn: Warn): UserTable => new UserTable(parseHtpasswd(text, warn));
+  const fixed = lines === undefined ? undefined : parse(lines, log.warn);
+  const currentTable = fixed ? () => fixed : passwordFile(file, log, parse);
   const refuse = (): never => {
     throw unauthorized(challenge);
   };

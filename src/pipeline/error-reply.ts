@@ -15,8 +15,7 @@ export const NO_REPLY = new Reply(null, { status: 499 });
 
 const readPage = fileCache((bytes) => html.raw(decodeText(bytes, { markup: true })), { fileSize: 2 ** 20 });
 
-function ownPage({ site, app }: ServerRequest, status: number): Html | undefined {
-  const file = site.errorPages[status];
+function ownPage({ app }: ServerRequest, file: string | undefined): Html | undefined {
   try {
     return file === undefined ? undefined : readPage(file);
   } catch (error) {
@@ -54,8 +53,8 @@ export function publicError(request: ServerRequest, thrown: unknown): HttpError 
   return error;
 }
 
-/** The one error exit: a page, or JSON for a client that asks. */
-export function errorReply(request: ServerRequest, thrown: unknown): Reply {
+/** The one error exit: a page, or JSON for a client that asks. `pageFile` stands in for `errorPages`. */
+export function errorReply(request: ServerRequest, thrown: unknown, pageFile?: string): Reply {
   if (thrown instanceof ClientGone) return NO_REPLY;
   const error = publicError(request, thrown);
   const { status, message } = error;
@@ -63,6 +62,6 @@ export function errorReply(request: ServerRequest, thrown: unknown): Reply {
   const reply =
     prefersJson(request.headers) || request.query.get("format") === "json"
       ? Reply.json({ status, error: reasonPhrase(status), message }, init)
-      : new Reply(ownPage(request, status) ?? standardPage(error), init);
+      : new Reply(ownPage(request, pageFile ?? request.site.errorPages[status]) ?? standardPage(error), init);
   return withRouteFields(request, reply);
 }

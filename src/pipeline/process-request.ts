@@ -1,7 +1,7 @@
 import { UNIX } from "../http/addresses.js";
 import { HttpError } from "../http/error.js";
 import { forwardedAddress, forwardedScheme } from "../http/forwarded.js";
-import type { Maybe } from "../http/maybe.js";
+import { andThen, type Maybe } from "../http/maybe.js";
 import { escapeRawBytes } from "../http/path.js";
 import { targetTooLong } from "../http/refusals.js";
 import { Reply } from "../http/reply.js";
@@ -10,7 +10,8 @@ import type { Ending } from "../site/access-log.js";
 import { countRequest } from "../site/counters.js";
 import type { ServerRequest } from "../site/server-request.js";
 import { answerGet, doAction } from "./dispatch.js";
-import { errorReply, NO_REPLY } from "./error-reply.js";
+import { NO_REPLY } from "./error-reply.js";
+import { failureReply } from "./failure-reply.js";
 import { windUp } from "./wind-up.js";
 
 const SERVER_OPTIONS = new Reply(null, { status: 204, headers: { allow: "GET, HEAD, OPTIONS" } });
@@ -79,8 +80,8 @@ function withCors(request: ServerRequest, reply: Reply): Reply {
   return request.cors && reply !== NO_REPLY ? request.cors.mark(request, reply) : reply;
 }
 
-function refusal(request: ServerRequest, error: unknown): Reply {
-  return withCors(request, errorReply(request, error));
+function refusal(request: ServerRequest, error: unknown): Maybe<Reply> {
+  return andThen(failureReply(request, error), (reply) => withCors(request, reply));
 }
 
 /** From a request to its reply, on every transport. It never throws, and is synchronous while the handler is. */

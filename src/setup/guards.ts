@@ -45,8 +45,8 @@ async function passwordGuard(
   { config, runtime, protectedPaths }: App,
 ): Promise<Guard> {
   const file = resolvePath(config.base, auth.basic ?? auth.digest ?? "");
-  protectedPaths.hide(file);
-  const options = { file, realm: auth.realm ?? "Plexus", log: runtime.log };
+  if (config.login === undefined) protectedPaths.hide(file);
+  const options = { file, lines: config.login, realm: auth.realm ?? "Plexus", log: runtime.log };
   const authenticate = auth.basic
     ? (await import("../guards/basic.js")).basicAuthenticator(options)
     : (await import("../guards/digest.js")).digestAuthenticator({
