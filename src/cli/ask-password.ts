@@ -4,7 +4,9 @@ import { decodeText } from "../text/decode.js";
 
 const LONGEST_INPUT = 4096;
 
-async function askTwice(): Promise<string> {
+type Ask = (prompt: string) => Promise<string>;
+
+async function withoutEcho(dialogue: (ask: Ask) => Promise<string>): Promise<string> {
   // readline edits the line as usual, but its echo goes nowhere.
   const output = new Writable({ write: (_chunk, _encoding, done) => done() });
   const terminal = createInterface({ input: process.stdin, output, terminal: true, historySize: 0 });
@@ -17,12 +19,18 @@ async function askTwice(): Promise<string> {
     return line.value;
   }
   try {
-    const password = await ask("New password: ");
-    if (password === (await ask("The same again: "))) return password;
-    throw new Error("the two passwords differ; nothing was changed");
+    return await dialogue(ask);
   } finally {
     terminal.close();
   }
+}
+
+export const askOnce: Ask = (prompt) => withoutEcho((ask) => ask(prompt));
+
+async function askTwice(ask: Ask): Promise<string> {
+  const password = await ask("New password: ");
+  if (password === (await ask("The same again: "))) return password;
+  throw new Error("the two passwords differ; nothing was changed");
 }
 
 async function readInput(): Promise<string> {
@@ -39,5 +47,5 @@ async function readInput(): Promise<string> {
 
 /** Asks twice without echo on a terminal, and otherwise reads standard input. */
 export function askPassword(): Promise<string> {
-  return process.stdin.isTTY ? askTwice() : readInput();
+  return process.stdin.isTTY ? withoutEcho(askTwice) : readInput();
 }

@@ -1,15 +1,18 @@
 import { BUILT_INS } from "../built-ins.js";
 import { loadConfig } from "../config/load.js";
+import { linesOf } from "../config/problems.js";
 import type { Flags, Subject } from "../config/subject.js";
 import { joinHostPort } from "../http/target.js";
 import { checkMounts } from "../setup/check-mounts.js";
 import { describeMap } from "../setup/describe.js";
 import { localShared } from "../setup/local-shared.js";
+import { mountWarnings } from "../setup/mount-warnings.js";
 import { ServerCounters } from "../site/counters.js";
 import type { Endpoint } from "../system/bind.js";
 import { readCertificates } from "../transport/tls/certificates.js";
 import { Server } from "../worker/server.js";
 import { explainRequest } from "./explain.js";
+import { trialLoginFor } from "./login.js";
 
 function placeOf({ unix, address = "localhost", port = 0 }: Omit<Endpoint, "protocol">): string {
   return unix ? `unix:${unix}` : joinHostPort(address, port);
@@ -17,8 +20,8 @@ function placeOf({ unix, address = "localhost", port = 0 }: Omit<Endpoint, "prot
 
 /** Prepares the server as a worker would, but binds nothing. Throws every mistake at once. */
 export async function check(subject: Subject, flags: Flags, target: string | undefined): Promise<void> {
-  const { config, problems, warnings, describe } = loadConfig(subject, flags);
-  for (const warning of warnings) console.error(`warning: ${describe([warning])}`);
+  const login = flags.auth === undefined ? undefined : await trialLoginFor(flags.auth);
+  const { config, problems, warnings, describe } = loadConfig(subject, { ...flags, login });
   await readCertificates(config, problems, problems);
   const server = new Server(await checkMounts(config, BUILT_INS, problems), {
     isolates: false,
@@ -30,6 +33,8 @@ export async function check(subject: Subject, flags: Flags, target: string | und
     bind: async () => [],
   });
   problems.push(...(await server.prepare()));
+  const doubts = problems.length === 0 ? await mountWarnings(config, BUILT_INS) : [];
+  for (const line of linesOf(describe([...warnings, ...doubts]))) console.error(`warning: ${line}`);
   if (problems.length > 0) throw new Error(describe(problems));
   if (target !== undefined) return console.log(explainRequest(server.app, target));
   for (const listen of config.listen)

@@ -1,27 +1,32 @@
+import { existsSync } from "node:fs";
 import { createRequire } from "node:module";
 import { Command } from "commander";
 import { type Flags, subjectOf } from "../config/subject.js";
 import { streamOutput } from "../system/log/output.js";
 import { adviceOnLimits } from "../system/process/descriptors.js";
 import { codeOf, messageOf } from "../text/errors.js";
+import { checkConfigFlag, checkFolderArguments, withCounterpart } from "./counterparts.js";
 import type { ServeFlags } from "./serve-command.js";
 
 const { version } = createRequire(import.meta.url)("plexus-server/package.json") as { version: string };
 
 const CONFIG = ["-c, --config <file>", "the config (default: conf/local.yaml or local.yaml)"] as const;
 
+const gather = (value: string, all: string[] = []): string[] => [...all, value];
+
 function withSiteFlags(command: Command): Command {
   return command
     .option(...CONFIG)
     .option("-p, --port <port>", "the first listener's port; 0 lets the system choose")
     .option("-a, --address <address>", "the first listener's address (default: loopback)")
-    .option(
-      "-m, --module-dir <folder>",
-      "look for handlers here first; may be repeated",
-      (folder, all: string[] = []) => [...all, folder],
-    )
+    .option("-m, --module-dir <folder>", "look for handlers here first; may be repeated", gather)
     .option("--follow-symlinks", "serve links that leave the root")
-    .option("--tls", "serve HTTPS, with a self-signed certificate");
+    .option("--tls", "serve HTTPS, with a self-signed certificate")
+    .option("--spa", "answer with index.html for pages that do not exist")
+    .option("--clean-urls", "serve /about from about.html")
+    .option("--cors", "let pages of any origin read the replies")
+    .option("--proxy <prefix=url>", "pass a prefix on to another server; may be repeated", gather)
+    .option("--auth <user[:password]>", "demand a password; if left out, it is PLEXUS_PASSWORD or asked for");
 }
 
 const CONTROL_COMMANDS = {
@@ -31,17 +36,27 @@ const CONTROL_COMMANDS = {
 } as const;
 
 export function createProgram(): Command {
-  const program = withSiteFlags(new Command("plexus"))
+  const program: Command = withSiteFlags(new Command("plexus"))
     .description("Serves a folder, or the site that a config describes.")
     .argument("[folder]", "a folder to serve with no config")
     .option("--watch", "reload when the config or a handler is saved")
     .option("--daemon", "go to the background once the server is ready")
+    .option("--open", "show the site in a browser")
+    .option("--quiet", "print only the URLs, warnings and errors")
     .option("-v, --verbose", "print the map and the workers")
     .option("-D, --debug", "turn on debug(), and show which mount takes each request")
     .version(version, "--version")
     .enablePositionalOptions()
     .showHelpAfterError("(plexus --help lists the commands and flags)")
-    .action(async (folder: string | undefined, flags: ServeFlags) => {
+    .configureOutput({ outputError: (complaint, write) => write(withCounterpart(complaint)) })
+    .hook("preAction", (_, command) => checkConfigFlag(command.optsWithGlobals().config))
+    .action(async (folder: string | undefined, flags: ServeFlags, { args, commands }: Command) => {
+      if (folder === "help" && !existsSync(folder))
+        (commands.find((command) => command.name() === args[1]) ?? program).help();
+      checkFolderArguments(
+        args,
+        commands.map((command) => command.name()),
+      );
       await (await import("./serve-command.js")).serveCommand(subjectOf(folder, flags), flags);
     });
   const allFlags = (command: Command): Flags => command.optsWithGlobals();
@@ -81,7 +96,8 @@ export function createProgram(): Command {
     .action(async (file: string, user: string, options) =>
       (await import("./passwd.js")).passwd(file, user, options),
     );
-  return program;
+  // Set last, or the commands would inherit it.
+  return program.allowExcessArguments();
 }
 
 export async function runCommand(): Promise<never> {

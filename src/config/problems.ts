@@ -1,4 +1,5 @@
 import { suggest } from "../text/nearest.js";
+import { rightFormOf } from "./misplaced.js";
 
 /** The keys and indexes that lead to a value in the config. */
 export type ConfigPath = readonly (string | number)[];
@@ -21,6 +22,8 @@ export function withoutEchoes(problems: readonly Problem[]): Problem[] {
 }
 
 export function unknownKey(at: ConfigPath, key: string, valid: readonly string[]): Problem {
+  const form = rightFormOf(key, valid);
+  if (form) return { at: [...at, key], message: `unknown key "${key}". ${form}` };
   const hint = suggest(key, valid);
   const meant = valid.find((word) => hint.includes(`"${word}"`));
   return { at: [...at, key], message: `unknown key "${key}". ${hint}`.trim(), meant };
@@ -66,3 +69,6 @@ export async function collecting<T>(
     return undefined;
   }
 }
+
+/** The lines of what `describe` gave, of which there may be none. */
+export const linesOf = (described: string): string[] => described.split("\n").filter(Boolean);

@@ -1,36 +1,15 @@
 import { isAbsolute, relative } from "node:path";
-import {
-  type Document,
-  isAlias,
-  isMap,
-  isScalar,
-  isSeq,
-  LineCounter,
-  parseDocument,
-  visit,
-  type YAMLError,
-} from "yaml";
+import { type Document, isAlias, isMap, isScalar, isSeq, LineCounter, parseDocument, visit } from "yaml";
 import { readWhole } from "../system/files/file-cache.js";
 import { decodeText } from "../text/decode.js";
 import { messageOf, reasonOf } from "../text/errors.js";
 import { printable } from "../text/printable.js";
 import { isRecord } from "../text/records.js";
 import { type ConfigPath, describeProblem, type Problem, withoutEchoes } from "./problems.js";
-import { cureFor, findStray, findUnseen, nameOf } from "./stray-characters.js";
+import { findStray } from "./stray-characters.js";
+import { findSlips, syntaxMessage } from "./yaml-slips.js";
 
 const LARGEST_CONFIG = 4 * 2 ** 20;
-
-function syntaxMessage(error: YAMLError, line: string): string {
-  if (/^ *\t/.test(line)) return "this line is indented with a tab. YAML takes only spaces";
-  const stray = findUnseen(line);
-  if (stray?.character === "\u00a0")
-    return "this line has a no-break space (U+00A0), as text pasted from a page can. Type a plain space";
-  if (stray) return `this line has ${nameOf(stray)}. ${cureFor(stray)}`;
-  if (line.startsWith("```")) return "this line is a Markdown fence, which is no part of the config";
-  if (error.code === "MULTIPLE_DOCS") return "a second YAML document starts here. Remove the ---";
-  if (/[{[,]\s*[^"']*\$\{/.test(line)) return `${error.message}. Inside { } or [ ], put a variable in quotes`;
-  return error.message;
-}
 
 /** Expands the variables in one value. A default may follow `:-`, and a doubled dollar sign is a plain one. */
 function expand(text: string, missing: (name: string) => void): string {
@@ -46,6 +25,7 @@ function expand(text: string, missing: (name: string) => void): string {
 export class ConfigSource {
   readonly file: string;
   readonly problems: Problem[] = [];
+  readonly warnings: Problem[] = [];
   /** Absent if the text could not be read as YAML at all. */
   readonly values: Record<string, unknown> | undefined;
   /** The texts whose odd character is written as an escape, and so is meant. */
@@ -64,8 +44,8 @@ export class ConfigSource {
     }
   }
 
-  #note(offset: number | undefined, message: string): void {
-    this.problems.push({ at: [], line: this.#lines.linePos(offset ?? 0).line, message });
+  #note(offset: number | undefined, message: string, list = this.problems): void {
+    list.push({ at: [], line: this.#lines.linePos(offset ?? 0).line, message });
   }
 
   #parse(text: string): Record<string, unknown> | undefined {
@@ -80,6 +60,7 @@ export class ConfigSource {
       this.#note(error.pos[0], syntaxMessage(error, lines[line - 1] ?? ""));
     }
     if (document.errors.length > 0) return undefined;
+    for (const { offset, message } of findSlips(document, text)) this.#note(offset, message, this.warnings);
     this.#inspect(document, text);
     try {
       const values: unknown = document.toJS({ maxAliasCount: 10_000 }) ?? {};

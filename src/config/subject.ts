@@ -9,6 +9,16 @@ export interface Flags {
   readonly moduleDir?: readonly string[];
   readonly followSymlinks?: boolean;
   readonly tls?: boolean;
+  readonly spa?: boolean;
+  readonly cleanUrls?: boolean;
+  readonly cors?: boolean;
+  /** Each is `PREFIX=URL`. */
+  readonly proxy?: readonly string[];
+  /** `USER:PASSWORD` or `USER`, as typed. */
+  readonly auth?: string | undefined;
+  /** What `auth` comes to: a line of an htpasswd file. */
+  readonly login?: string | undefined;
+  readonly quiet?: boolean;
   readonly debug?: boolean;
 }
 

@@ -61,7 +61,11 @@ export function explain(
     const value = valueAt(input, at);
     const kinds = kindsWanted([{ ...issue, path: [] }]);
     if (value === undefined && at.length > 0) return [{ at, message: REQUIRED }];
-    if (kinds) return [{ at, message: `expected ${[...new Set(kinds)].join(" or ")}, not ${show(value)}` }];
+    if (kinds) {
+      const keys = kinds.includes("keys and values") && value ? keysAt(jsonSchemaOf(schema), at) : [];
+      const hint = keys.length > 0 ? `. Its keys are ${keys.join(", ")}` : "";
+      return [{ at, message: `expected ${[...new Set(kinds)].join(" or ")}, not ${show(value)}${hint}` }];
+    }
     switch (issue.code) {
       case "unrecognized_keys":
         return issue.keys.map((key) => unknownKey(at, key, keysAt(jsonSchemaOf(schema), at)));

@@ -1,6 +1,6 @@
 import { setTimeout as delay } from "node:timers/promises";
 import type { Loaded } from "../config/load.js";
-import { ConfigError, describeProblem, type Problem } from "../config/problems.js";
+import { ConfigError, describeProblem, linesOf, type Problem } from "../config/problems.js";
 import type { Config } from "../config/schema.js";
 import type { BuiltIns } from "../setup/find-module.js";
 import { Logs } from "../setup/logs.js";
@@ -25,12 +25,16 @@ import { Watcher } from "./watch.js";
 export interface ListenerOptions {
   /** Reads the config anew. */
   readonly load: (activated: readonly Place[]) => Promise<Loaded>;
+  /** What is doubtful in the mounts of a config that has no mistakes. */
+  readonly mountWarnings: (config: Config) => Promise<Problem[]>;
   readonly builtIns: BuiltIns;
   /** The config file or folder by which `plexus reload` names this server. */
   readonly subject: string;
   /** Set to reload when these files, or those of the handlers, are saved. */
   readonly watch: readonly string[] | undefined;
   readonly inheritance: Inheritance | undefined;
+  /** Leaves out of the log what is only news or advice. */
+  readonly quiet: boolean;
 }
 
 /** The parent process. It binds the sockets and keeps the workers, and reads no request. */
@@ -65,6 +69,11 @@ export class Listener {
     return this.#stopping !== undefined;
   }
 
+  /** The config that is in force. */
+  get config(): Config | undefined {
+    return this.#generation?.config;
+  }
+
   /** The map and the workers, for people. */
   async describe(): Promise<string> {
     return `${await this.#generation?.describe()}\nworkers ${[...this.#shared.workers].map(({ pid }) => pid).join(" ")}`;
@@ -86,7 +95,7 @@ export class Listener {
       const log = shared.logs.logger;
       if (trouble)
         log.warn(`plexus reload and stop will not reach this server, though signals will: ${trouble}`);
-      if (isRoot() && user === undefined)
+      if (isRoot() && user === undefined && !this.#options.quiet)
         log.warn('running as root. Set "user:" in the config to have workers drop it');
       return this.#urls;
     });
@@ -99,7 +108,7 @@ export class Listener {
       await this.#reporting("the reload failed, so the old config goes on serving", this.#apply());
       this.#shared.counters.reloads++;
       const message = `reloaded: serving ${this.#urls.join(" ")}`;
-      this.#shared.logs.logger.info(message);
+      this.#inform(message);
       return message;
     });
     return this.#nextReload;
@@ -110,7 +119,7 @@ export class Listener {
       const { startTimeout = 0, reloadGrace = 0 } = this.#generation?.config.workers ?? {};
       this.#upgrading = new AbortController();
       const limits = { timeout: startTimeout + 5000, signal: this.#upgrading.signal };
-      const starting = startSuccessor(this.#shared.sockets, this.#pidFile, limits);
+      const starting = startSuccessor(this.#shared.sockets, this.#pidFile, limits, this.config?.login);
       const { message, child } = await this.#reporting(
         "the upgrade failed, so this server goes on",
         starting,
@@ -118,7 +127,7 @@ export class Listener {
       this.#upgrading = undefined;
       // The successor may have read the config before a reload was asked for.
       if (this.#nextReload) child.kill("SIGHUP");
-      this.#shared.logs.logger.info("a new listener has taken over; this one finishes its requests");
+      this.#inform("a new listener has taken over; this one finishes its requests");
       this.#succeeded = true;
       this.#stopCommands();
       this.#releasePidFile();
@@ -152,6 +161,10 @@ export class Listener {
 
   reopenLogs(): void {
     this.#shared.logs.reopen();
+  }
+
+  #inform(message: string): void {
+    if (!this.#options.quiet) this.#shared.logs.logger.info(message);
   }
 
   #inTurn<T>(work: () => Promise<T>): Promise<T> {
@@ -197,6 +210,7 @@ export class Listener {
           ...problems,
           ...(await new Generation(shared, config, [], pems, old).examine()),
         ]);
+      const doubts = await this.#options.mountWarnings(config);
       pidFile = this.#pidFileFor(config);
       const bindings = await shared.sockets.bindAll(config, problems);
       if (problems.length > 0) throw new ConfigError(problems);
@@ -213,12 +227,15 @@ export class Listener {
       this.#pidFile?.write();
       this.#urls = urlsOf(config, bindings);
       this.#watchCertificates(generation, pems, expired);
-      for (const warning of warnings) shared.logs.logger.warn(describe([warning]));
+      for (const line of linesOf(describe([...warnings, ...doubts]))) shared.logs.logger.warn(line);
       // An old worker that is stuck cannot answer, and must not hold up the reload.
       await Promise.race([old?.retire(config.workers.reloadGrace), delay(2000)]);
       return config;
     } catch (error) {
-      throw error instanceof ConfigError ? new Error(describe(error.problems)) : error;
+      if (!(error instanceof ConfigError)) throw error;
+      // A slip that is only doubtful in itself may be the cause of a mistake.
+      const slips = linesOf(describe(warnings)).map((line) => `warning: ${line}\n`);
+      throw new Error(slips.join("") + describe(error.problems));
     } finally {
       this.#starting = undefined;
       if (pidFile !== this.#pidFile) pidFile?.release();
@@ -243,7 +260,7 @@ export class Listener {
     const warn = (problem: Problem): void => this.#shared.logs.logger.warn(describeProblem(problem));
     const renew = (renewed: Pems): void => {
       generation.renew(renewed);
-      this.#shared.logs.logger.info("the renewed certificates are in use");
+      this.#inform("the renewed certificates are in use");
     };
     expired.forEach(warn);
     this.#stopCertificates();

@@ -13,6 +13,8 @@ const FIRST_FD = 4;
 export interface Inheritance {
   readonly sockets?: readonly InheritedSocket[];
   readonly pidFile?: { readonly path: string; readonly fd: number } | undefined;
+  /** The hashed password of `--auth`, so that it is asked for only once. */
+  readonly login?: string | undefined;
 }
 
 /** A process that has begun to serve, and its words. */
@@ -68,14 +70,15 @@ function startAgain(
   });
 }
 
-export function startDaemon(): Promise<Started> {
-  return startAgain({}, []);
+export function startDaemon(login: string | undefined): Promise<Started> {
+  return startAgain({ login }, []);
 }
 
 export async function startSuccessor(
   table: SocketTable,
   pidFile: PidFile | undefined,
   limits: StartLimits,
+  login: string | undefined,
 ): Promise<Started> {
   if (process.pid === 1) throw new Error("process 1 cannot be upgraded: its container would end with it");
   const sockets = await socketsToPassOn(table);
@@ -86,6 +89,7 @@ export async function startSuccessor(
       key,
     })),
     pidFile: pidFile && { path: pidFile.path, fd: FIRST_FD + sockets.length },
+    login,
   };
   return startAgain(
     inheritance,

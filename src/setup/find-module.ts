@@ -37,6 +37,27 @@ function namesIn(folder: string): string[] {
   return [...new Set(names)].filter((name) => !name.endsWith(".d") && moduleAt(join(folder, name)));
 }
 
+/** The mount that was probably meant by a value that names no code. `place` is where it would be on disk. */
+function mountMeantBy(name: string, place: string): string | undefined {
+  if (/^https?:\/\/|^unix:/i.test(name))
+    return `To pass requests on, write { handler: proxy, to: "${name}" }; to send visitors there, handler: redirect`;
+  if (/^(?:[\w.-]*|\[.*\]):\d+(?:\/|$)/.test(name))
+    return `To pass requests on, write { handler: proxy, to: "http://${name.replace(/^:/, "127.0.0.1:")}" }`;
+  if (existsSync(place) && statSync(place).isDirectory())
+    return `To serve that folder, write { root: ${name} }`;
+  if (/\.(?:cgi|php|pl|py|rb|sh)$/.test(name))
+    return `To run that program, write { handler: cgi, script: ${name} }`;
+  if (/\.(?:html?|md|txt)$/.test(name) || (name.startsWith("/") && !SUFFIXES.includes(extname(name))))
+    return "To send visitors to a page, write { handler: redirect, to: PATH }; to serve files, { root: DIR }";
+  return undefined;
+}
+
+/** Why a path from the config cannot be loaded. */
+export function noModuleAt(path: string, name: string, kind: string): Error {
+  const hint = kind === "handler" ? mountMeantBy(name, path) : undefined;
+  return new Error(`there is no TypeScript or JavaScript file at ${path}${hint ? `. ${hint}` : ""}`);
+}
+
 /** A file if the name looks like a path; else along `handlerPath`; else a built-in of that kind. */
 export function findModule(
   name: string,
@@ -53,8 +74,9 @@ export function findModule(
   const table = kind === "handler" || kind === "translator" ? builtIns[kind] : {};
   const builtIn = Object.hasOwn(table, name) && table[name];
   if (builtIn) return { builtIn };
-  const hint = moduleAt(join(base, name))
-    ? `Did you mean "./${name}"?`
-    : suggest(name, [...handlerPath.flatMap(namesIn), ...Object.keys(table)]);
+  const names = [...handlerPath.flatMap(namesIn), ...Object.keys(table)];
+  const isCode = moduleAt(join(base, name)) || (SUFFIXES.includes(extname(name)) && !name.includes(":"));
+  const form = kind === "handler" ? mountMeantBy(name, join(base, name)) : undefined;
+  const hint = isCode ? `Did you mean "./${name}"?` : (form ?? suggest(name, names));
   throw new Error(`no ${kind} named "${name}". ${hint}`.trim());
 }

@@ -1,7 +1,14 @@
 import type { Config } from "../config/schema.js";
 import { messageOf } from "../text/errors.js";
 import type { CompiledCode } from "./compiled-code.js";
-import { type BuiltIns, type Exports, findModule, type ModuleFile, moduleAt } from "./find-module.js";
+import {
+  type BuiltIns,
+  type Exports,
+  findModule,
+  type ModuleFile,
+  moduleAt,
+  noModuleAt,
+} from "./find-module.js";
 import type { UserModules } from "./loader/user-modules.js";
 
 /** The first line of why a module failed, with the place in it if the error gives one. */
@@ -48,6 +55,7 @@ export class Modules {
   async resolve(given: string | object, kind: string): Promise<unknown> {
     if (typeof given !== "string") return given;
     const file = this.find(given, kind);
+    if (!file.builtIn && !moduleAt(file.path)) throw noModuleAt(file.path, given, kind);
     const exports = await (file.builtIn ? file.builtIn.code() : this.#import(file.path));
     return exports.default ?? exports;
   }
@@ -59,7 +67,6 @@ export class Modules {
   }
 
   async #import(path: string): Promise<Exports> {
-    if (!moduleAt(path)) throw new Error(`there is no TypeScript or JavaScript file at ${path}`);
     const [{ UserModules }, api] = await Promise.all([
       import("./loader/user-modules.js"),
       this.#builtIns.api(),

@@ -18,13 +18,20 @@ function distance(a: string, b: string): number {
   return above[b.length] ?? 0;
 }
 
-/** A sentence that offers the nearest valid word, or all of them if none is near. */
-export function suggest(word: string, valid: readonly string[]): string {
+/** The valid word that is nearest, if it is within `most` edits. Unless given, longer words are allowed more. */
+export function nearest(word: string, valid: readonly string[], most?: number): string | undefined {
   const typed = word.slice(0, 64).toLowerCase();
   const [best] = valid
     .map((candidate) => ({ candidate, edits: distance(typed, candidate.toLowerCase()) }))
     .sort((a, b) => a.edits - b.edits);
-  if (!best) return "";
-  const near = best.edits <= Math.max(2, Math.max(typed.length, best.candidate.length) / 2.5);
-  return near ? `Did you mean "${best.candidate}"?` : `Choose from: ${valid.join(", ")}.`;
+  if (!best) return undefined;
+  const allowed = most ?? Math.max(2, Math.max(typed.length, best.candidate.length) / 2.5);
+  return best.edits <= allowed ? best.candidate : undefined;
+}
+
+/** A sentence that offers the nearest valid word, or all of them if none is near. */
+export function suggest(word: string, valid: readonly string[]): string {
+  const near = nearest(word, valid);
+  if (near !== undefined) return `Did you mean "${near}"?`;
+  return valid.length > 0 ? `Choose from: ${valid.join(", ")}.` : "";
 }

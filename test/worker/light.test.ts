@@ -120,3 +120,10 @@ test.each([
   const loaded = server.packagesOf(childrenOf(server.pid)[0]);
   expect(["ignore", "picomatch"].filter((name) => loaded.includes(name))).toEqual(matchers);
 });
+
+test("a folder needs no YAML, and nothing that only a flag or a terminal uses", async () => {
+  const spies = tree({ "spy.cjs": SPY });
+  const env = { NODE_OPTIONS: `--require ${spies}/spy.cjs` };
+  const { pid } = await whenListening(launch(process.execPath, [BIN, tree(), "-p", "0"], { env }));
+  expect(packagesOf(spies, pid).filter((name) => [...HEAVY, "uqr"].includes(name))).toEqual(["zod"]);
+});

@@ -1,0 +1,88 @@
+// A site's map as it was written, and where its paths lead, for the warnings about it.
+import { type Stats, statSync } from "node:fs";
+import { join } from "node:path";
+import {
+  type Entry,
+  entryAt,
+  handlersOf,
+  keyFor,
+  prefixOfKey,
+  type WrittenSite,
+} from "../config/map-entries.js";
+import { resolvePath } from "../config/paths.js";
+import type { ConfigPath } from "../config/problems.js";
+import { isWithin } from "../http/path.js";
+
+export interface WrittenMount {
+  readonly prefix: string;
+  readonly at: ConfigPath;
+  readonly entry: Entry;
+  readonly handlers: readonly unknown[];
+  /** The mount's own. */
+  readonly root: string | undefined;
+}
+
+export function statsOf(path: string | undefined): Stats | undefined {
+  try {
+    return path === undefined ? undefined : statSync(path);
+  } catch {
+    return undefined;
+  }
+}
+
+export const servesFiles = (mount: WrittenMount | undefined): boolean =>
+  mount?.handlers.includes("retrieve") ?? false;
+
+export class WrittenMap {
+  readonly name: string;
+  readonly at: ConfigPath;
+  readonly root: string | undefined;
+  /** Longest prefix first. */
+  readonly mounts: readonly WrittenMount[];
+  /** Whether rules may send a request elsewhere before the map sees it. */
+  readonly hasRules: boolean;
+
+  constructor({ name, at, site }: WrittenSite, base: string) {
+    this.name = name;
+    this.at = at;
+    this.root = site.root;
+    this.hasRules = site.rules.some(({ rewrite, redirect }) => rewrite ?? redirect);
+    this.mounts = [...new Set([...Object.keys(site.map), keyFor(site, "/")])]
+      .map((key) => {
+        const entry = entryAt(site, key) ?? {};
+        const root = typeof entry.root === "string" ? resolvePath(base, entry.root) : undefined;
+        return {
+          prefix: prefixOfKey(key),
+          at: [...at, "map", key],
+          entry,
+          handlers: handlersOf(site, key),
+          root,
+        };
+      })
+      .sort((a, b) => b.prefix.length - a.prefix.length);
+  }
+
+  /** The first mount that is asked about a path. */
+  mountFor(path: string): WrittenMount | undefined {
+    return this.mounts.find(({ prefix, handlers }) => handlers.length > 0 && isWithin(prefix, path));
+  }
+
+  /** Where a path lies on disk, for the mount that is asked about it. */
+  placeOf(path: string, mount = this.mountFor(path)): string | undefined {
+    if (mount?.root) return join(mount.root, path.slice(mount.prefix.length));
+    return this.root && join(this.root, path);
+  }
+
+  /** An option of `retrieve`, which deeper mounts inherit. */
+  optionAt(path: string, name: string): unknown {
+    return this.mounts.find(
+      (mount) => servesFiles(mount) && isWithin(mount.prefix, path) && mount.entry[name] !== undefined,
+    )?.entry[name];
+  }
+
+  /** Whether a file or folder answers for a path, as it is, gzipped or as a clean URL. */
+  hasFile(path: string): boolean {
+    const place = this.placeOf(path);
+    return place !== undefined && ["", ".gz", ".html"].some((suffix) => statsOf(place + suffix));
+  }
+}
