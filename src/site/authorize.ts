@@ -1,6 +1,6 @@
 import { posix } from "node:path";
 import { andThen, attempt, type Maybe } from "../http/maybe.js";
-import { foldName } from "../http/path.js";
+import { encodePath, foldName } from "../http/path.js";
 import { isOutOfDescriptors } from "../text/errors.js";
 import type { Guard, Identity, Mount, Site } from "./model.js";
 import type { PrefixMap } from "./prefix-map.js";
@@ -34,10 +34,11 @@ export const runsScripts = (mount: Mount | undefined): boolean => mount?.name ==
 
 /** The request by which a guard judges another path. A file is only read, but a script gets the whole request. */
 function subjectFor(request: ServerRequest, path: string): ServerRequest {
-  const subject = request.about(path);
-  if (!runsScripts(request.current)) return subject;
-  const { method, queryString, headers } = request;
-  return Object.assign(subject, { method, queryString, headers, bytes: () => request.bytes() });
+  const { current, queryString } = request;
+  if (!runsScripts(current)) return request.about(path);
+  const encodedPath = encodePath(path);
+  const subject = request.derive(queryString === "" ? encodedPath : `${encodedPath}?${queryString}`, true);
+  return Object.assign(subject, { path, encodedPath, queryString, current });
 }
 
 /** A guard function's name replaces the one before it. The type stays, since it tells that a password was checked. */

@@ -172,7 +172,7 @@ export class ServerRequest implements HttpRequest {
     if (!holder.#source) return Readable.from([], { objectMode: false });
     const { bodySize, idleTimeout } = this.app.config.limits;
     const limit = this.current?.bodySize ?? bodySize;
-    if (holder !== this && holder.#bytes) return replayedBody(holder.#bytes, limit);
+    if (holder.#bytes) return replayedBody(holder.#bytes, limit);
     if (holder.#body) throw new TypeError("the request's body has been read already");
     holder.#body = limitedBody(holder.#source, limit, idleTimeout, () => {
       holder.outcome = "timedOut";
