@@ -14,8 +14,13 @@ export type RawPair = readonly [name: RawText, value: RawText];
 
 /** Control characters and the five bytes that Windows-1252 lacks. */
 const NOT_WINDOWS_1252 = /[^\t\n\r -~\x80-\xff]|[\x81\x8d\x8f\x90\x9d]/;
-/** Four different accented letters or marks in a row, as in nearly any word of another script. */
-const OTHER_SCRIPT = /([\x80-\xff])(?!\1)([\x80-\xff])(?!\1|\2)([\x80-\xff])(?!\1|\2|\3)[\x80-\xff]/;
+/** Four different accented letters or marks in a row and after no Latin one, as in most words of other scripts. */
+const OTHER_SCRIPT =
+  /(?<![A-Za-z])([\x80-\xff])(?!\1)([\x80-\xff])(?!\1|\2)([\x80-\xff])(?!\1|\2|\3)[\x80-\xff]/;
+/** The end of a word such as „Gruß“ or “CAFÉ”, which is valid UTF-8 by chance. */
+const LETTER_AND_MARK = /(?<=[A-Za-z])[\xc6-\xdf][\x85\x91-\x94\x96\x97\x99\xa0\xab\xae\xbb]/g;
+/** What libraries put in a Content-Type when they are told no charset, whatever the bytes are. */
+const DEFAULT_LABEL = /^(?:iso-8859-1|us-ascii)$/i;
 
 export function mimeTypeOf(text: string): MIMEType | undefined {
   try {
@@ -33,7 +38,7 @@ export function quote(text: string): string {
 /** Whether bytes that are not UTF-8 read as Western text, and not as another script or as UTF-8 with a flaw. */
 function isWestern(bytes: string): boolean {
   if (NOT_WINDOWS_1252.test(bytes) || OTHER_SCRIPT.test(bytes.replaceAll("\xa0", " "))) return false;
-  const beyondAscii = Buffer.from(bytes, "latin1")
+  const beyondAscii = Buffer.from(bytes.replace(LETTER_AND_MARK, "\xff"), "latin1")
     .toString()
     .replace(/\p{ASCII}+/gu, "");
   return beyondAscii.replaceAll("\ufffd", "").length * 2 < beyondAscii.length;
@@ -50,7 +55,6 @@ function decoderFor(charset: string): TextDecoder | undefined {
 function decodeAs(charset: string, bytes: string, what: string): string {
   const isBigEndian = /^utf-16$/i.test(charset) && bytes.startsWith("\xfe\xff");
   const decoder = decoderFor(isBigEndian ? "utf-16be" : charset);
-  if (!decoder && /^[\t\n\r -~]*$/.test(bytes)) return bytes;
   if (!decoder) throw new HttpError(400, `The charset ${quote(charset)} is not known here.`);
   try {
     // Only its streaming mode keeps Node 20 from reading Windows-1252 as Latin-1.
@@ -63,9 +67,10 @@ function decodeAs(charset: string, bytes: string, what: string): string {
 /** Reads text as it declares, else in the form's charset, else as UTF-8 or Windows-1252. `what` names it in a 400. */
 export function decodeField(text: RawText, formCharset: string | undefined, what: string): string {
   const { bytes, charset = formCharset } = text;
-  if (charset !== undefined) return decodeAs(charset, bytes, what);
   const buffer = Buffer.from(bytes, "latin1");
-  if (isUtf8(buffer)) return buffer.toString();
+  const isTold = charset !== undefined && !DEFAULT_LABEL.test(charset) && decoderFor(charset) !== undefined;
+  if (!isTold && isUtf8(buffer)) return buffer.toString();
+  if (charset !== undefined) return decodeAs(charset, bytes, what);
   if (isWestern(bytes)) return decodeAs("windows-1252", bytes, what);
   const cure = "Send UTF-8, or name the encoding in a field called _charset_.";
   throw new HttpError(400, `${what} is neither UTF-8 nor Western text. ${cure}`);

@@ -75,13 +75,18 @@ describe("multipart", () => {
       })
       .join("")}--edge--\r\n`;
 
-  async function parse(text, chunkSize) {
-    const bytes = Buffer.from(text);
-    const starts = Array.from(
-      { length: Math.ceil(bytes.length / chunkSize) },
-      (_, index) => index * chunkSize,
-    );
-    const body = Readable.from(starts.map((start) => bytes.subarray(start, start + chunkSize)));
+  /** The sizes of the chunks, which repeat. */
+  const chunking = fc.array(fc.oneof(fc.integer({ min: 1, max: 9 }), fc.integer({ min: 1, max: 300 })), {
+    minLength: 1,
+  });
+
+  function* chunksOf(bytes: Buffer, sizes: number[]): Generator<Buffer> {
+    for (let [at, turn] = [0, 0]; at < bytes.length; at += sizes[turn++ % sizes.length])
+      yield bytes.subarray(at, at + sizes[turn % sizes.length]);
+  }
+
+  async function parse(text, sizes) {
+    const body = Readable.from(chunksOf(Buffer.from(text), sizes));
     const save = async (content) => ({ text: String(await buffer(Readable.from(content))) });
     const limits = { maxFields: 10, maxTextSize: 1e6 };
     const { pairs, files } = await readMultipart(body, "multipart/form-data; boundary=edge", limits, save);
@@ -90,10 +95,10 @@ describe("multipart", () => {
 
   test("any parts survive, however the bytes arrive", async () => {
     await fc.assert(
-      fc.asyncProperty(parts, fc.integer({ min: 1, max: 300 }), async (list, chunkSize) => {
+      fc.asyncProperty(parts, chunking, async (list, sizes) => {
         const pairs = (kind) =>
           list.flatMap(({ isFile, content }, at) => (isFile === kind ? [[`f${at}`, content]] : []));
-        expect(await parse(encode(list), chunkSize)).toEqual({ fields: pairs(false), files: pairs(true) });
+        expect(await parse(encode(list), sizes)).toEqual({ fields: pairs(false), files: pairs(true) });
       }),
       { timeout: 5000 },
     );
@@ -101,9 +106,9 @@ describe("multipart", () => {
 
   test("a body that is cut short is refused", async () => {
     await fc.assert(
-      fc.asyncProperty(parts, fc.nat(), fc.integer({ min: 1, max: 300 }), async (list, cut, chunkSize) => {
+      fc.asyncProperty(parts, fc.nat(), chunking, async (list, cut, sizes) => {
         const text = encode(list);
-        await expect(parse(text.slice(0, cut % (text.length - 2)), chunkSize)).rejects.toMatchObject({
+        await expect(parse(text.slice(0, cut % (text.length - 2)), sizes)).rejects.toMatchObject({
           status: 400,
         });
       }),
@@ -111,7 +116,7 @@ describe("multipart", () => {
     );
   });
 
-  test("any jumble is read or refused, and never hangs", async () => {
+  test("any jumble is read or refused, in the same way however it arrives", async () => {
     const pieces = [
       "--edge",
       "\r\n--edge\r\n",
@@ -126,12 +131,11 @@ describe("multipart", () => {
     ];
     const jumble = fc.string({ unit: fc.constantFrom(...pieces), size: "medium", maxLength: 30 });
     await fc.assert(
-      fc.asyncProperty(jumble, fc.integer({ min: 1, max: 300 }), async (text, chunkSize) => {
-        const status = await parse(text, chunkSize).then(
-          () => 200,
-          (error) => error.status,
-        );
-        expect([200, 400, 413]).toContain(status);
+      fc.asyncProperty(jumble, chunking, async (text, sizes) => {
+        const outcome = (cuts) => parse(text, cuts).catch((error) => error.status ?? Promise.reject(error));
+        const whole = await outcome([text.length]);
+        expect([200, 400, 413]).toContain(typeof whole === "number" ? whole : 200);
+        expect(await outcome(sizes)).toEqual(whole);
       }),
       { timeout: 5000 },
     );
