@@ -1,12 +1,13 @@
 // The trees through which mounts reach the disk.
 import { isWithin } from "../http/path.js";
 import { guardsAt, runsScripts } from "../site/authorize.js";
+import type { Exclusion } from "../site/exclusion.js";
 import { FileTree, PLAIN_TREE, type TreeOptions } from "../site/file-tree.js";
 import type { App, Mount, Site } from "../site/model.js";
 import { below } from "../system/files/lookup.js";
 
 /** How `ProtectedPaths` knows the mount that hid a place. */
-export const ownerName = (site: Site, mount: Mount): string => `${site.name} ${mount.prefix}`;
+export const ownerName = (site: Site, mount: Mount): string => `${site.name} ${mount.prefix} ${mount.name}`;
 
 const baseOf = ({ prefix }: Mount): string => (prefix === "/" ? "" : prefix);
 
@@ -33,6 +34,20 @@ export function folderTree({ cache, protectedPaths }: App, site: Site, folder: s
   return new FileTree(folder, "", PLAIN_TREE, cache, { site, protectedPaths, mayUse: () => false });
 }
 
+/** What `exclude` keeps a mount from running: its own, and that of each mount within its folder, where links may lead. */
+function scriptExclusion(site: Site, mount: Mount, suffixes: readonly string[]): (name: string) => boolean {
+  // A pattern that names every script, whatever it is called, cannot be meant to stop them.
+  const namesAll = (pattern: Exclusion): boolean =>
+    suffixes.some((suffix) => ["a", "z-0"].every((name) => pattern.has(`/${name}${suffix}`)));
+  const inFolder = ({ servesFiles, root, prefix }: Mount): boolean =>
+    servesFiles && !root && !mount.root && isWithin(mount.prefix, prefix);
+  const homes = [mount, ...site.mounts.filter(inFolder)].map((home) => ({
+    folder: below(mount.prefix, baseOf(home)),
+    excluded: inheritedOptions(site, home).excluded?.within(mount.root ? "" : baseOf(mount), namesAll),
+  }));
+  return (name) => homes.some(({ folder, excluded }) => isWithin(folder || "/", name) && excluded?.has(name));
+}
+
 /** The folder of a mount that runs the files with these suffixes. What only keeps their source private does not apply. */
 export function scriptTree(
   { cache, protectedPaths, defaultSite, hosts }: App,
@@ -41,11 +56,6 @@ export function scriptTree(
   folder: string,
   { suffixes, symlinks }: { suffixes: readonly string[]; symlinks: TreeOptions["symlinks"] },
 ): FileTree {
-  const offset = mount.root ? "" : baseOf(mount);
-  // A pattern that names every script, whatever it is called, cannot be meant to stop them.
-  const excluded = inheritedOptions(site, mount).excluded?.within(offset, (pattern) =>
-    suffixes.some((suffix) => ["a", "z-0"].every((name) => pattern.has(`/${name}${suffix}`))),
-  );
   const owners = [defaultSite, ...hosts.values()].flatMap((each) =>
     each.mounts.filter(runsScripts).map((other) => ownerName(each, other)),
   );
@@ -55,7 +65,7 @@ export function scriptTree(
     if (guards.length > 0)
       protectedPaths.guard({ site, guards, root: folder, name: below(mount.prefix, prefix) });
   }
-  const options = { ...PLAIN_TREE, symlinks, excluded };
   const mayUse = (owner: string): boolean => owners.includes(owner);
-  return new FileTree(folder, baseOf(mount), options, cache, { site, protectedPaths, mayUse });
+  const rules = { site, protectedPaths, mayUse, excludes: scriptExclusion(site, mount, suffixes) };
+  return new FileTree(folder, baseOf(mount), { ...PLAIN_TREE, symlinks }, cache, rules);
 }

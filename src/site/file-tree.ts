@@ -51,6 +51,8 @@ interface TreeRules {
    * with its root, and to what the owners that pass this test have hidden.
    */
   readonly mayUse?: (owner: string) => boolean;
+  /** Takes the place of every mount's `exclude`. */
+  readonly excludes?: (name: string) => boolean;
 }
 
 type Look = Pick<ResolvedFile, "stats" | "remote">;
@@ -124,15 +126,12 @@ export class FileTree {
 
   /** Whether a path below the root is excluded: here, or by the mount that it lies under, which a link can skirt. */
   excludes(name: string): boolean {
+    if (this.#rules?.excludes) return this.#rules.excludes(name);
     if (this.#globsName(name)) return true;
     const home = this.#rules?.site.trees.longest(foldName(this.base + name));
-    return (
-      home !== undefined &&
-      home !== this &&
-      home.root === this.root &&
-      home.base === this.base &&
-      home.#globsName(name)
-    );
+    if (home === undefined || home === this) return false;
+    const atHome = (this.base + name).slice(home.base.length);
+    return home.root + atHome === this.root + name && home.#globsName(atHome);
   }
 
   /** Whether `exclude` names this path, a folder above it, or the file that it is a compressed copy of. */

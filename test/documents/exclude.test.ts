@@ -32,3 +32,11 @@ test.each([
   const { results } = (await site.get("/find?q=swordfish&format=json")).json();
   expect(results).toHaveLength(shown.length);
 });
+
+test("a link does not skirt the exclude of a mount that names its own folder as its root", async () => {
+  const files = { "htdocs/docs/a.txt": "", "htdocs/docs/b.txt": "", "htdocs/old": { link: "docs" } };
+  const map = { "/docs": { root: "htdocs/docs", exclude: "/a.txt" } };
+  const site = await serveSite({ files, config: { map } });
+  expect([(await site.get("/old/a.txt")).status, (await site.get("/old/b.txt")).status]).toEqual([404, 200]);
+  expect((await site.get("/old/")).text.match(/>[ab]\.txt/g)).toEqual([">b.txt"]);
+});

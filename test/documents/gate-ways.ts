@@ -14,6 +14,8 @@ export interface Way {
   mount?: unknown;
   /** Mounts for one `at`. */
   map?: (at: string) => Record<string, unknown>;
+  /** The site's `rules`. */
+  rules?: object[];
   /** The target to ask for, from `at` unless it starts with a slash. */
   ask: string | ((at: string) => string);
   headers?: Record<string, string>;
@@ -33,15 +35,21 @@ const through =
 const CHILD = { isolate: { requests: 100 } };
 const inChild = () => ({ "/child": { handler: "./routines.js", ...CHILD } });
 const OUTSIDE = { root: "outside" };
+const rewritten = (rest: string): Pick<Way, "rules" | "ask"> => ({
+  rules: [{ match: "/alias/*", rewrite: "/*" }],
+  ask: (at) => `/alias${at}/${rest}`,
+});
+const listed = (...handler: string[]) => ({ mount: { handler }, beside: link("l", "d") });
 
 /** The handler on `/routines`. */
 export const ROUTINES = `
 import { readFileSync } from "node:fs";
 import { dirname } from "node:path";
-import { doGet, findFile, indexDir, retrieve, walkFiles } from "plexus-server";
+import { doGet, findFile, indexDir, retrieve, rewrite, walkFiles } from "plexus-server";
 const routines = {
   doGet,
   retrieve,
+  rewrite,
   indexDir: (request, path) => indexDir(request, dirname(path)),
   findFile: async (request, path) => readFileSync((await findFile(request, path))?.file ?? "/dev/null", "utf8"),
   async walkFiles(request, path) {
@@ -109,6 +117,20 @@ export const WAYS: Record<string, Way> = {
   walkFiles: { file: "a.txt", ask: through("walkFiles") },
   "doGet in a child": { map: inChild, file: "a.txt", ask: through("doGet", "/child") },
   "walkFiles in a child": { map: inChild, file: "a.txt", ask: through("walkFiles", "/child") },
+  "a rewrite rule": { file: "a.txt", ...rewritten("d/a.txt") },
+  "a rewrite rule to an index by a link": { file: "index.html", beside: link("l", "d"), ...rewritten("l/") },
+  "a rewrite rule to an index script": { ...indexScript, ...rewritten("d/") },
+  "a rewrite rule to a script in a child": {
+    ...linkedScript,
+    mount: { handler: "cgi", ...CHILD },
+    ...rewritten("old/"),
+  },
+  rewrite: { file: "a.txt", ask: through("rewrite") },
+  "rewrite in a child": { map: inChild, file: "a.txt", ask: through("rewrite", "/child") },
+  "files after a handler": { ...listed("./decline.js", "retrieve"), file: "index.html", ask: "l/" },
+  "files before a handler": { ...listed("retrieve", "./decline.js"), file: "index.html", ask: "l/" },
+  "a script after files": { ...linkedScript, mount: { handler: ["retrieve", "cgi"] } },
+  "a script after a handler": { ...linkedScript, mount: { handler: ["./decline.js", "cgi"], ...OUTSIDE } },
   "a script": { mount: "cgi", file: "a.cgi", content: script, ask: "d/a.cgi/more" },
   "an index script": indexScript,
   "a link to a script's folder": linkedScript,

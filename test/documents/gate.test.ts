@@ -46,6 +46,7 @@ const FILES = {
   digests: digestLine("ann"),
   "guard.js": 'export default ({ headers }) => headers.key === "yes";',
   "routines.js": ROUTINES,
+  "decline.js": "export default () => undefined;",
   "hide.js": `export default {
     options: { paths: [""] },
     create: ({ paths }, context) => (paths.forEach((path) => context.hide(path)), () => undefined),
@@ -81,7 +82,7 @@ function siteFor(way: Way) {
     if (protection === "hidden") paths.push(`${folder}/${name}`);
   }
   const listen = { port: 0, tls: { ...TLS, clientCa: "ca.pem" } };
-  return serveSite({ files, config: { listen, trustProxy: "127.0.0.1", map } });
+  return serveSite({ files, config: { listen, trustProxy: "127.0.0.1", rules: way.rules, map } });
 }
 
 test.each(Object.entries(WAYS))("no protection is passed by %s", async (_, way) => {

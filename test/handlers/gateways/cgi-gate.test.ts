@@ -1,4 +1,5 @@
 // Which scripts the site's rules let a visitor run. test/documents/gate.test.ts has the table of them all.
+import { text } from "node:stream/consumers";
 import { HttpError, serve } from "plexus-server";
 import { expect, onTestFinished, test } from "vitest";
 import { basic, HASHES } from "../../guards/support.ts";
@@ -90,4 +91,30 @@ test("the folder of scripts may itself be a link out of the root", async () => {
   const files = { "bin/a.cgi": WHO, "htdocs/c": { link: "../bin" } };
   const site = await serveSite({ files, config: { map: { "/c": "cgi" } } });
   expect(await statuses(site, ["/c/a.cgi"])).toEqual([200]);
+});
+
+test("the guard of an index script is told that there is a body, and may stream it", async () => {
+  const guard = async (visit) => !visit.hasBody || (await text(visit.stream())) === "paid";
+  const map = { "/c": "cgi", "/c/index.cgi": { auth: { guard } } };
+  const site = await serveSite({ files: { "htdocs/c/index.cgi": WHO }, config: { map } });
+  expect(await statuses(site, ["/c/"], { method: "POST", body: "unpaid" })).toEqual([403]);
+});
+
+test("a link does not skirt the exclude of a deeper mount", async () => {
+  const files = { "htdocs/c/sub/a.cgi": WHO, "htdocs/c/sub/b.cgi": WHO, "htdocs/c/a.cgi": WHO };
+  const map = { "/c": "cgi", "/c/sub": { exclude: "a.cgi" } };
+  const site = await serveSite({ files: { ...files, "htdocs/c/old": { link: "sub" } }, config: { map } });
+  expect(await statuses(site, ["/c/old/a.cgi", "/c/old/b.cgi", "/c/a.cgi"])).toEqual([404, 200, 200]);
+});
+
+test("what another handler of the same list hides is not run", async () => {
+  const hider = {
+    create: (_, context) => {
+      context.hide("htdocs/c/own");
+      return () => undefined;
+    },
+  };
+  const files = { "htdocs/c/a.cgi": WHO, "htdocs/c/own/a.cgi": WHO };
+  const site = await serveSite({ files, config: { map: { "/c": { handler: [hider, "cgi"] } } } });
+  expect(await statuses(site, ["/c/a.cgi", "/c/own/a.cgi"])).toEqual([200, 404]);
 });
