@@ -147,6 +147,13 @@ test("a search of a hung mount gets 503, though the kernel still answers for its
   expect(await statuses(site, ["/second?q=swordfish"])).toEqual([503]);
 });
 
+test("a list of handlers that asks a hung mount for a file holds up no other request", async () => {
+  const site = await siteOnFuse(0, { "/my share": ["retrieve", "health"] });
+  expect(await statuses(site, ["/my%20share/a.txt"])).toEqual([200]);
+  site.daemon.kill("SIGSTOP");
+  expect(await statuses(site, ["/my%20share/none", "/a.txt"])).toEqual([503, 200]);
+});
+
 test("the server stops while a mount hangs", async () => {
   const site = await siteOnFuse(0);
   site.daemon.kill("SIGSTOP");
