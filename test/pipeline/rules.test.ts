@@ -266,6 +266,12 @@ test("the redirect that adds a slash keeps a rewrite unseen, where the rules all
   expect((await get("/manual")).headers.location).toBe("/v2/sub/");
 });
 
+test("that redirect names no other host, whatever the folder is called", async () => {
+  const rules = [{ match: "/*", rewrite: "/v2/*" }];
+  const { get } = await serveSite({ files: { "htdocs/v2/\\a.test/": "" }, config: { rules } });
+  expect((await get("/\\a.test")).headers.location).toBe("/%5Ca.test/");
+});
+
 test("`users` judges the name that a guard function gives for the new path", async () => {
   const guard = ({ path }) => (path === "/api/x" ? "bob" : "ann");
   const { get } = await site({ "/": { auth: { guard, users: "ann" } } });
