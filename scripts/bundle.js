@@ -10,7 +10,7 @@ const require = createRequire(import.meta.url);
 const LIB = resolve("dist/lib");
 const JITI = resolve("node_modules/jiti/lib/jiti.cjs");
 const BABEL = resolve("node_modules/jiti/dist/babel.cjs");
-const COMPILER = "compiler.chunk.cjs";
+const COMPILER = "compiler.cjs";
 
 const startable = ["src", "handlers", "translators"]
   .flatMap((folder) => readdirSync(folder, { recursive: true }).map((name) => join(folder, name)))
@@ -89,8 +89,9 @@ const { output } = await build({
     format: "cjs",
     strict: true,
     dynamicImportInCjs: false,
-    entryFileNames: "[name].chunk.cjs",
-    // With the hash, a running server cannot load a file of another release that was installed over it.
+    // With the hash, a running server cannot load a file of another build that was installed over it. Nor can a
+    // file get that build's bytecode, which V8 would take for any source of the same length.
+    entryFileNames: "[name]-[hash].cjs",
     chunkFileNames: "[name]-[hash].cjs",
     comments: false,
     minify: { compress: false, mangle: false, codegen: { removeWhitespace: false, asciiOnly: true } },
@@ -102,17 +103,21 @@ await build({ ...options, input: "src/load-chunk.ts", output: { file: `${LIB}/lo
 
 const { load, compile, bytecodeFile } = require(`${LIB}/load.cjs`);
 const chunks = output.filter(({ type }) => type === "chunk");
-for (const { fileName } of chunks) {
+const entries = Object.fromEntries(
+  chunks.filter(({ isEntry }) => isEntry).map(({ name, fileName }) => [name, `./${fileName}`]),
+);
+for (const { name, fileName } of chunks) {
   const file = join(LIB, fileName);
   // V8 compiles a function at its first call unless told otherwise, and takes bytecode only under its usual flags.
   // Little of the compiler is ever called.
-  if (fileName !== BABEL) setFlagsFromString("--no-lazy");
+  if (name !== "compiler") setFlagsFromString("--no-lazy");
   const script = compile(file);
   setFlagsFromString("--lazy");
   writeFileSync(bytecodeFile(file), script.createCachedData());
 }
 
-const starter = (lib, name) => `require("${lib}/load.cjs").load("./${name}.chunk.cjs");\n`;
+const starter = (lib, name) => `require("${lib}/load.cjs").load("${entries[name]}");\n`;
+writeFileSync(`${LIB}/${COMPILER}`, `module.exports = require("${entries.compiler}");\n`);
 for (const [name] of startable) writeFileSync(`${LIB}/${name}.cjs`, starter(".", name));
 mkdirSync("dist/src/cli", { recursive: true });
 writeFileSync("dist/src/cli/package.json", '{ "type": "commonjs" }\n');
@@ -121,7 +126,7 @@ writeFileSync(
   "dist/src/index.js",
   `import chunks from "../lib/load.cjs";
 
-export const { ${Object.keys(load("./index.chunk.cjs")).join(", ")} } = chunks.load("./index.chunk.cjs");\n`,
+export const { ${Object.keys(load(entries.index)).join(", ")} } = chunks.load("${entries.index}");\n`,
 );
 writeFileSync("dist/NOTICES", noticesFor(chunks.flatMap(({ moduleIds }) => moduleIds)));
 

@@ -10,7 +10,8 @@ const FOLDER = fileURLToPath(new URL(".", import.meta.url));
 const loaded = new Map<string, { exports: object }>();
 
 /** V8 refuses bytecode from another version of itself. The name keeps out that of another build of Node too. */
-export const bytecodeFile = (file: string): string => `${file}.${process.version}-${process.arch}.bin`;
+export const bytecodeFile = (file: string): string =>
+  `${file}.${process.version}-${process.platform}-${process.arch}.bin`;
 
 function bytecodeOf(file: string): Buffer | undefined {
   try {

@@ -18,7 +18,7 @@ function packagesOf(spies, pid) {
     .trim()
     .split("\n");
   const sources = chunks.flatMap((chunk) => {
-    if (chunk.endsWith("babel.chunk.cjs")) return ["node_modules/babel"];
+    if (chunk.endsWith("/compiler.cjs")) return ["node_modules/babel"];
     return existsSync(`${chunk}.map`) ? JSON.parse(readFileSync(`${chunk}.map`, "utf8")).sources : [];
   });
   return [
@@ -101,7 +101,7 @@ test("no file of the bundle loads the entry of a process or a thread", () => {
   const lib = join(PROJECT, "dist/lib");
   const loaders = readdirSync(lib).filter(
     (name) =>
-      name.endsWith(".cjs") && /-(main|thread)\.chunk\.cjs/.test(readFileSync(join(lib, name), "utf8")),
+      name.endsWith(".cjs") && /-(main|thread)-[\w-]{8}\.cjs/.test(readFileSync(join(lib, name), "utf8")),
   );
   expect(loaders).toContain("worker-main.cjs");
   expect(loaders.filter((name) => !/-(main|thread)\.cjs$/.test(name))).toEqual([]);
@@ -126,4 +126,11 @@ test("a folder needs no YAML, and nothing that only a flag or a terminal uses", 
   const env = { NODE_OPTIONS: `--require ${spies}/spy.cjs` };
   const { pid } = await whenListening(launch(process.execPath, [BIN, tree(), "-p", "0"], { env }));
   expect(packagesOf(spies, pid).filter((name) => [...HEAVY, "uqr"].includes(name))).toEqual(["zod"]);
+});
+
+// V8 takes bytecode for any source of the same length, and an install may leave that of an earlier build.
+test("each file that has bytecode is named by a hash of its content", () => {
+  const compiled = readdirSync(join(PROJECT, "dist/lib")).filter((name) => name.endsWith(".bin"));
+  expect(compiled.filter((name) => /^worker-main\b/.test(name))).toHaveLength(1);
+  expect(compiled.filter((name) => !/-[\w-]{8}\.cjs\./.test(name))).toEqual([]);
 });
