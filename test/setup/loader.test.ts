@@ -35,6 +35,36 @@ const LINKS = {
     },
     [11, 12],
   ],
+  "a plug-in that imports the module which has a helper load it": [
+    `import { load } from "./plug-ins.ts";
+    export const name = "host";
+    const { greet } = await load("./a.ts");
+    const answer = greet;`,
+    {
+      "plug-ins.ts": "export const load = (path: string) => import(path);",
+      "a.ts": `import { name } from "./h.ts"; export const greet = () => "hello " + name;`,
+    },
+    "hello host",
+  ],
+  "a plug-in that imports the module which awaits a helper's promise of it": [
+    `import { loading } from "./plug-ins.ts";
+    export const name = "host";
+    const answer = (await loading).greet;`,
+    {
+      "plug-ins.ts": `export const loading = (async () => { ${PAUSE} return import("./a.ts"); })();`,
+      "a.ts": `import { name } from "./h.ts"; export const greet = () => "hello " + name;`,
+    },
+    "hello host",
+  ],
+  "two imports at once, through a helper that the module imports too": [
+    `import { load } from "./plug-ins.ts";
+    const answer = () => Promise.all([0, 1].map(async () => (await load("./a.ts")).n));`,
+    {
+      "plug-ins.ts": "export const load = (path: string) => import(path);",
+      "a.ts": `import "./plug-ins.ts"; ${PAUSE} export const n = 1;`,
+    },
+    [1, 1],
+  ],
   "a cycle entered at both ends": [
     `const answer = () => Promise.all([import("./a.ts"), import("./b.ts")].map(async (m) => (await m).both()));`,
     {

@@ -69,7 +69,7 @@ export class UserModules {
   }
 
   async import(path: string): Promise<Exports> {
-    return (await this.#import(pathOf(this.#jiti.esmResolve(path)), "")) as Exports;
+    return (await this.#import(pathOf(this.#jiti.esmResolve(path)))) as Exports;
   }
 
   /** The files that have been loaded, packages aside. */
@@ -87,7 +87,7 @@ export class UserModules {
     const require = (id: string): unknown => (isFile(id) ? this.#require(required(id), module) : own(id));
     const importModule = async (specifier: unknown): Promise<unknown> => {
       const id = String(specifier);
-      return isFile(id) ? this.#import(imported(id), filename) : own.import(id);
+      return isFile(id) ? this.#import(imported(id)) : own.import(id);
     };
     const resolve = (id: string, base?: string | URL): string =>
       base === undefined ? resolveUrl(own, id, url) : own.esmResolve(id, String(base));
@@ -95,7 +95,7 @@ export class UserModules {
     return [Object.assign(require, own), Object.assign(importModule, { meta, decorators }), resolve];
   }
 
-  async #import(path: string, importer: string): Promise<unknown> {
+  async #import(path: string): Promise<unknown> {
     const evaluate = async (): Promise<unknown> => {
       if (path.endsWith(".json")) return withDefault(nativeRequire(path));
       // The root jiti keeps nothing of an evaluation but its entry in `cache`.
@@ -104,7 +104,7 @@ export class UserModules {
         isModuleNamespaceObject(exports) || exports?.__esModule || exports?.default !== undefined;
       return hasOwnShape ? exports : withDefault(exports);
     };
-    return (await this.#evaluations.join(path, importer, evaluate)) ?? this.#jiti.cache[path]?.exports;
+    return (await this.#evaluations.join(path, evaluate)) ?? this.#jiti.cache[path]?.exports;
   }
 
   #require(path: string, requirer: NodeJS.Module): unknown {
