@@ -1,3 +1,5 @@
+import { existsSync, rmSync } from "node:fs";
+import { join } from "node:path";
 import { expect, test } from "vitest";
 import { childrenOf, isAlive, startPlexus } from "../support/plexus.ts";
 import { writeTree } from "../support/tree.ts";
@@ -108,4 +110,20 @@ test("a worker that lacks a handler gives way to one that has it, once the file 
     .toMatch(/loaded what \d+ could not, and takes its place/);
   await expect.poll(() => childrenOf(server.pid)).toHaveLength(1);
   expect(await statusesOf(server, ["/app", "/media/logo.png", "/app.db"])).toEqual([200, 200, 404]);
+});
+
+test("what is hidden while an isolated child loads is hidden in that child", async () => {
+  const slow = `import { existsSync, writeFileSync } from "node:fs";
+    while (existsSync("wait")) await new Promise((resolve) => setTimeout(resolve, 10, writeFileSync("loading", "")));
+    export { default } from "./peek.ts";`;
+  const server = await startPlexus({
+    files: { ...FILES, "slow.ts": slow },
+    config: { map: { "/app": "./app.ts", "/peek": { handler: "./slow.ts", isolate: { spares: 1 } } } },
+  });
+  writeTree(server.folder, { wait: "" });
+  expect((await server.get("/peek/later.txt")).status).toBe(200);
+  await expect.poll(() => existsSync(join(server.folder, "loading"))).toBe(true);
+  await server.get("/app/later.txt");
+  rmSync(join(server.folder, "wait"));
+  expect((await server.get("/peek/later.txt")).status).toBe(404);
 });

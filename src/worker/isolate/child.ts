@@ -11,6 +11,7 @@ import type { BuiltIns } from "../../setup/find-module.js";
 import { Modules } from "../../setup/modules.js";
 import type { App, Mount, Site } from "../../site/model.js";
 import { resultOf, unpackError, unwrap } from "../../site/packed-error.js";
+import type { HiddenPath } from "../../site/protected-paths.js";
 import { type Runtime, sharedThrough } from "../../site/runtime.js";
 import type { ServerRequest } from "../../site/server-request.js";
 import { createLogger } from "../../system/log/logger.js";
@@ -41,6 +42,8 @@ export function runChild(builtIns: BuiltIns): void {
   const draining = new AbortController();
   const compiled = new CompiledCode();
   const requests = new Map<number, InHand>();
+  /** What the worker told of while this child was loading. */
+  const hiddenMeanwhile: HiddenPath[] = [];
   let place: { app: App; site: Site; mount: Mount } | undefined;
   setMaxListeners(0, draining.signal);
 
@@ -78,6 +81,7 @@ export function runChild(builtIns: BuiltIns): void {
         only: { site: name, prefix },
       };
       const app = await withPortHost(NO_PORTS, () => buildApp(config, building));
+      app.protectedPaths.inherit(hiddenMeanwhile);
       const site = app.hosts.get(name.toLowerCase()) ?? app.defaultSite;
       const mount = site.mounts[index] as Mount;
       place = { app, site, mount: Object.assign(mount, { timeout: undefined }) };
@@ -85,7 +89,7 @@ export function runChild(builtIns: BuiltIns): void {
       return problems.length === 0;
     },
     ping: residentMemory,
-    hide: (hidden) => place?.app.protectedPaths.inherit([hidden]),
+    hide: (hidden) => (place ? place.app.protectedPaths.inherit([hidden]) : hiddenMeanwhile.push(hidden)),
     drain: () => draining.abort(),
     async handle(id, packed) {
       const { app, site, mount } = place as NonNullable<typeof place>;
