@@ -44,6 +44,7 @@ export class Logs {
 
   async close(): Promise<void> {
     // The access log goes first: as it is closed, it tells the error log what it dropped.
-    await Promise.all([this.access.close(), this.errors.close()]);
+    await this.access.close();
+    await this.errors.close();
   }
 }

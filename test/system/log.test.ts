@@ -1,8 +1,10 @@
-import { readFileSync, renameSync, statSync, truncateSync } from "node:fs";
+import { constants, openSync, readFileSync, renameSync, statSync, truncateSync } from "node:fs";
+import { Socket } from "node:net";
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { rawSocket } from "../support/client.ts";
 import { run, startPlexus } from "../support/plexus.ts";
+import { tree } from "../support/tree.ts";
 
 const REQUESTS = 1500;
 const WHOLE_LINE = /^127\.0\.0\.1 - - \[[^\]]+\] "GET \/\w* HTTP\/1\.1" \d+ \d+ "-" "(?:-|x{8000})"$/;
@@ -97,4 +99,19 @@ test("a line that an earlier server left torn does not join the next", async () 
   await server.get("/");
   const lines = () => linesOf(readFileSync(join(server.folder, "access.log"), "utf8"));
   await expect.poll(lines).toEqual(["10.0.0.1 - - [", expect.stringMatching(WHOLE_LINE)]);
+});
+
+test("a log that is a pipe does not hold up the listener while nobody reads it", async () => {
+  const access = join(tree(), "pipe");
+  await run("mkfifo", [access]);
+  const fd = openSync(access, constants.O_RDWR);
+  const server = await startPlexus({ files, config: { map, log: { access } } });
+  await flood(server);
+  await replaceWorker(server);
+  let text = "";
+  const reader = new Socket({ fd, writable: false }).setEncoding("utf8").on("data", (more) => {
+    text += more;
+  });
+  onTestFinished(() => void reader.destroy());
+  await expectAccounted(server, () => text);
 });

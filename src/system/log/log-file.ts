@@ -1,9 +1,13 @@
 import { fstatSync, readSync, writeSync } from "node:fs";
-import { reasonOf } from "../../text/errors.js";
+import { setTimeout as delay } from "node:timers/promises";
+import { codeOf, reasonOf } from "../../text/errors.js";
 import { DroppedLines, LOG_BACKLOG } from "./dropped-lines.js";
 import type { Logger } from "./logger.js";
 
 const RETRY_MS = 250;
+/** A pipe that is full has not failed, and holds little. */
+const PIPE_RETRY_MS = 5;
+const FINISH_MS = 2000;
 const COMPLAINT_MS = 60_000;
 const LONGEST_LINE = 256 * 1024;
 const NOTHING: Buffer = Buffer.alloc(0);
@@ -35,6 +39,7 @@ export class LogFile {
   /** The part of a line that a failed write left in the file. `undefined` while the file is known to end well. */
   #torn: Buffer | undefined = NOTHING;
   #retry: NodeJS.Timeout | undefined;
+  #isPipeFull = false;
   #complained = 0;
 
   /** `log` hears of trouble. */
@@ -64,9 +69,11 @@ export class LogFile {
     this.#flush();
   }
 
-  /** Tries once more, and gives up whatever still waits. */
-  finish(): void {
+  /** Tries once more, or for a moment if a pipe's reader is behind, and gives up whatever still waits. */
+  async finish(): Promise<void> {
     this.#flush();
+    for (const end = Date.now() + FINISH_MS; this.#isPipeFull && Date.now() < end; )
+      await delay(PIPE_RETRY_MS);
     clearTimeout(this.#retry);
     this.#retry = undefined;
     for (const bytes of this.#waiting.splice(0)) this.#dropped.add(bytes);
@@ -84,13 +91,15 @@ export class LogFile {
   #flush(): void {
     clearTimeout(this.#retry);
     this.#retry = undefined;
+    this.#isPipeFull = false;
     let done = 0;
     try {
       for (; done < this.#waiting.length; done++) this.#append(done);
     } catch (error) {
       this.#waiting.splice(0, done);
-      this.#retry = setTimeout(() => this.#flush(), RETRY_MS).unref();
-      this.complain(error);
+      this.#isPipeFull = codeOf(error) === "EAGAIN";
+      this.#retry = setTimeout(() => this.#flush(), this.#isPipeFull ? PIPE_RETRY_MS : RETRY_MS).unref();
+      if (!this.#isPipeFull) this.complain(error);
       return;
     }
     this.#waiting.length = 0;

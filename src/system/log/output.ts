@@ -1,4 +1,4 @@
-import { closeSync, fstatSync, mkdirSync, openSync, statSync } from "node:fs";
+import { closeSync, constants, fstatSync, mkdirSync, openSync, statSync } from "node:fs";
 import { dirname } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
 import { codeOf } from "../../text/errors.js";
@@ -29,7 +29,7 @@ export function streamOutput(
   // Node's own stream for a file forgets whatever the disk did not take.
   if (stream.fd !== undefined && fstatSync(stream.fd).isFile()) {
     const file = new LogFile(stream.fd, name, log);
-    return { write: (lines) => file.write(lines), reopen: ignore, close: async () => file.finish() };
+    return { write: (lines) => file.write(lines), reopen: ignore, close: () => file.finish() };
   }
   const dropped = new DroppedLines(name, log.warn);
   return {
@@ -63,7 +63,14 @@ function openLog(path: string): number {
   } catch (error) {
     if (codeOf(error) !== "EACCES") throw error;
   }
-  return openSync(path, "a", 0o640);
+  const fd = openSync(path, "a", 0o640);
+  if (!fstatSync(fd).isFIFO()) return fd;
+  // That waited for the pipe's reader. A write must not.
+  try {
+    return openSync(path, constants.O_WRONLY | constants.O_NONBLOCK);
+  } finally {
+    closeSync(fd);
+  }
 }
 
 /** A network file system may report a full disk only now. */
@@ -98,7 +105,7 @@ export function fileOutput(path: string, log: Logger): Output {
     async close() {
       if (closed) return;
       closed = true;
-      file.finish();
+      await file.finish();
       closeLog(fd, file);
     },
   };
