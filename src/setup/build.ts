@@ -33,7 +33,7 @@ export interface Building {
   /** In an isolated child, the one mount that it is for. */
   readonly only?: { readonly site: string; readonly prefix: string };
   /** Runs once the code is loaded, before any handler is created. */
-  readonly afterLoading?: () => void;
+  readonly afterLoading?: () => unknown;
 }
 
 async function loadHooks(given: string | object, modules: Modules): Promise<Hooks> {
@@ -142,7 +142,7 @@ export async function buildApp(config: CheckedConfig, building: Building): Promi
   };
   app.protectedPaths.inherit(building.hidden ?? []);
   if (runtime.noteHidden) app.protectedPaths.onHide(runtime.noteHidden);
-  building.afterLoading?.();
+  await building.afterLoading?.();
 
   const creations: Creation[] = [];
   for (const [site, plans] of planned) {
