@@ -5,6 +5,7 @@ import type { CheckedConfig } from "../setup/mount-keys.js";
 import type { Binding } from "../setup/socket-table.js";
 import { ProtectedPaths } from "../site/protected-paths.js";
 import { usableCores } from "../system/process/cpus.js";
+import { descendsFrom } from "../system/process/groups.js";
 import { Semaphore } from "../system/semaphore.js";
 import { messageOf } from "../text/errors.js";
 import type { Pems } from "../transport/tls/certificates.js";
@@ -134,20 +135,26 @@ export class Generation {
 
   #answers(worker: WorkerProcess): ListenerCalls {
     const shared = this.#shared;
+    // The listener, and a worker while it loads, stay root. Neither may act on the word of one that has dropped it.
+    const dropsRoot = this.config.user !== undefined;
+    let isTrusted = true;
     return {
       ...shared.calls,
       access: (lines) => shared.logs.access.write(lines),
       counted: (report) => shared.count(worker, report),
       reopenLogs: () => shared.logs.reopen(),
       hide: (hidden) => this.#protectedPaths.inherit([hidden]),
-      // The next worker loads its code as root, so one that has dropped root and met visitors has no say in it.
-      compiled: (files) => this.config.user === undefined && this.#compiled.add(files),
+      compiled: (files) => {
+        if (isTrusted) this.#compiled.add(files);
+        isTrusted = !dropsRoot;
+      },
       handling(request) {
         worker.request = request;
       },
       group(pid, alive) {
+        if (alive && dropsRoot && !descendsFrom(pid, worker.pid)) return;
         if (alive) worker.groups.add(pid);
-        else worker.groups.delete(pid);
+        else if (!worker.groups.delete(pid)) return;
         shared.reaper.noteGroup(pid, alive);
       },
       leaving: () => {
@@ -166,7 +173,7 @@ export class Generation {
   }
 
   async #prepare(worker: WorkerProcess): Promise<Problem[]> {
-    const { problems, watched, compiled } = await worker.prepare({
+    const { problems, watched } = await worker.prepare({
       config: this.config,
       secret: this.#shared.secret,
       role: worker.role,
@@ -174,7 +181,6 @@ export class Generation {
       hidden: this.#protectedPaths.hidden,
     });
     for (const file of watched) this.watched.add(file);
-    this.#compiled.add(compiled);
     worker.monitor(this.config.workers.stuckTimeout);
     return problems;
   }

@@ -25,8 +25,6 @@ export interface Prepared {
   readonly problems: Problem[];
   /** The files whose change calls for a reload. */
   readonly watched: string[];
-  /** What it was not given, and so had to compile. */
-  readonly compiled: readonly CompiledFile[];
 }
 
 export interface Report {
@@ -61,7 +59,7 @@ export interface ListenerCalls extends Shared {
   /** From a `single` worker, which has no watchdog to name the request that it is stuck on. */
   handling(request: string): void;
   hide(hidden: HiddenPath): void;
-  /** What handlers have imported while they served. */
+  /** What it was not given, and so had to compile. The first call comes before it drops root. */
   compiled(files: readonly CompiledFile[]): void;
   reopenLogs(): void;
   /** A process group has come, or gone, that must not outlive the worker. */

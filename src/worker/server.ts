@@ -34,7 +34,7 @@ export interface ServerOptions extends Omit<Runtime, "log" | "draining" | "stopp
   /** What earlier processes of this config have compiled and hidden. */
   readonly compiled?: readonly CompiledFile[];
   readonly hidden?: readonly HiddenPath[];
-  readonly afterLoading?: () => void;
+  readonly afterLoading?: () => unknown;
   /** Gets the sockets for `bindPort`. */
   bind(endpoint: Endpoint): Promise<Source[]>;
 }

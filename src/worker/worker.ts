@@ -47,10 +47,14 @@ export function runWorker(listenerPid: number, builtIns: BuiltIns): void {
     return { counted: server.app.counters.take(), connections: server.connections, memory: residentMemory() };
   }
 
-  async function sendReport(): Promise<void> {
-    const latest = report();
+  function sendCompiled(): void {
     const compiled = server?.modules.compiled.takeFresh() ?? [];
     if (compiled.length > 0) void listener.tell("compiled", compiled);
+  }
+
+  async function sendReport(): Promise<void> {
+    const latest = report();
+    sendCompiled();
     if (latest) await listener.tell("counted", latest);
   }
 
@@ -84,7 +88,7 @@ export function runWorker(listenerPid: number, builtIns: BuiltIns): void {
 
   function createServer(setup: WorkerSetup): Server {
     const { config, secret, compiled, hidden } = setup;
-    return new Server(config, {
+    const fresh: Server = new Server(config, {
       secret,
       single,
       compiled,
@@ -97,7 +101,10 @@ export function runWorker(listenerPid: number, builtIns: BuiltIns): void {
       noteGroup: (pid, alive) => void listener.tell("group", pid, alive),
       builtIns,
       shared: sharedThrough(listener),
-      afterLoading: () => config.user !== undefined && dropPrivileges(config.user),
+      async afterLoading() {
+        await listener.tell("compiled", fresh.modules.compiled.takeFresh());
+        if (config.user !== undefined) dropPrivileges(config.user);
+      },
       async bind(endpoint) {
         const key = keyOf(endpoint, endpoint.port ? -1 : -1 - received.size);
         received.set(key, []);
@@ -105,6 +112,7 @@ export function runWorker(listenerPid: number, builtIns: BuiltIns): void {
         return received.get(key) ?? [];
       },
     });
+    return fresh;
   }
 
   const calls: WorkerCalls = {
@@ -115,7 +123,8 @@ export function runWorker(listenerPid: number, builtIns: BuiltIns): void {
       server = fresh;
       server.app.protectedPaths.inherit(hiddenMeanwhile);
       setInterval(sendReport, REPORT_MS).unref();
-      return { problems, watched: fresh.modules.watched, compiled: fresh.modules.compiled.takeFresh() };
+      sendCompiled();
+      return { problems, watched: fresh.modules.watched };
     },
     assign: (owner, place, socket) => assigned.push({ ...place, owner, socket }),
     listen: async (pems) => (await server?.listen(assigned, pems, single ? onAccept : undefined)) ?? [],

@@ -1,3 +1,5 @@
+import { existsSync, readFileSync } from "node:fs";
+
 const MOST_GROUPS = 4096;
 
 /** The process groups that must not outlive this process. It is shared memory, so the watchdog can end them. */
@@ -10,6 +12,17 @@ export function killGroups(table: Iterable<number>): void {
     } catch {
       // It has ended by itself.
     }
+  }
+}
+
+/** Whether a process is below `ancestor`. Where there is no /proc to say, any but the first counts. */
+export function descendsFrom(pid: number, ancestor: number): boolean {
+  if (!Number.isInteger(pid) || pid <= 1) return false;
+  try {
+    const parent = Number(/^PPid:\s*(\d+)/m.exec(readFileSync(`/proc/${pid}/status`, "latin1"))?.[1]);
+    return parent === ancestor || descendsFrom(parent, ancestor);
+  } catch {
+    return !existsSync("/proc/self/status");
   }
 }
 
