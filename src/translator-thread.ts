@@ -1,7 +1,7 @@
 // The entry of a thread that translates documents, one at a time. documents/translator-runner.ts starts it.
 import { parentPort, workerData } from "node:worker_threads";
 import { BUILT_INS } from "./built-ins.js";
-import { renderPage } from "./documents/render-page.js";
+import { renderPage, toRefusal } from "./documents/render-page.js";
 import type { Job, ThreadMessage } from "./documents/translator-runner.js";
 import { CompiledCode, type CompiledFile } from "./setup/compiled-code.js";
 import { Modules } from "./setup/modules.js";
@@ -54,12 +54,9 @@ async function run(job: Job): Promise<void> {
   }
   post({ plexus: "began" });
   try {
-    const rendering = await renderPage(translate, options, job);
+    const rendering = await renderPage(translate, options, job).catch(builtIn ? toRefusal : undefined);
     post({ plexus: "done", rendering }, "bytes" in rendering ? [rendering.bytes.buffer as ArrayBuffer] : []);
   } catch (error) {
-    // That is how the built-ins tell of their own limits.
-    if (builtIn && error instanceof RangeError)
-      return post({ plexus: "done", rendering: { refused: error.message } });
     const unfit = codeOf(error) === "ERR_WORKER_UNSUPPORTED_OPERATION";
     post({ plexus: unfit ? "unfit" : "failed", error: packError(error) });
   }

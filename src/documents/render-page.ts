@@ -1,11 +1,17 @@
 import { Html } from "../http/html.js";
 import { page } from "../http/page.js";
 import { contentTag } from "../system/files/scan.js";
-import type { Rendering, SourceDocument, Translator } from "../system/files/translator.js";
+import type { Refusal, Rendering, SourceDocument, Translator } from "../system/files/translator.js";
 import { decodeText } from "../text/decode.js";
 
 const LARGEST_PAGE = 16 * 2 ** 20;
 const TOO_LARGE = { refused: "its page would be larger than the limit of 16 MiB" };
+
+/** The built-ins tell of their own limits with a `RangeError`. Any other error is thrown on. */
+export function toRefusal(error: unknown): Refusal {
+  if (error instanceof RangeError) return { refused: error.message };
+  throw error;
+}
 
 /** All the work from a file's bytes to a page's, in whichever thread calls it. */
 export async function renderPage(

@@ -7,17 +7,26 @@ import { andThen, type Maybe } from "../http/maybe.js";
 import { page } from "../http/page.js";
 import { displayName } from "../http/path.js";
 import { HTML_TEXT, Reply } from "../http/reply.js";
+import type { KeptRefusal } from "../site/file-cache.js";
 import type { TranslatorEntry } from "../site/model.js";
 import type { ResolvedFile } from "../site/resolved-file.js";
 import type { ServerRequest } from "../site/server-request.js";
 import { suffixOf } from "../system/files/content-type.js";
 import { contentTag } from "../system/files/scan.js";
-import type { Refusal, Rendering, SourceDocument, Translation } from "../system/files/translator.js";
+import type {
+  Refusal,
+  RenderedPage,
+  Rendering,
+  SourceDocument,
+  Translation,
+} from "../system/files/translator.js";
 import { bytesOf, hashOf, once, sampleOf } from "./file-body.js";
 
 const LARGEST_TRANSLATED = 2 ** 20;
 /** A fragment is copied into its page in the main thread, for each request. */
 const LARGEST_FRAGMENT = 4 * 2 ** 20;
+/** A busy machine can push any document past a limit, so a refusal lapses. Each further one stands twice as long. */
+const FIRST_REFUSAL_MS = 60_000;
 
 /** The translator for a file, if it has one and is small enough to translate. */
 export function translatorOf(request: ServerRequest, found: ResolvedFile): TranslatorEntry | undefined {
@@ -26,17 +35,17 @@ export function translatorOf(request: ServerRequest, found: ResolvedFile): Trans
     : undefined;
 }
 
-/** A refusal is kept by the source's content, so it holds until that changes, whatever the cache lets go. */
+/** A refusal is kept by the source's content, so it stands whatever the cache lets go. */
 async function render(
   request: ServerRequest,
   found: ResolvedFile,
   entry: TranslatorEntry,
-): Promise<Rendering> {
+): Promise<RenderedPage | KeptRefusal> {
   const { cache, runtime } = request.app;
   const suffix = suffixOf(found.name);
   let hash = await hashOf(request, found);
   const known = cache.refusals.get(suffix + hash);
-  if (known) return known;
+  if (known && Date.now() < known.until) return known;
   const read = async (): Promise<SourceDocument> => {
     let bytes = await bytesOf(found);
     if (!bytes || !hash) {
@@ -46,11 +55,12 @@ async function render(
     return { name: displayName(basename(found.name)), bytes };
   };
   const rendering = await entry.render(request, found.stats.size, read);
-  if ("refused" in rendering) {
-    cache.refusals.set(suffix + hash, rendering);
-    runtime.log.warn(`${found.real} is not translated: ${rendering.refused}`);
-  }
-  return rendering;
+  if ("bytes" in rendering) return rendering;
+  const times = known?.times ?? 0;
+  const refusal = { ...rendering, until: Date.now() + FIRST_REFUSAL_MS * 2 ** times, times: times + 1 };
+  cache.refusals.set(suffix + hash, refusal);
+  runtime.log.warn(`${found.real} is not translated: ${refusal.refused}`);
+  return refusal;
 }
 
 function renderingOf(request: ServerRequest, found: ResolvedFile, entry: TranslatorEntry): Maybe<Rendering> {
@@ -58,7 +68,10 @@ function renderingOf(request: ServerRequest, found: ResolvedFile, entry: Transla
   const weigh = (rendering: Rendering): number =>
     "bytes" in rendering ? rendering.bytes.length + Math.min(rendering.bytes.length, 16_384) : 0;
   found.derived.translations ??= new Map();
-  return once(found, found.derived.translations, entry, () => render(request, found, entry), weigh);
+  const { translations } = found.derived;
+  const known = translations.get(entry);
+  if (known && "until" in known && Date.now() >= known.until) translations.delete(entry);
+  return once(found, translations, entry, () => render(request, found, entry), weigh);
 }
 
 /** The translated file without the layout. Throws an `HttpError` for one that is past a limit. */

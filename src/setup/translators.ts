@@ -2,7 +2,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { collecting, type Problem } from "../config/problems.js";
 import type { Config } from "../config/schema.js";
-import { renderPage } from "../documents/render-page.js";
+import { renderPage, toRefusal } from "../documents/render-page.js";
 import type { TranslatorPool } from "../documents/translator-pool.js";
 import type { TranslatorEntry } from "../site/model.js";
 import type { Runtime } from "../site/runtime.js";
@@ -44,6 +44,8 @@ interface Loading {
 const DEFAULT_TRANSLATORS: Config["translators"] = { md: "markdown", etx: "setext" };
 /** How long a translator that failed in a thread runs in the main one, before a thread is tried again. */
 const RETRY_MS = 60_000;
+/** A built-in is done with a document of this size sooner than a thread starts. */
+const LARGEST_QUICK = 16 * 1024;
 
 /** A function or a class's instance, which `serve` may be given, cannot be copied to a thread. */
 function isPlainData(options: Options): boolean {
@@ -78,6 +80,7 @@ export async function loadTranslators(
 ): Promise<Map<string, TranslatorEntry>> {
   const { modules, problems, runtime, only } = loading;
   const { base, debug, locking, workers } = config;
+  const servesOneAtATime = only !== undefined || workers.mode === "per-request";
   const table = new Map<string, TranslatorEntry>();
   const sources = new Map<string, TranslatorSource>();
   let code: ReturnType<typeof loadedCode> = { compiled: [], versions: new Map() };
@@ -94,6 +97,8 @@ export async function loadTranslators(
   ): TranslatorEntry {
     let unfitUntil = 0;
     const render: TranslatorEntry["render"] = async (request, size, read) => {
+      if (builtIn && servesOneAtATime && size <= LARGEST_QUICK)
+        return fallback.render(request, size, read).catch(toRefusal);
       if (Date.now() < unfitUntil) return fallback.render(request, size, read);
       const { TranslatorPool, UnfitForThread } = await import("../documents/translator-pool.js");
       const workerData: ThreadSetup = { config: { base, debug, locking }, sources, ...code };

@@ -7,6 +7,12 @@ import type { ResolvedFile } from "./resolved-file.js";
 /** What a reply's bytes are: a `copy` of a file, which the disk can give too, or a form `made` from one. */
 export type Holding = "copy" | "made";
 
+/** A refusal that stands `until` a time, having been given `times` in a row. */
+export interface KeptRefusal extends Refusal {
+  readonly until: number;
+  readonly times: number;
+}
+
 /** However small the cache, a compressed file or a page has this much to be sent from. */
 const LEAST_FOR_MADE = 16 * 2 ** 20;
 
@@ -15,7 +21,7 @@ export class FileCache extends LRUCache<string, ResolvedFile> {
   /** By the file's identity. They are small and costly to make, so they outlast the records of their files. */
   readonly scans = new LRUCache<string, { readonly result: Maybe<Scan | undefined> }>({ max: 4096 });
   /** Documents that are past a limit of translation, by their suffix and hash. */
-  readonly refusals = new LRUCache<string, Refusal>({ max: 4096 });
+  readonly refusals = new LRUCache<string, KeptRefusal>({ max: 4096 });
   readonly #readers = new Map<Buffer, number>();
   #inFlight = 0;
 

@@ -7,7 +7,8 @@ import type { Reply } from "../http/reply.js";
 import type { FolderEntry } from "../system/files/folder.js";
 import type { RemoteMount } from "../system/files/remote-mount.js";
 import type { Scan } from "../system/files/scan.js";
-import type { Rendering } from "../system/files/translator.js";
+import type { RenderedPage } from "../system/files/translator.js";
+import type { KeptRefusal } from "./file-cache.js";
 import type { FileTree } from "./file-tree.js";
 import type { Guard, TranslatorEntry } from "./model.js";
 
@@ -47,7 +48,7 @@ export class Derived {
   replies: Map<string, Reply> | undefined = undefined;
   /** Compressed and translated forms, by name. */
   renditions: Map<string, Maybe<Reply>> | undefined = undefined;
-  translations: Map<TranslatorEntry, Maybe<Rendering>> | undefined = undefined;
+  translations: Map<TranslatorEntry, Maybe<RenderedPage | KeptRefusal>> | undefined = undefined;
   entries: readonly FolderEntry[] | undefined = undefined;
 }
 

@@ -1,7 +1,8 @@
+import { once } from "node:events";
 import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { html } from "plexus-server";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { rawSocket } from "../support/client.ts";
 import { childrenOf, startPlexus } from "../support/plexus.ts";
 import { serveSite } from "../support/site.ts";
@@ -34,9 +35,9 @@ export default async function obey(text: string, options: { mark?: string }) {
   return { body: html\`\${isMainThread ? "main" : "thread"} \${++count}\${options.mark}\` };
 }`;
 
-async function obedientSite(documents, { config = {}, files = {} } = {}) {
+async function obedientSite(documents, { config = {}, files = {}, start = serveSite } = {}) {
   const pages = Object.entries(documents).map(([name, text]) => [`htdocs/${name}`, text]);
-  const site = await startPlexus({
+  const site = await start({
     files: { "obey.ts": OBEDIENT, calls: "", ...Object.fromEntries(pages), ...files },
     config: { translators: { ".md": "./obey.ts" }, ...config },
   });
@@ -47,13 +48,18 @@ async function obedientSite(documents, { config = {}, files = {} } = {}) {
   };
 }
 
+function fake(...toFake) {
+  vi.useFakeTimers({ toFake });
+  onTestFinished(() => void vi.useRealTimers());
+}
+
 test.each([
   ["spin", "300ms", "it takes longer than the limit of 0.3 s"],
   ["hang", "300ms", "it takes longer than the limit of 0.3 s"],
   ["hoard", "1m", "it needs more memory than the limit of 512 MiB"],
   ["buffers", "1m", "it needs more memory than the limit of 512 MiB"],
   ["flood", "1m", "its page would be larger than the limit of 16 MiB"],
-])("a translator told to %s is stopped, once for each content", async (order, stuckTimeout, reason) => {
+])("a translator told to %s is stopped, and not asked again at once", async (order, stuckTimeout, reason) => {
   const site = await serveSite({
     files: { "obey.ts": OBEDIENT, "htdocs/README.md": order },
     config: { translators: { ".md": "./obey.ts" }, workers: { stuckTimeout }, limits: { cacheSize: 0 } },
@@ -76,6 +82,52 @@ test.each([
 
   writeFileSync(join(site.folder, "htdocs/README.md"), "mended");
   expect(bodyOf(await site.get("/README.md", BROWSER))).toBe("thread 1");
+});
+
+test.each(["128MB", 0])(
+  "with a cacheSize of %s, a refusal is tried again, ever more rarely",
+  async (cacheSize) => {
+    const config = { workers: { stuckTimeout: "300ms" }, limits: { cacheSize } };
+    const site = await obedientSite({ "a.md": "block" }, { config });
+    fake("Date");
+    const after = async (seconds) => {
+      vi.setSystemTime(Date.now() + seconds * 1000);
+      return [(await site.page("/a.md")).status, site.calls()];
+    };
+    expect(await after(5)).toEqual([500, "block"]);
+    expect(await after(59)).toEqual([500, "block"]);
+    expect(await after(1)).toEqual([500, "block block"]);
+    writeFileSync(join(site.folder, "go"), "");
+    expect(await after(119)).toEqual([500, "block block"]);
+    expect(await after(1)).toEqual([200, "block block block"]);
+  },
+);
+
+test.each([
+  ["in per-request mode", { workers: { mode: "per-request", spares: 1 }, map: { "/threads": "./h.ts" } }],
+  ["when isolated", { map: { "/threads": { handler: "./h.ts", isolate: true } } }],
+])("%s, a child starts no thread for a small document of a built-in", async (_, config) => {
+  const handler = `import { retrieve } from "plexus-server";
+    export default async (request) => {
+      let threads = 0;
+      process.on("worker", () => threads++);
+      return [(await retrieve(request, request.rest)).status, threads];
+    };`;
+  const files = {
+    "h.ts": handler,
+    "htdocs/small.md": "a",
+    "htdocs/links.md": `[a]: /${"x".repeat(10_000)}\n\n${"[a] ".repeat(1000)}`,
+    "htdocs/large.md": "a".repeat(20_000),
+  };
+  const site = await startPlexus({ files, config });
+  const outcomes = [];
+  for (const name of ["small", "links", "large"])
+    outcomes.push((await site.get(`/threads/${name}.md`, BROWSER)).json());
+  expect(outcomes).toEqual([
+    [200, 0],
+    [500, 0],
+    [200, 1],
+  ]);
 });
 
 test("wide, sparse tables do not cost the worker its life", async () => {
@@ -124,7 +176,7 @@ test("a user's translator has its options, its state, its console and its errors
   const orders = ["print", "refuse", "throw", "stray", "count", "exit", "after", "long"];
   const site = await obedientSite(
     { ...Object.fromEntries(orders.map((order) => [`${order}.md`, order])), "folder/README.md": "long" },
-    { config: { translators: { ".md": { translator: "./obey.ts", mark: "<é>" } } } },
+    { config: { translators: { ".md": { translator: "./obey.ts", mark: "<é>" } } }, start: startPlexus },
   );
   expect(bodyOf(await site.page("/print.md"))).toBe("thread 1&lt;é&gt;");
   await expect.poll(site.stdout).toContain("printed\n");
@@ -177,7 +229,7 @@ test("what a thread cannot do is done in the main one, with a warning", async ()
 test("a translator that only root can read works after privileges are dropped", async () => {
   const site = await obedientSite(
     { "a.md": "a" },
-    { config: process.getuid() === 0 ? { user: "nobody" } : {} },
+    { config: process.getuid() === 0 ? { user: "nobody" } : {}, start: startPlexus },
   );
   chmodSync(join(site.folder, "calls"), 0o666);
   chmodSync(join(site.folder, "obey.ts"), 0);
@@ -197,7 +249,7 @@ test.each([
   ],
   ["removed", (folder) => rmSync(join(folder, "t.ts"))],
 ])("until a reload, a translator that is %s runs as it was", async (_, change) => {
-  const site = await startPlexus({
+  const site = await serveSite({
     files: { "t.ts": saying("old"), "more.ts": "export const more = 1", "htdocs/a.md": "" },
     config: { translators: { ".md": "./t.ts" } },
   });
@@ -207,7 +259,7 @@ test.each([
 });
 
 test("so does one that Node loads itself", async () => {
-  const site = await startPlexus({
+  const site = await serveSite({
     files: { "t.cjs": inCommonJs("the old code"), "htdocs/a.md": "" },
     config: { translators: { ".md": "./t.cjs" } },
   });
@@ -238,7 +290,11 @@ test("an isolated child translates as a worker does", async () => {
   const handler = `import { retrieve } from "plexus-server"; export default (request) => retrieve(request, request.rest);`;
   const site = await obedientSite(
     { "a.md": "a", "flood.md": "flood" },
-    { files: { "h.ts": handler }, config: { map: { "/child": { handler: "./h.ts", isolate: true } } } },
+    {
+      files: { "h.ts": handler },
+      config: { map: { "/child": { handler: "./h.ts", isolate: true } } },
+      start: startPlexus,
+    },
   );
   expect(bodyOf(await site.page("/child/a.md"))).toBe("thread 1");
   expect(await site.page("/child/flood.md")).toMatchObject({
@@ -248,17 +304,19 @@ test("an isolated child translates as a worker does", async () => {
 });
 
 test("a thread starts with the first translation, and ends when idle", async () => {
-  const site = await startPlexus({ files: { "htdocs/a.md": "a", "htdocs/b.md": "b" } });
-  const [worker] = childrenOf(site.pid);
-  const threads = () => readdirSync(`/proc/${worker}/task`).length;
-  // This starts libuv's pool.
-  writeFileSync(join(site.folder, "htdocs/large"), Buffer.alloc(2 ** 20));
-  await site.get("/large");
-  const before = threads();
-  expect((await site.get("/a.md", BROWSER)).status).toBe(200);
-  expect(threads()).toBe(before + 1);
-  await expect.poll(threads).toBe(before);
-  expect((await site.get("/b.md", BROWSER)).status).toBe(200);
+  const threads = [];
+  const note = (thread) => threads.push(thread);
+  process.on("worker", note);
+  onTestFinished(() => void process.off("worker", note));
+  const site = await serveSite({ files: { "htdocs/a.md": "a", "htdocs/b.md": "b" } });
+  await site.get("/a.md");
+  expect(threads).toHaveLength(0);
+  fake("setTimeout", "clearTimeout");
+  expect([(await site.get("/a.md", BROWSER)).status, threads.length]).toEqual([200, 1]);
+  vi.advanceTimersByTime(5000);
+  vi.useRealTimers();
+  await once(threads[0], "exit");
+  expect([(await site.get("/b.md", BROWSER)).status, threads.length]).toEqual([200, 2]);
 });
 
 test.each(["markdown", "./t.ts"])(
