@@ -187,7 +187,11 @@ export class FileTree {
       if (miss === "dotted" || (miss && this.options.symlinks === "inside")) return miss;
       if (isWithin(realRoot, real) && this.excludes(below(realRoot, real))) return "missing";
       // A link is also guarded by the folders that the way to it leads through.
-      paths.push(...waysTo(realRoot, below(realRoot, direct)));
+      const ways = waysTo(realRoot, below(realRoot, direct));
+      // One that lies above another adds no guard, unless by the name without its suffix.
+      const adds = (way: string, index: number): boolean =>
+        !isWithin(way, ways[index - 1] ?? "") || way.slice(-".html".length).includes(".");
+      paths.push(...ways.filter(adds));
     }
     const { site, protectedPaths, mayUse } = this.#rules;
     protectedPaths.refresh(this.root, realRoot, remote);

@@ -94,7 +94,7 @@ test("a link is listed with the size and time of its file", async () => {
 });
 
 test("every rule holds far down a tree", async () => {
-  const deep = "/d".repeat(80);
+  const deep = "/d".repeat(140);
   const walk = defineHandler({
     create: () => async (request) => {
       const paths = [];

@@ -22,7 +22,28 @@ import { isDiskFailure } from "./disk-errors.js";
 
 const QUIETLY = { throwIfNoEntry: false };
 
+/** Linux's flag for a descriptor that only names a file, so that nothing is really opened. Node has no name for it. */
+const O_PATH = 0o10000000;
+/** realpath(3) takes time in the square of a path's depth, which begins to tell at this length. */
+const LONG_PATH = 256;
+
+/** The real path as Linux knows it, in one pass. `undefined` where it cannot tell. */
+function pathOfDescriptor(path: string): string | undefined {
+  let fd: number | undefined;
+  try {
+    fd = openSync(onDisk(path), O_PATH);
+    const real = nameFromBytes(readlinkSync(`/proc/self/fd/${fd}`, "buffer"));
+    return real.startsWith("/") && !real.endsWith(" (deleted)") ? real : undefined;
+  } catch {
+    return undefined;
+  } finally {
+    if (fd !== undefined) closeSync(fd);
+  }
+}
+
 function realPath(path: string): string {
+  const told = path.length > LONG_PATH && process.platform === "linux" && pathOfDescriptor(path);
+  if (told) return told;
   const real = realpathSync.native(onDisk(path));
   return real.includes("\ufffd") ? nameFromBytes(realpathSync.native(onDisk(path), "buffer")) : real;
 }

@@ -10,12 +10,14 @@ const REMOTE_TYPE =
 const SYSTEM_POINT = /^\/(?:$|(?:proc|sys)\/)/;
 const TRUST_MS = 250;
 const MOST_LINKS = 40;
-const MOST_REMEMBERED = 1000;
+/** More than the deepest path has folders. */
+const MOST_REMEMBERED = 4096;
 
 let table = "";
 let expires = 0;
 /** By mount point. `id` tells a mount from another that has taken its place. */
 let mounts = new Map<string, { id: string; mount: RemoteMount }>();
+let longestPoint = 0;
 /** Where each local path leads, or "" if it is no link. */
 const links = new Map<string, string>();
 
@@ -44,6 +46,7 @@ function hasRemoteMounts(): boolean {
     const found = text === table ? mounts : parse(text);
     for (const [point, known] of mounts) if (found.get(point) !== known) known.mount.rest();
     [table, mounts] = [text, found];
+    longestPoint = Math.max(0, ...[...mounts.keys()].map((point) => point.length));
   } catch {
     // Not Linux, or no descriptor is free: the last table stands.
   }
@@ -69,7 +72,8 @@ function linkAt(path: string): string | undefined {
 /** The remote mount that holds a path with no links in it. */
 export function remoteAt(real: string): RemoteMount | undefined {
   if (!hasRemoteMounts()) return undefined;
-  for (let end = real.length; end > 0; end = real.lastIndexOf("/", end - 1)) {
+  const start = real.length > longestPoint ? real.lastIndexOf("/", longestPoint) : real.length;
+  for (let end = start; end > 0; end = real.lastIndexOf("/", end - 1)) {
     const known = mounts.get(real.slice(0, end));
     if (known) return known.mount;
   }
@@ -81,7 +85,9 @@ export function pathOntoRemote(path: string): string | undefined {
   if (!hasRemoteMounts()) return undefined;
   const ahead = (path.startsWith("/") ? path : resolve(path)).split("/").reverse();
   for (let real = "/", followed = 0; ahead.length > 0 && followed < MOST_LINKS; ) {
-    const next = join(real, ahead.pop() as string);
+    const name = ahead.pop() as string;
+    // `join` reads all of a path, so it is kept for the names that need it.
+    const next = real === "/" || /^\.{0,2}$/.test(name) ? join(real, name) : `${real}/${name}`;
     if (mounts.has(next)) return [next, ...ahead.reverse()].join("/");
     const target = linkAt(next);
     if (target === undefined) return undefined;

@@ -1,9 +1,10 @@
 // Resolving a path costs a system call for each of its folders, so requests that arrived together share that.
 import { basename, dirname, join } from "node:path";
+import { isWithin } from "../../http/path.js";
 import { latestArrival } from "./arrivals.js";
 import { callDisk } from "./disk.js";
 import { realPath } from "./lookup.js";
-import { remoteOn } from "./mount-table.js";
+import { remoteAt, remoteOn } from "./mount-table.js";
 
 const folders = new Map<string, string>();
 let checked = 0;
@@ -29,10 +30,14 @@ export function realFile(path: string): string {
 /** Where each name of a path below a real folder lies, last first. Only links are resolved, so depth costs little. */
 export function waysTo(folder: string, path: string): string[] {
   const ways: string[] = [];
+  // No folder above a real path is a link.
+  const real = realFolder(dirname(folder + path));
+  const mayBeLink = (way: string): boolean =>
+    !isWithin(way, real) && (remoteAt(way) !== undefined || callDisk(undefined, "isLink", way));
   for (const name of path.split("/").filter(Boolean)) {
     const last = ways.at(-1);
-    const above = last && (remoteOn(last) || callDisk(undefined, "isLink", last) ? realPath(last) : last);
-    ways.push(join(above ?? folder, name));
+    const above = last && mayBeLink(last) ? realPath(last) : (last ?? folder);
+    ways.push(`${above === "/" ? "" : above}/${name}`);
   }
   return ways.reverse();
 }
