@@ -7,7 +7,7 @@ import type { Coding } from "../http/negotiation.js";
 import { Reply } from "../http/reply.js";
 import type { ResolvedFile } from "../site/resolved-file.js";
 import type { ServerRequest } from "../site/server-request.js";
-import { bytesOf, hashOf, hold, LARGEST_SMALL, once } from "./file-body.js";
+import { bytesOf, hashOf, hold, LARGEST_SMALL, once, withRead } from "./file-body.js";
 import { lastModified, statsTag } from "./validators.js";
 
 class FileChanged extends Error {}
@@ -26,7 +26,7 @@ function rendition(
   found.derived.renditions ??= new Map();
   const { renditions } = found.derived;
   const fits = size <= LARGEST_SMALL || request.app.cache.hasRoom(size, "made");
-  if (!renditions.has(label) && !(fits && canCompress(size))) return undefined;
+  if (!renditions.has(label) && !(fits && canCompress(size, found.remote?.jobs.backlog))) return undefined;
   return attempt(
     () =>
       andThen(once(found, renditions, label, make, weightOf), (reply) =>
@@ -62,7 +62,7 @@ export function compressedFile(
     return bytes;
   };
   return rendition(request, found, coding, stats.size, async () => {
-    const bytes = await compressBytes(stats.size, read, coding, true);
+    const bytes = await withRead(found, read, (ready) => compressBytes(stats.size, ready, coding, true));
     const all = { ...fields, "last-modified": lastModified(stats), "accept-ranges": "bytes" };
     return encoded(bytes, coding, all, etag);
   });

@@ -139,6 +139,19 @@ export function bytesOf({ real, stats, derived }: ResolvedFile): Maybe<Buffer | 
   return orStatus(() => readVersion(real, stats, Buffer.allocUnsafeSlow(stats.size)));
 }
 
+/** Gives `job` a `read` to call when its turn comes. A remote file is read first, lest its mount hold up that queue. */
+export function withRead<T, U>(
+  { remote, stats, derived }: ResolvedFile,
+  read: () => Promise<T>,
+  job: (read: () => Promise<T>) => Promise<U>,
+): Promise<U> {
+  if (!remote || derived.body) return job(read);
+  return remote.jobs.run(stats.size, async () => {
+    const content = await read();
+    return job(async () => content);
+  });
+}
+
 /** The start of a file. */
 export function startOf({ real, remote }: ResolvedFile): Maybe<{ bytes: Buffer; whole: boolean }> {
   return andThen(

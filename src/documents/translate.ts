@@ -20,7 +20,7 @@ import type {
   SourceDocument,
   Translation,
 } from "../system/files/translator.js";
-import { bytesOf, hashOf, once, sampleOf } from "./file-body.js";
+import { bytesOf, hashOf, once, sampleOf, withRead } from "./file-body.js";
 
 const LARGEST_TRANSLATED = 2 ** 20;
 /** A fragment is copied into its page in the main thread, for each request. */
@@ -54,7 +54,7 @@ async function render(
     }
     return { name: displayName(basename(found.name)), bytes };
   };
-  const rendering = await entry.render(request, found.stats.size, read);
+  const rendering = await withRead(found, read, (ready) => entry.render(request, found.stats.size, ready));
   if ("bytes" in rendering) return rendering;
   const times = known?.times ?? 0;
   const refusal = { ...rendering, until: Date.now() + FIRST_REFUSAL_MS * 2 ** times, times: times + 1 };

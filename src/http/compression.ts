@@ -11,6 +11,7 @@ export const SMALLEST_COMPRESSED = 1024;
 
 const MIB = 2 ** 20;
 const LARGEST_SMALL = 128 * 1024;
+const LARGEST_BACKLOG = 48 * MIB;
 const STREAM_PIECE = 64 * 1024;
 /** A brotli stream keeps some megabytes for as long as it is open, and a gzip stream a quarter of one. */
 const MOST_STREAMS: Record<Coding, number> = { br: 32, gzip: 256 };
@@ -33,9 +34,10 @@ function inTurn<T>(lane: WorkQueue | undefined, size: number, work: () => Promis
   return lane ? lane.run(size, () => threads.run(0, work)) : threads.run(size, work);
 }
 
-/** Whether a body of this size may join its queue. If not, it is sent as it is. */
-export function canCompress(size: number): boolean {
-  if (size > MIB) return largeLane.backlog < 48 * MIB;
+/** Whether a body of this size may join its queue, with `unread` bytes on their way to one. If not, it is sent as it is. */
+export function canCompress(size: number, unread = 0): boolean {
+  if (unread >= LARGEST_BACKLOG) return false;
+  if (size > MIB) return largeLane.backlog < LARGEST_BACKLOG;
   if (size > LARGEST_SMALL) return mediumLane.backlog < 8 * MIB;
   return threads.backlog < 8 * MIB;
 }

@@ -31,12 +31,13 @@ async function siteOnFuse(cached: number, ownMap?: object) {
     "site/my share/": "",
     "site/a.txt": "local swordfish",
     "site/large.txt": LARGE,
+    "site/same.txt": "a".repeat(2 ** 21),
     "site/link": { link: "my share/a.txt" },
     "local/shared/s.txt": "guarded through a link on the mount",
   });
   writeTree(join(disk, "source/files"), REMOTE);
   const point = join(disk, "site/my share");
-  const options = `attr_timeout=${cached},entry_timeout=${cached}`;
+  const options = `attr_timeout=${cached},entry_timeout=${cached},negative_timeout=${cached}`;
   const { child } = launch("unshare", ["-m", "bindfs", "-f", "-o", options, `${disk}/source/files`, point]);
   await expect.poll(() => readFileSync(`/proc/${child.pid}/mountinfo`, "utf8")).toContain("my\\040share");
   const map = {
@@ -125,7 +126,7 @@ test.each([0, 60])(
     expect((await cut).map(({ status }) => status)).toEqual(downloads.map(() => "rejected"));
 
     expect(await statuses(site, ["/link", "/a.txt"])).toEqual([503, 200]);
-    expect(await names(site, "/")).toEqual(["a.txt", "large.txt"]);
+    expect(await names(site, "/")).toEqual(["a.txt", "large.txt", "same.txt"]);
     expect(await hits(site)).toEqual(["/a.txt", "/child/a.txt"]);
     for (const _ of [1, 2, 3, 4]) expect(await statuses(site, ["/child/a.txt"])).toEqual([200]);
     expect(site.log()).toContain("my share has not answered for 5 s");
@@ -152,6 +153,21 @@ test("a list of handlers that asks a hung mount for a file holds up no other req
   expect(await statuses(site, ["/my%20share/a.txt"])).toEqual([200]);
   site.daemon.kill("SIGSTOP");
   expect(await statuses(site, ["/my%20share/none", "/a.txt"])).toEqual([503, 200]);
+});
+
+test("a file on a hung mount holds up the compression of no other", async () => {
+  const site = await siteOnFuse(60, {});
+  const head = (path, coding) => site.get(path, { method: "HEAD", headers: { "accept-encoding": coding } });
+  // The second look brings back the stats that the first one's read made the kernel forget.
+  for (const _ of [1, 2]) await head("/my%20share/large.txt", "identity");
+  site.daemon.kill("SIGSTOP");
+  let answered = false;
+  const hung = head("/my%20share/large.txt", "gzip").finally(() => {
+    answered = true;
+  });
+  await site.get("/a.txt");
+  expect([(await head("/same.txt", "gzip")).headers["content-encoding"], answered]).toEqual(["gzip", false]);
+  expect((await hung).status).toBe(503);
 });
 
 test("the server stops while a mount hangs", async () => {

@@ -1,5 +1,6 @@
 import { Stats } from "node:fs";
 import type { Worker } from "node:worker_threads";
+import { WorkQueue } from "../../http/work-queue.js";
 import { isRecord } from "../../text/records.js";
 import { entryFile } from "../entries.js";
 import type { ArgumentsOf, CallName, ResultOf } from "./disk-calls.js";
@@ -28,6 +29,8 @@ function revive(value: unknown): unknown {
 /** A network or FUSE file system. A call that hangs there holds only this mount's thread, and none of libuv's pool. */
 export class RemoteMount {
   readonly point: string;
+  /** For jobs that hold a whole file of this mount while they wait for their turn elsewhere. */
+  readonly jobs = new WorkQueue(4);
   readonly #waiting: Call[] = [];
   #thread: Worker | undefined;
   #deadline: NodeJS.Timeout | undefined;
