@@ -17,11 +17,9 @@ export interface Batch {
 
 export type Lister = (request: HttpRequest) => AsyncIterable<Batch>;
 
-const MOST_FILES = 200_000;
-const MOST_FOLDERS = 500_000;
-/** Characters of paths, in one batch and in all. */
+/** What one search may cover. `length` is in characters of paths, as is that of a batch. */
+const MOST = { files: 200_000, folders: 500_000, length: 2 ** 27 };
 const BATCH_LENGTH = 2 ** 17;
-const MOST_LENGTH = 2 ** 27;
 /** What a source takes in JSON besides its paths. */
 const SOURCE_LENGTH = 128;
 /** How long, in milliseconds, a walk of the tree stands for the visitor that it was made for. */
@@ -41,7 +39,7 @@ function visitorKey(request: HttpRequest): string {
 
 async function* batchesOf(
   request: HttpRequest,
-  { under, excluded }: Scope,
+  { under, excluded, most = MOST }: Scope,
   signal: AbortSignal,
 ): AsyncGenerator<Omit<Batch, "id">> {
   let truncated = false;
@@ -50,9 +48,9 @@ async function* batchesOf(
   };
   let sources: Source[] = [];
   let [files, length, sent] = [0, 0, 0];
-  for await (const file of walkWithin(request, under, { signal, folders: MOST_FOLDERS, onOmit })) {
+  for await (const file of walkWithin(request, under, { signal, folders: most.folders, onOmit })) {
     if (NEVER_TEXT.test(file.type) || excluded(file.path)) continue;
-    if (++files > MOST_FILES || length > MOST_LENGTH) {
+    if (++files > most.files || length > most.length) {
       truncated = true;
       break;
     }
@@ -70,6 +68,7 @@ async function* batchesOf(
 interface Scope {
   readonly under: string;
   readonly excluded: (path: string) => boolean;
+  readonly most?: typeof MOST;
 }
 
 /** A place in a walk. The batches behind it are freed once no search and no cache holds an earlier place. */
