@@ -1,6 +1,8 @@
 // The server's own state, for the few built-in handlers that need it. The package does not export this.
 
+import { escapeRawBytes } from "./http/path.js";
 import type { HttpRequest } from "./http/request.js";
+import { parseTarget } from "./http/target.js";
 import type { BuiltInContext } from "./setup/context.js";
 import type { Exclusion } from "./site/exclusion.js";
 import type { MountContext } from "./site/handler.js";
@@ -48,4 +50,10 @@ export const connectionOf = (request: HttpRequest): ConnectionInfo => asServerRe
 export function isFromTrustedProxy(request: HttpRequest): boolean {
   const { app, link } = asServerRequest(request);
   return app.trustsProxy?.(link.remoteAddress) ?? false;
+}
+
+/** The path and the query that the visitor asked for, encoded, whatever rules have made of them. */
+export function askedFor({ target }: HttpRequest): string {
+  const { encodedPath, queryString } = parseTarget(escapeRawBytes(target));
+  return encodedPath + (queryString && `?${queryString}`);
 }

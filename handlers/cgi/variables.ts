@@ -2,6 +2,7 @@
 import { isUtf8 } from "node:buffer";
 import { join } from "node:path";
 import type { HttpRequest } from "plexus-server";
+import { askedFor } from "../../src/internal.js";
 import type { Script } from "./scripts.js";
 
 /** These have variables of their own or concern the connection. Programs take HTTP_PROXY for a setting. */
@@ -66,7 +67,7 @@ export function metaVariables(
     REDIRECT_STATUS: "200",
     REMOTE_PORT: String(connection.remotePort),
     REQUEST_SCHEME: scheme,
-    REQUEST_URI: request.encodedPath + (queryString && `?${asSent(queryString)}`),
+    REQUEST_URI: askedFor(request),
     SCRIPT_FILENAME: script.file,
     SERVER_ADDR: connection.localAddress,
   };

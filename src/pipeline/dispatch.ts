@@ -127,8 +127,9 @@ export async function subrequest(visitor: HttpRequest, target: string, keepsMeth
       `${keepsMethod ? "rewrite" : "doGet"} takes a path that starts with a slash, not "${target}"`,
     );
   if (parent.app.runtime.worker) return parent.app.runtime.worker.subrequest(parent, target, keepsMethod);
-  const request = parent.derive(target, keepsMethod);
-  request.moveTo(parseTarget(escapeRawBytes(Buffer.from(target).toString("latin1"))));
+  const encoded = escapeRawBytes(Buffer.from(target).toString("latin1"));
+  const request = parent.derive(keepsMethod ? parent.target : encoded, keepsMethod);
+  request.moveTo(parseTarget(encoded));
   try {
     return withRouteFields(request, await guardedReply(request));
   } finally {

@@ -231,6 +231,30 @@ test.each([
   ]);
 });
 
+test("a listing from an isolated child is not marked immutable either", async () => {
+  const mount = {
+    handler: "retrieve",
+    isolate: true,
+    headers: { "Cache-Control": "max-age=31536000, immutable" },
+  };
+  const { get } = await serveSite({ config: { map: { "/": mount } } });
+  expect((await get("/")).headers["cache-control"]).toBe("no-cache");
+});
+
+test("behind a rewrite, a script's REQUEST_URI is what was asked for", async () => {
+  const script =
+    '#!/bin/sh\nprintf "Content-Type: text/plain\\n\\n%s" "$REQUEST_URI $SCRIPT_NAME $QUERY_STRING"';
+  const { get } = await serveSite({
+    files: { "htdocs/c/index.cgi": { script } },
+    config: {
+      rules: [{ match: "/posts/:slug", rewrite: "/c/index.cgi?slug=:slug" }],
+      map: { "/c": "cgi", "/by": (request) => rewrite(request, "/c/index.cgi?b") },
+    },
+  });
+  expect((await get("/posts/a%20b?x")).text).toBe("/posts/a%20b?x /c/index.cgi slug=a%20b&x");
+  expect((await get("/by/hand?x")).text).toBe("/by/hand?x /c/index.cgi b");
+});
+
 test.each([
   "{ match: '/*', rewrite: /index.html }",
   "{ match: '/app/:page', rewrite: /app/index.html }",

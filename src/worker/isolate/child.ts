@@ -108,7 +108,7 @@ export function runChild(builtIns: BuiltIns): void {
         return entry.reply && request.bodies.pack(entry.reply);
       });
       entry.handled = handled;
-      return { result: await handled, guarded: request.guarded };
+      return { result: await handled, guarded: request.guarded, provisional: request.provisional };
     },
     read: (id, wanted) => resultOf(() => inHand(id).request.bodies.read(wanted)),
     upgrade: (id, body, head) =>

@@ -41,11 +41,11 @@ export interface ChildCalls {
   ping(): number;
   hide(hidden: HiddenPath): void;
   drain(): void;
-  /** Runs the handler. `guarded` is whether the child's own look at files met a guard. */
+  /** Runs the handler. The flags are the request's, as the child's own look at files left them. */
   handle(
     id: number,
     request: PackedRequest,
-  ): Promise<{ result: Result<PackedReply | undefined>; guarded: boolean }>;
+  ): Promise<{ result: Result<PackedReply | undefined>; guarded: boolean; provisional: boolean }>;
   read(id: number, wanted: Wanted): Promise<Result<Chunk>>;
   /** Gives the connection, whose input is `body`, to the reply that asked for it. */
   upgrade(id: number, body: number, head: Buffer): Promise<Result<void>>;

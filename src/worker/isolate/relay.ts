@@ -50,11 +50,12 @@ export class Relay {
   /** Runs the handler. `undefined` means that it declined. */
   async reply(): Promise<Reply | undefined> {
     const { calls } = this.#child;
-    const { result, guarded } = await this.#orEnding(
+    const { result, guarded, provisional } = await this.#orEnding(
       calls.call("handle", this.#id, packRequest(this.#request)),
     );
     this.#state = "answered";
     this.#request.guarded ||= guarded;
+    this.#request.provisional ||= provisional;
     const packed = unwrap(result);
     if (!packed?.takesOver) return packed && this.#bodies.unpack(packed);
     return Reply.takeOver(async (socket, head) => {
