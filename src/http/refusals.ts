@@ -12,6 +12,8 @@ export const headTooLarge = (limit: number): HttpError =>
 /** RFC 6585 §4. `wait` is in milliseconds. */
 export function tooManyRequests(reason: string, wait: number): HttpError {
   const seconds = Math.ceil(wait / 1000);
-  const message = `${reason} Try again in ${seconds} second${seconds === 1 ? "" : "s"}.`;
+  const [unit, length] = seconds > 7200 ? ["hour", 3600] : seconds > 120 ? ["minute", 60] : ["second", 1];
+  const count = Math.ceil(seconds / length);
+  const message = `${reason} Try again in ${count} ${unit}${count === 1 ? "" : "s"}.`;
   return new HttpError(429, message, { headers: { "retry-after": seconds } });
 }

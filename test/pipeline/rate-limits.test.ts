@@ -77,6 +77,7 @@ test.each([{ count: 3 }, { mode: "per-request" }])(
     expect(await burst(6)).toEqual([200, 200, 429, 429, 429, 429]);
     const wait = Number((await server.get("/a")).headers["retry-after"]);
     expect(wait > 3500 && wait <= 3600).toBe(true);
+    expect((await server.get("/a")).text).toMatch(/Try again in (59|60) minutes\./);
     expect((await server.get("/")).status).toBe(200);
   },
 );
