@@ -2,7 +2,7 @@
 import { dirname } from "node:path";
 import ignore, { type Ignore } from "ignore";
 import picomatch from "picomatch";
-import { nameBytes } from "../http/path.js";
+import { isWithin, nameBytes } from "../http/path.js";
 
 /** `ignore` remembers every path that it is asked about, so it is replaced after this many characters of them. */
 const MOST_REMEMBERED = 100_000;
@@ -22,7 +22,8 @@ function gitMatcher(lines: readonly string[]): (path: string) => boolean {
   let current: Ignore;
   let remembered = Number.POSITIVE_INFINITY;
   return (path) => {
-    if (remembered > MOST_REMEMBERED) [current, remembered] = [ignore().add(rules), 0];
+    // A fresh one tests every folder above the path again, so a deep path has more room.
+    if (remembered > MOST_REMEMBERED + path.length ** 2 / 4) [current, remembered] = [ignore().add(rules), 0];
     remembered += path.length;
     // With the slash, a pattern for folders matches too.
     return current.ignores(`${path}/`);
@@ -35,8 +36,12 @@ function globMatcher(patterns: readonly string[]): (path: string) => boolean {
     .map((glob) => glob.normalize().replace(/\/$/, ""))
     .map((glob) => (glob.includes("/") ? glob.replace(/^\.?\//, "") : `**/${glob}`));
   const matches = picomatch(globs, { dot: true, nocase: true, nonegate: true, flags: "is" });
+  let passed = "";
   return (name) => {
-    for (let path = name; path !== "."; path = dirname(path)) if (matches(path)) return true;
+    // The folders above the last name that passed need no second look.
+    for (let path = name; path !== "." && !isWithin(path, passed); path = dirname(path))
+      if (matches(path)) return true;
+    passed = name;
     return false;
   };
 }

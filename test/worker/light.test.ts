@@ -90,7 +90,7 @@ test.each([false, true])(
     });
     await server.get("/fail");
     await expect.poll(server.log).toContain(`${server.folder}/fail.ts:4:`);
-    const [, line] = /callHandler \(.*\/src\/pipeline\/dispatch\.ts:(\d+):\d+\)/.exec(server.log());
+    const [, line] = /runHandler \(.*\/src\/pipeline\/dispatch\.ts:(\d+):\d+\)/.exec(server.log());
     const source = readFileSync(join(PROJECT, "src/pipeline/dispatch.ts"), "utf8").split("\n");
     expect(source[line - 1]).toContain("mount.handler(request)");
     expect(server.log()).not.toContain("dist/lib");
