@@ -66,7 +66,9 @@ async function reachLines(web: readonly URL[], { file }: Config): Promise<string
     ];
   }
   const urls = [...new Set(web.flatMap(networkUrls))];
-  const code = urls[0] !== undefined && process.stdout.isTTY ? await qrCode(urls[0]) : [];
+  if (urls[0] === undefined)
+    return ["The site is open to the network, but this machine has no address on one"];
+  const code = process.stdout.isTTY ? await qrCode(urls[0]) : [];
   return [...urls.map((url) => `On the network: ${url}`), ...code];
 }
 

@@ -82,6 +82,14 @@ test.each([
   expect(stdout()).toBe(`Plexus is listening on ${url}\n${lines.join("")}`);
 });
 
+test("a machine that is on no network says so", async () => {
+  const args = ["--net", "sh", "-c", `${PLEXUS} -a 0.0.0.0`];
+  const { stdout } = await whenListening(launch("unshare", args, { cwd: tree() }));
+  expect(stdout().split("\n")[1]).toBe(
+    "The site is open to the network, but this machine has no address on one",
+  );
+});
+
 test("--auth asks for the password once, without echo, and Ctrl-C then stops the server", async () => {
   const terminal = onTerminal(`${PLEXUS} --auth ann`, tree({ a: "here" }));
   await expect.poll(terminal.screen, { timeout: 20_000 }).toBe("Password for ann: ");
