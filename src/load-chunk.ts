@@ -2,8 +2,10 @@
 // unlike `import`, it remembers no failure: a file that could not be opened is tried again at its next use.
 import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
+import { basename } from "node:path";
 import { fileURLToPath } from "node:url";
 import { Script } from "node:vm";
+import { codeOf } from "./text/errors.js";
 
 const nativeRequire = createRequire(import.meta.url);
 const FOLDER = fileURLToPath(new URL(".", import.meta.url));
@@ -21,10 +23,20 @@ function bytecodeOf(file: string): Buffer | undefined {
   }
 }
 
-export function compile(filename: string, cachedData?: Buffer): Script {
+function sourceOf(file: string): string {
+  try {
+    return readFileSync(file, "utf8");
+  } catch (error) {
+    if (codeOf(error) !== "ENOENT") throw error;
+    throw new Error(`${file} is gone. If Plexus has been installed anew, run "plexus upgrade" or restart it`);
+  }
+}
+
+export function compile(file: string, cachedData?: Buffer): Script {
+  // Bytecode keeps the name that it was made under, so the name holds no folder. See system/log/stack.ts.
+  const filename = `plexus:${basename(file)}`;
   // The wrapper has a line of its own so that source maps stay right.
-  const source = readFileSync(filename, "utf8");
-  const wrapped = `(function (exports, require, module, __filename, nativeImport) {\n${source}\n})`;
+  const wrapped = `(function (exports, require, module, __filename, nativeImport) {\n${sourceOf(file)}\n})`;
   return new Script(wrapped, { filename, lineOffset: -1, cachedData });
 }
 

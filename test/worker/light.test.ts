@@ -93,7 +93,7 @@ test.each([false, true])(
     const [, line] = /runHandler \(.*\/src\/pipeline\/dispatch\.ts:(\d+):\d+\)/.exec(server.log());
     const source = readFileSync(join(PROJECT, "src/pipeline/dispatch.ts"), "utf8").split("\n");
     expect(source[line - 1]).toContain("mount.handler(request)");
-    expect(server.log()).not.toContain("dist/lib");
+    expect(server.log()).not.toMatch(/plexus:\S+\.cjs/);
   },
 );
 
