@@ -30,13 +30,15 @@ export async function serve(
   { base = "." }: { base?: string } = {},
 ): Promise<RunningServer> {
   // Loaded here, so that a handler or a thread that imports the API does not load a whole server.
-  const [{ resolveConfig }, { checkWhole }, { serveHere }] = await Promise.all([
+  const [{ checkCharacters }, { resolveConfig }, { checkWhole }, { serveHere }] = await Promise.all([
+    import("./config/check-characters.js"),
     import("./config/resolve.js"),
     import("./config/check-whole.js"),
     import("./worker/embedded.js"),
   ]);
   const problems: Problem[] = [];
   const resolved = resolveConfig(config, { base: resolve(base), file: undefined }, problems);
+  const warnings = checkCharacters(config, resolved.base, problems);
   checkWhole(resolved, problems);
   if (resolved.workers.mode === "per-request") {
     problems.push({
@@ -44,5 +46,8 @@ export async function serve(
       message: "serve() has no workers. Use `isolate` on a mount, or the command",
     });
   }
-  return serveHere(resolved, problems, BUILT_INS);
+  return serveHere(resolved, problems, BUILT_INS, async () => {
+    const { mountWarnings } = await import("./setup/mount-warnings.js");
+    return [...warnings, ...(await mountWarnings(resolved, BUILT_INS))];
+  });
 }

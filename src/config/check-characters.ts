@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { isRecord } from "../text/records.js";
 import { resolvePath } from "./paths.js";
 import type { ConfigPath, Problem } from "./problems.js";
-import { cureFor, escapeOf, findStray, nameOf } from "./stray-characters.js";
+import { cureFor, escapeOf, findStray, isMisread, nameOf } from "./stray-characters.js";
 
 /** The keys whose values say who or what is kept out. */
 const RULES = ["allow", "deny", "exclude", "users", "certificate", "trustProxy"];
@@ -39,9 +39,8 @@ const member = (value: unknown, key: string | number | undefined): unknown =>
 
 /** Whether a mount keeps something from visitors. `cgi` hides the folder that its prefix names. */
 function protects(mount: unknown): boolean {
-  return (
-    (member(mount, "handler") ?? mount) === "cgi" || GUARDS.some((key) => member(mount, key) !== undefined)
-  );
+  const handlers = [member(mount, "handler") ?? mount].flat();
+  return handlers.includes("cgi") || GUARDS.some((key) => member(mount, key) !== undefined);
 }
 
 function voidsRule(values: unknown, { at, text, isKey }: Text, base: string): boolean {
@@ -62,21 +61,37 @@ function voidsRule(values: unknown, { at, text, isKey }: Text, base: string): bo
   return !exists(member(mount, "root"), text) && !exists(member(site, "root"), String(prefix), text);
 }
 
-/** Adds to `problems` what would void a rule, and returns the rest as warnings. Texts in `escaped` are as meant. */
+/** How a config file was written. */
+interface Writing {
+  /** The texts whose odd character is written as an escape, and so is meant. */
+  readonly escaped: ReadonlySet<string>;
+  readonly isWindows1252: boolean;
+}
+
+function flawIn(text: string, writing: Writing | undefined): { fault: string; cure: string } | undefined {
+  if (writing?.escaped.has(text)) return undefined;
+  if (writing && isMisread(text, writing.isWindows1252))
+    return { fault: "the file's encoding garbles this", cure: "Save it as UTF-8" };
+  const stray = findStray(text);
+  if (!stray) return undefined;
+  const otherwise = writing ? `, or write ${escapeOf(stray)} inside double quotes if it is meant` : "";
+  return { fault: `this has ${nameOf(stray)}`, cure: cureFor(stray) + otherwise };
+}
+
+/** Adds to `problems` what would void a rule, and returns the rest as warnings. */
 export function checkCharacters(
   values: unknown,
   base: string,
   problems: Problem[],
-  escaped: ReadonlySet<string> = new Set(),
+  writing?: Writing,
 ): Problem[] {
   const warnings: Problem[] = [];
   for (const item of textsIn(values, [])) {
-    const stray = escaped.has(item.text) ? undefined : findStray(item.text);
-    if (!stray) continue;
+    const flaw = flawIn(item.text, writing);
+    if (!flaw) continue;
     const voids = voidsRule(values, item, base);
-    const fault = `this has ${nameOf(stray)}${voids ? ", so the rule would not match" : ""}`;
-    const cure = `${cureFor(stray)}, or write ${escapeOf(stray)} inside double quotes if it is meant`;
-    (voids ? problems : warnings).push({ at: item.at, message: `${fault}. ${cure}` });
+    const message = `${flaw.fault}${voids ? ", so the rule would not match" : ""}. ${flaw.cure}`;
+    (voids ? problems : warnings).push({ at: item.at, message });
   }
   return warnings;
 }

@@ -2,7 +2,6 @@ import { isIPv4 } from "node:net";
 import { type Endpoint, placeName } from "../system/bind.js";
 import { accountOf } from "../system/process/privileges.js";
 import { messageOf } from "../text/errors.js";
-import { checkCharacters } from "./check-characters.js";
 import type { ConfigPath, Problem } from "./problems.js";
 import type { Config } from "./schema.js";
 
@@ -18,9 +17,7 @@ function overlap(one: Endpoint, other: Endpoint): boolean {
 
 /** The checks that come last, once the command line has had its say. */
 export function checkWhole(config: Config, problems: Problem[]): void {
-  const { listen, services, user, root, map, hosts } = config;
-  // Those of a file were judged as it was read.
-  if (config.file === undefined) checkCharacters({ root, map, hosts }, config.base, problems);
+  const { listen, services, user } = config;
   const entries: (Endpoint & { at: ConfigPath })[] = [
     ...listen.map((entry, index) => ({ ...entry, protocol: "tcp" as const, at: ["listen", index] })),
     ...services.map((entry, index) => ({ ...entry, at: ["services", index] })),

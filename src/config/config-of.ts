@@ -56,7 +56,7 @@ export function configOf(
   const problems = [...(source?.problems ?? [])];
   const values = { ...(typeof from === "string" ? folderValues(from, flags) : from.values) };
   const warnings = source
-    ? [...source.warnings, ...checkCharacters(values, origin.base, problems, source.escaped)]
+    ? [...source.warnings, ...checkCharacters(values, origin.base, problems, source)]
     : [];
   const streams = activated.filter(({ protocol }) => protocol === "tcp");
   if (streams.length > 0)

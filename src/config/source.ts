@@ -1,7 +1,8 @@
+import { isUtf8 } from "node:buffer";
 import { isAbsolute, relative } from "node:path";
 import { type Document, isAlias, isMap, isScalar, isSeq, LineCounter, parseDocument, visit } from "yaml";
 import { readWhole } from "../system/files/file-cache.js";
-import { decodeText } from "../text/decode.js";
+import { announcedEncoding, decodeText } from "../text/decode.js";
 import { messageOf, reasonOf } from "../text/errors.js";
 import { printable } from "../text/printable.js";
 import { isRecord } from "../text/records.js";
@@ -30,6 +31,8 @@ export class ConfigSource {
   readonly values: Record<string, unknown> | undefined;
   /** The texts whose odd character is written as an escape, and so is meant. */
   readonly escaped = new Set<string>();
+  /** Whether it was read so, for want of any sign of Unicode. */
+  readonly isWindows1252: boolean = false;
   readonly #lines = new LineCounter();
   /** Variables that are not set, as written. They stay in their values, and explain any fault of those. */
   readonly #unset = new Set<string>();
@@ -38,7 +41,10 @@ export class ConfigSource {
   constructor(file: string) {
     this.file = file;
     try {
-      this.values = this.#parse(decodeText(readWhole(file, LARGEST_CONFIG).bytes));
+      const { bytes } = readWhole(file, LARGEST_CONFIG);
+      const text = decodeText(bytes);
+      this.isWindows1252 = !isUtf8(bytes) && !announcedEncoding(bytes, false) && !text.includes("\ufffd");
+      this.values = this.#parse(text);
     } catch (error) {
       this.problems.push({ at: [], message: `cannot be read: ${reasonOf(error)}` });
     }

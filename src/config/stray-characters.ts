@@ -69,6 +69,15 @@ const QUOTED =
   /^[“”„«»＂‘’‚＇](?=.*[“”«»＂‘’＇"'][,;]?$)|^[“„«＂‘‚＇](?!.*[“”»＂‘’＇])|[”»＂]$(?<=^[^“”„«»＂]*.)/su;
 /** Other punctuation is at home in its own script, so it counts only amid ASCII. */
 const LOOKALIKE = /[／∕⁄＊∗]|(?<!\P{ASCII})[．。，、：［］｛｝\u2010\u2011\u2212](?!\P{ASCII})/u;
+/** What Windows-1252 makes of a byte beyond ASCII. */
+const HIGH = "[\\x80-\\xff\\u0152-\\u02dc\\u2013-\\u2122]";
+/** Western words have an accent or two amid plain letters. The marks are lead bytes of Shift_JIS. */
+const OTHER_SCRIPT = new RegExp(`${HIGH}{3}|(?<![A-Za-z])${HIGH}{2}(?![A-Za-z])|[ƒ‚ˆ‰‹•˜][@-~]`);
+
+/** Whether text comes from a file in an encoding that it was not read in, such as GBK or Shift_JIS. */
+export function isMisread(text: string, asWindows1252: boolean): boolean {
+  return text.includes("\ufffd") || (asWindows1252 && OTHER_SCRIPT.test(text));
+}
 
 function strayOf(character: string | undefined): Stray | undefined {
   if (character === undefined) return undefined;

@@ -31,6 +31,7 @@ export async function serveHere(
   given: Config,
   problems: Problem[],
   builtIns: BuiltIns,
+  findWarnings?: () => Promise<Problem[]>,
 ): Promise<RunningServer> {
   const opened = problems.length === 0 && (await collecting(problems, ["log"], () => new Logs(given.log)));
   const logs = opened || new Logs({ access: false });
@@ -59,10 +60,11 @@ export async function serveHere(
       (await table.obtain(endpoint, keyOf(endpoint, -1 - table.held.size))).map(sourceOf),
   });
 
-  const expired: Problem[] = [];
-  const pems = await readCertificates(config, problems, expired);
+  const warnings: Problem[] = [];
+  const pems = await readCertificates(config, problems, warnings);
   const bindings = problems.length === 0 ? await table.bindAll(config, problems) : [];
   problems.push(...(await server.prepare()));
+  if (problems.length === 0) warnings.push(...((await findWarnings?.()) ?? []));
   const sources = bindings.map(({ owner, socket }) => ({ ...sourceOf(socket), owner }));
   if (problems.length === 0) problems.push(...(await server.listen(sources, pems)));
 
@@ -88,7 +90,7 @@ export async function serveHere(
     await close();
     throw new ConfigError(problems);
   }
-  expired.forEach(warn);
+  warnings.forEach(warn);
   const urls = urlsOf(config, bindings);
   return { url: urls[0] ?? "", urls, stopAccepting: () => drain(), close };
 }

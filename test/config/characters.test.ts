@@ -4,6 +4,7 @@ import { serve } from "plexus-server";
 import { expect, test } from "vitest";
 import { loadConfig } from "../../src/config/load.ts";
 import { runPlexus, startPlexus } from "../support/plexus.ts";
+import { serveSite } from "../support/site.ts";
 import { tree } from "../support/tree.ts";
 
 const FILES = {
@@ -13,8 +14,8 @@ const FILES = {
   "htdocs/9.00\u202fPM.png": "",
 };
 
-function load(lines: string) {
-  const folder = tree({ ...FILES, "local.yaml": `root: htdocs\n${lines}\n` });
+function load(lines: string, encoding: BufferEncoding = "utf8") {
+  const folder = tree({ ...FILES, "local.yaml": Buffer.from(`root: htdocs\n${lines}\n`, encoding) });
   const { problems, warnings, describe } = loadConfig({ kind: "file", path: join(folder, "local.yaml") }, {});
   const short = (text: string): string => text.replaceAll(`${folder}/`, "");
   return { errors: short(describe(problems)), warnings: short(describe(warnings)) };
@@ -39,6 +40,7 @@ test.each([
   ["map:\n  /pri\u200bvate: { deny: all }", 3, "U+200B ZERO WIDTH SPACE"],
   ["map:\n  /private／: { allow: 10.0.0.1 }", 3, "U+FF0F FULLWIDTH SOLIDUS"],
   ["map:\n  /my\u2011files: { deny: all }", 3, "U+2011 NON-BREAKING HYPHEN"],
+  ["map:\n  /cgi\u200e: { handler: [time, cgi] }", 3, "U+200E LEFT-TO-RIGHT MARK"],
   ["map:\n  /cgi-bin\u200e: cgi", 3, "U+200E LEFT-TO-RIGHT MARK"],
   ["map:\n  /a: { handler: ./a.ts, auth\u2060: { basic: users } }", 3, "U+2060 WORD JOINER"],
   ["map:\n  /a: { auth: { basic: users, users: [“ann”] } }", 3, "U+201C LEFT DOUBLE QUOTATION MARK"],
@@ -77,6 +79,27 @@ test.each([
   expect(load(`# “A comment”\u00a0\nmap:\n${mount}`)).toEqual({ errors: "", warnings: "" });
 });
 
+test.each([
+  ["GBK", "\xc4\xda\xb2\xbf"],
+  ["GBK that is partly UTF-8", "\xc4\xbf\xc2\xbc\xb2\xbf"],
+  ["GBK, of one character", "\xb2\xbf"],
+  ["Shift_JIS", "\x94\xe9\x96\xa7"],
+  ["Shift_JIS katakana", "\x83e\x83X\x83g"],
+  ["Windows-1251", "\xf1\xe5\xea\xf0\xe5\xf2"],
+])("a rule in %s is refused, and other text gets a warning", (_, name) => {
+  const found = at(3, "Save it as UTF-8");
+  for (const mount of [`/${name}: { deny: all }`, `/: { exclude: ${name} }`])
+    expect(load(`map:\n  ${mount}`, "latin1")).toEqual({ errors: found, warnings: "" });
+  expect(load(`map:\n  /${name}: time`, "latin1")).toEqual({ errors: "", warnings: found });
+});
+
+test.each(["priv\xe9", "gr\xf6\xdfe", "\xe0-propos", "l\x92\xe9t\xe9", "n\xb01"])(
+  "the name %j is accepted in Windows-1252",
+  (name) => {
+    expect(load(`map:\n  /${name}: { deny: all }`, "latin1")).toEqual({ errors: "", warnings: "" });
+  },
+);
+
 test("a character that is written as an escape is meant", () => {
   const lines = 'map:\n  "/a\\u00a0b": { deny: all, exclude: "\\u201cc\\u201d" }';
   expect(load(lines)).toEqual({ errors: "", warnings: "" });
@@ -105,4 +128,10 @@ test("check and the server show a warning, and go on", async () => {
 test("serve() refuses the same", async () => {
   const config = { listen: 0, root: "htdocs", map: { "/private\u00a0": { deny: "all" } } };
   await expect(serve(config, { base: tree(FILES) })).rejects.toThrow("U+00A0 NO-BREAK SPACE");
+});
+
+test("serve() logs the warnings", async () => {
+  const site = await serveSite({ config: { map: { "/now\u200b": "time", "/": { fallback: "indx.html" } } } });
+  await expect.poll(site.log).toMatch(/warning.*U\+200B ZERO WIDTH SPACE/);
+  await expect.poll(site.log).toMatch(/warning.*fallback.*indx\.html/);
 });
