@@ -161,10 +161,11 @@ test("lines from several workers are whole, in every format, with a visitor's te
     pretty: /^\d\d:\d\d:\d\d 200 GET \/%22 \(\d+ B, [\d.]+ ms\) 127\.0\.0\.1$/,
   })) {
     const server = await start({ log: { access: true, format }, workers: { count: 2 } });
+    const announcement = server.stdout();
     await Promise.all(
       Array.from({ length: 200 }, () => server.get('/"', { headers: { "user-agent": agent } })),
     );
-    const lines = () => server.stdout().split("\n").slice(1, -1);
+    const lines = () => server.stdout().slice(announcement.length).split("\n").slice(0, -1);
     await expect.poll(lines).toHaveLength(200);
     expect(lines().filter((line) => !pattern.test(line))).toEqual([]);
   }
