@@ -22,7 +22,8 @@ async function flood({ port }) {
 /** A limit on the size of files stands in for a disk that is full. It binds the listener, which writes the logs. */
 const limitFiles = ({ pid }, bytes) => run("prlimit", [`--pid=${pid}`, `--fsize=${bytes}:`]);
 
-const linesOf = (text) => text.split("\n").filter((line) => line !== "" && !line.startsWith("Plexus is"));
+const linesOf = (text) =>
+  text.split("\n").filter((line) => line !== "" && !/^(Plexus is|Only this machine)/.test(line));
 const droppedIn = (log) =>
   [...log.matchAll(/dropped (\d+) log lines/g)].reduce((sum, [, n]) => sum + Number(n), 0);
 
