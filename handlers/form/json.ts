@@ -1,5 +1,4 @@
 import { HttpError } from "plexus-server";
-import { quote } from "./charset.js";
 import { tooManyFields } from "./fields.js";
 
 /** Well within what the programs that will read the store can take. */
@@ -12,33 +11,20 @@ function endOfString(text: string, start: number): number {
   return at + 1;
 }
 
-/** Readers of the store would garble such a string, or keep only one value of such a key. */
-function checkString(token: string, earlierKeys: Set<string> | undefined): void {
-  const text: string = JSON.parse(token);
-  if (/\p{Surrogate}/u.test(text))
-    throw new HttpError(400, `The JSON string ${quote(text)} has half of a surrogate pair.`);
-  if (earlierKeys?.has(text))
-    throw new HttpError(400, `The JSON repeats the key ${quote(text)} in one object.`);
-  earlierKeys?.add(text);
-}
-
 /** Drops the space between tokens. Every member and element, at any depth, counts as a field. */
 function compact(text: string, maxFields: number): string {
   let line = "";
   let previous = "";
-  /** The keys so far of each object that is open, and nothing for an array. */
-  const open: (Set<string> | undefined)[] = [];
+  let depth = 0;
   let fields = 0;
   for (let at = 0; at < text.length; ) {
     const token = text[at] === '"' ? text.slice(at, endOfString(text, at)) : text.charAt(at);
     at += token.length;
     if (" \t\r\n".includes(token)) continue;
-    const startsField = previous === "{" || previous === "[" || previous === ",";
-    if (token === "}" || token === "]") open.pop();
-    else if (startsField) fields++;
-    if (token.startsWith('"')) checkString(token, startsField ? open.at(-1) : undefined);
-    if (token === "{" || token === "[") open.push(token === "{" ? new Set() : undefined);
-    if (open.length > DEEPEST) throw new HttpError(400, `The JSON is nested more than ${DEEPEST} deep.`);
+    if (token === "}" || token === "]") depth--;
+    else if (previous === "{" || previous === "[" || previous === ",") fields++;
+    if (token === "{" || token === "[") depth++;
+    if (depth > DEEPEST) throw new HttpError(400, `The JSON is nested more than ${DEEPEST} deep.`);
     if (fields > maxFields) throw tooManyFields(maxFields);
     line += token;
     previous = token;

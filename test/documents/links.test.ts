@@ -29,12 +29,13 @@ test("follow opens no other dot folder, and nothing that is protected in a store
     env: ".env",
     rc: ".pnpm/lib/.npmrc",
     nested: ".git/.pnpm/a",
-    file: "sub/.store",
+    file: "sub/.pnpm",
+    own: ".store/a",
     store: ".pnpm",
     bak: ".pnpm/lib/a.bak",
     users: ".pnpm/lib/users",
   };
-  const inside = [".git/config", ".env", ".git/.pnpm/a", "sub/.store"];
+  const inside = [".git/config", ".env", ".git/.pnpm/a", "sub/.pnpm", ".store/a"];
   const files = {
     ...filled(...inside, ".pnpm/lib/.npmrc", ".pnpm/lib/a.bak"),
     "htdocs/.pnpm/lib/users": "",

@@ -75,7 +75,7 @@ export function below(folder: string, path: string): string {
 }
 
 /** The folders in which pnpm, npm, Yarn, Bun and Deno keep the packages that they link to. */
-const PACKAGE_STORE = /\/\.(?:pnpm|store|bun|deno)(?=\/)/g;
+const PACKAGE_STORE = /\/(?:\.pnpm|node_modules\/\.(?:store|bun|deno))(?=\/)/g;
 
 /** What keeps a file from being served from a root, judged by where it really lies. */
 export function escapeFrom(realRoot: string, real: string): RefusedLink | undefined {

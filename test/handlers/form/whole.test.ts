@@ -25,6 +25,7 @@ async function post(type: string, body: string) {
   const [store, folder] = [join(site.folder, "posts.jsonl"), join(site.folder, "files")];
   return {
     reply,
+    line: existsSync(store) ? readFileSync(store, "utf8") : "",
     record: existsSync(store) ? JSON.parse(readFileSync(store, "utf8")) : undefined,
     uploads: existsSync(folder) ? readdirSync(folder) : [],
   };
@@ -177,11 +178,12 @@ test.each([
   ["is neither UTF-8 nor Western text", URL_ENCODED, "a=%CF%F0%E8%E2%E5%F2"],
   ["is neither UTF-8 nor Western text", URL_ENCODED, "a=%83e%83X%83g%81B"],
   ["is neither UTF-8 nor Western text", URL_ENCODED, "a=d%C3%A9j%C3"],
-  ["repeats the key", JSON_TYPE, '{"a":1,"a":2}'],
-  ["repeats the key", JSON_TYPE, '{"x":[{"a":{},"\\u0061":2}]}'],
-  ["half of a surrogate pair", JSON_TYPE, '{"a":"\\ud83d"}'],
-  ["half of a surrogate pair", JSON_TYPE, '{"\\ude00":1}'],
 ])("a post that %s is refused (%#)", async (cause, type, body) => {
   const { reply, record } = await post(type, body);
   expect([reply.status, reply.text, record]).toEqual([400, expect.stringContaining(cause), undefined]);
+});
+
+test.each(['{"a":1,"a":2}', '{"a":"\\ud83d"}'])("the JSON %s is kept as it was written", async (body) => {
+  const { reply, line } = await post(JSON_TYPE, body);
+  expect([reply.status, line]).toEqual([201, expect.stringContaining(body)]);
 });
