@@ -12,6 +12,7 @@ import type { Totals } from "./site/totals.js";
 
 export { passGate, type Target } from "./documents/gate.js";
 export { walkWithin } from "./documents/walk.js";
+export { WorkQueue } from "./http/work-queue.js";
 export type { FileTree } from "./site/file-tree.js";
 export type { ResolvedFile } from "./site/resolved-file.js";
 export { LATENCY_BOUNDS, type MountTotals, type Totals, type WorkerTotals } from "./site/totals.js";
@@ -21,7 +22,6 @@ export { isDiskFailure } from "./system/files/disk-errors.js";
 export { type Miss, missOf } from "./system/files/lookup.js";
 export { remoteOn } from "./system/files/mount-table.js";
 export { Pacer } from "./system/pacer.js";
-export { Semaphore } from "./system/semaphore.js";
 export { transientCode } from "./text/errors.js";
 export { sortRange } from "./text/order.js";
 export type { BuiltInContext };

@@ -1,6 +1,6 @@
 import { Worker } from "node:worker_threads";
 import { HttpError, type HttpRequest } from "plexus-server";
-import { entryFile, Semaphore } from "../../src/internal.js";
+import { entryFile, WorkQueue } from "../../src/internal.js";
 import type { Lister } from "./listing.js";
 import type { Query } from "./query.js";
 import type { Answer, Order, Settings } from "./search-thread.js";
@@ -47,7 +47,7 @@ export class Searcher {
   readonly #settings: Settings;
   readonly #list: Lister;
   readonly #admitted = { literal: 0, pattern: 0 };
-  readonly #large = { literal: new Semaphore(2), pattern: new Semaphore(2) };
+  readonly #large = { literal: new WorkQueue(2), pattern: new WorkQueue(2) };
   #thread: Promise<SearchThread> | undefined;
   #lastId = 0;
 
@@ -66,7 +66,7 @@ export class Searcher {
     this.#admitted[kind]++;
     try {
       const run = (): Promise<string> => this.#run(request, query);
-      return await (query.page * query.limit > MANY_RESULTS ? this.#large[kind].run(run) : run());
+      return await (query.page * query.limit > MANY_RESULTS ? this.#large[kind].run(0, run) : run());
     } finally {
       this.#admitted[kind]--;
     }

@@ -1,7 +1,7 @@
 /** A job lets smaller ones pass for a millisecond for each of these bytes, and so none waits for ever. */
 const BYTES_PER_MS = 1024;
 
-/** Runs a few jobs at a time. Of those that wait, the smallest go first. */
+/** Runs a few jobs at a time. Of those that wait, the smallest go first, and equals in the order that they came. */
 export class WorkQueue {
   readonly #waiting: { readonly due: number; readonly start: () => void }[] = [];
   #free: number;

@@ -1,12 +1,12 @@
 import { setTimeout as delay } from "node:timers/promises";
 import { ConfigError, describeProblem, type Problem } from "../config/problems.js";
+import { WorkQueue } from "../http/work-queue.js";
 import { CompiledCode, dependsOnTsconfig } from "../setup/compiled-code.js";
 import type { CheckedConfig } from "../setup/mount-keys.js";
 import type { Binding } from "../setup/socket-table.js";
 import { ProtectedPaths } from "../site/protected-paths.js";
 import { usableCores } from "../system/process/cpus.js";
 import { descendsFrom } from "../system/process/groups.js";
-import { Semaphore } from "../system/semaphore.js";
 import { messageOf } from "../text/errors.js";
 import type { Pems } from "../transport/tls/certificates.js";
 import type { ListenerCalls, Role } from "../worker/protocol.js";
@@ -34,7 +34,7 @@ export class Generation {
   readonly #backoff = new Backoff();
   readonly #cores = usableCores();
   /** More starts at once than there are cores would only make each of them late. */
-  readonly #starts = new Semaphore(this.#cores);
+  readonly #starts = new WorkQueue(this.#cores);
   /** The workers that wait for their turn to start. */
   readonly #queued: Record<Role, number> = { pool: 0, single: 0 };
   #pems: Pems;
@@ -200,7 +200,7 @@ export class Generation {
     if (!this.#serving || this.#backoff.isWaiting) return;
     for (const role of this.#missing()) {
       this.#queued[role]++;
-      void this.#starts.run(async () => {
+      void this.#starts.run(0, async () => {
         this.#queued[role]--;
         if (this.#serving) await this.#replace(role);
       });

@@ -1,9 +1,9 @@
 import { type Dirent, opendirSync } from "node:fs";
 import { HttpError } from "../../http/error.js";
 import { displayName, foldName, nameFromBytes, onDisk } from "../../http/path.js";
+import { WorkQueue } from "../../http/work-queue.js";
 import { compareNaturally } from "../../text/order.js";
 import type { Pacer } from "../pacer.js";
-import { Semaphore } from "../semaphore.js";
 import { kindOf } from "./disk-calls.js";
 import { remoteAt } from "./mount-table.js";
 import type { RemoteMount } from "./remote-mount.js";
@@ -11,7 +11,7 @@ import type { RemoteMount } from "./remote-mount.js";
 const MOST_ENTRIES = 1_000_000;
 /** Past this many entries folders are read one at a time, so that many visitors do not each hold a half-read copy. */
 const LARGE_FOLDER = 20_000;
-const largeReads = new Semaphore(1);
+const largeReads = new WorkQueue(1);
 
 export class FolderTooLarge extends HttpError {
   constructor(path: string) {
@@ -70,7 +70,7 @@ async function scan(
   };
   try {
     let read = await readPast(LARGE_FOLDER);
-    if (read === "more") read = await largeReads.run(() => readPast(MOST_ENTRIES));
+    if (read === "more") read = await largeReads.run(0, () => readPast(MOST_ENTRIES));
     if (read === "more") throw new FolderTooLarge(path);
     return read === "all" ? entries : undefined;
   } finally {

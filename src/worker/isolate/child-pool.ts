@@ -1,7 +1,7 @@
 import type { Isolation } from "../../config/mount.js";
 import { HttpError } from "../../http/error.js";
+import type { WorkQueue } from "../../http/work-queue.js";
 import type { App } from "../../site/model.js";
-import type { Semaphore } from "../../system/semaphore.js";
 import { Child } from "./child-process.js";
 import type { ChildSetup } from "./protocol.js";
 
@@ -20,7 +20,7 @@ interface Waiter {
 export class ChildPool {
   readonly #app: App;
   readonly #limits: Isolation;
-  readonly #starts: Semaphore;
+  readonly #starts: WorkQueue;
   readonly #setup: () => ChildSetup;
   readonly #all = new Set<Child>();
   readonly #ready: Child[] = [];
@@ -38,7 +38,7 @@ export class ChildPool {
   #closed = false;
 
   /** `starts` is shared by all of a worker's pools. */
-  constructor(app: App, limits: Isolation, starts: Semaphore, setup: () => ChildSetup) {
+  constructor(app: App, limits: Isolation, starts: WorkQueue, setup: () => ChildSetup) {
     this.#app = app;
     this.#limits = limits;
     this.#starts = starts;
@@ -122,7 +122,7 @@ export class ChildPool {
   async #start(): Promise<void> {
     this.#starting++;
     this.#queued++;
-    await this.#starts.run(async () => {
+    await this.#starts.run(0, async () => {
       this.#queued--;
       let child: Child | undefined;
       try {

@@ -1,12 +1,12 @@
 import { isStreamed } from "../../http/body.js";
 import type { Reply } from "../../http/reply.js";
+import { WorkQueue } from "../../http/work-queue.js";
 import { isWebApp } from "../../pipeline/web.js";
 import type { Isolator } from "../../setup/assemble.js";
 import type { CompiledCode } from "../../setup/compiled-code.js";
 import { type CheckedConfig, isDefinition } from "../../setup/mount-keys.js";
 import { asServerRequest, type ServerRequest } from "../../site/server-request.js";
 import { usableCores } from "../../system/process/cpus.js";
-import { Semaphore } from "../../system/semaphore.js";
 import { ChildPool } from "./child-pool.js";
 import { NotBegun, Relay } from "./relay.js";
 
@@ -56,7 +56,7 @@ async function askChild(
 /** Runs isolated mounts in children. A process that serves one request keeps no spares. */
 export function isolator(checked: CheckedConfig, compiled: CompiledCode, single: boolean): Isolator {
   const config = portable(checked) as CheckedConfig;
-  const starts = new Semaphore(usableCores());
+  const starts = new WorkQueue(usableCores());
   return async (app, site, mount, limits, cleanUps) => {
     const { runtime, protectedPaths } = app;
     const pool = new ChildPool(app, single ? { ...limits, spares: 0 } : limits, starts, () => ({
