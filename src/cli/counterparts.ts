@@ -12,6 +12,8 @@ const CACHING =
 const COMPRESSION =
   'Text is compressed already, and .gz and .br files are used. "compress: false" in a config stops it';
 
+const CORS = "--cors takes no value: it allows any origin and any header";
+
 /** The flags of http-server, serve, Vite, Python's http.server and nginx. */
 const FLAGS: readonly (readonly [string, string])[] = [
   ["--host --hostname --bind --ip --interface", ADDRESS],
@@ -53,7 +55,7 @@ export function withCounterpart(complaint: string): string {
   const [whole, flag] = /^error: unknown option '(--[^=']*|-.).*'/.exec(complaint) ?? [];
   if (whole === undefined || flag === undefined) return complaint;
   const said = `error: unknown option '${flag}'`;
-  if (flag === "--cors") return "error: --cors takes no value: it allows any origin and any header\n";
+  if (flag === "--cors") return `error: ${CORS}\n`;
   const advice = FLAGS.find(([names]) => names.split(" ").includes(flag))?.[1];
   return advice ? `${said}. ${advice}\n` : said + complaint.slice(whole.length);
 }
@@ -62,6 +64,24 @@ export function withCounterpart(complaint: string): string {
 export function checkConfigFlag(config: string | undefined): void {
   if (config !== undefined && /^-?\d+$/.test(config) && !existsSync(config))
     throw new Error(`-c names a config file, and there is no "${config}". ${CACHING}`);
+}
+
+/** Throws if one of the arguments was meant for the flag before it. It may be a password, so it is not shown. */
+export function checkFlagValues(words: readonly string[], argv: readonly string[]): void {
+  for (const [index, word] of words.entries()) {
+    if (index === 0 && existsSync(word)) continue;
+    const place = argv.lastIndexOf(word);
+    const [flag, before = ""] = [argv[place - 2], argv[place - 1]];
+    if (flag === "--auth" && !before.includes(":"))
+      throw new Error(
+        `the word after --auth ${before} is not the folder. For a password, write --auth ${before}:PASSWORD`,
+      );
+    if (flag === "--proxy" && !before.includes("="))
+      throw new Error(`--proxy takes one word. Write --proxy ${before}=URL`);
+    if (index === 0 || !existsSync(words[0] ?? "") || /^\d+$/.test(word)) continue;
+    if (before === "--cors") throw new Error(CORS);
+    if (before === "--spa" || before === "--open") throw new Error(`${before} takes no value`);
+  }
 }
 
 const SERVING = ["serve", "server", "start", "run", "dev", "preview"];

@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { guardsFor, treeAt } from "../documents/gate.js";
 import { type Resource, resourceAt } from "../documents/retrieve.js";
 import { hasEncodedSlash } from "../http/path.js";
@@ -29,8 +30,12 @@ const MISSES: Record<Miss, string> = {
 
 /** What a browser's GET of `target` would meet. No guard or handler is run. */
 export function explainRequest(app: App, target: string): string {
-  if (!/^(?:\/|https?:\/\/)/i.test(target))
-    throw new Error(`expected a path or a URL. Did you mean "/${target}", or "-c ${target}"?`);
+  if (!/^(?:\/|https?:\/\/)/i.test(target)) {
+    const advice = existsSync(`${target}/`)
+      ? `${target} is a folder. To check it, run plexus check inside it; for a request, write "/${target}"`
+      : `Did you mean "/${target}", or "-c ${target}"?`;
+    throw new Error(`expected a path or a URL. ${advice}`);
+  }
   const endpoints = { remoteAddress: "127.0.0.1", remotePort: 0, localAddress: "127.0.0.1", localPort: 0 };
   const link = { endpoints, remoteAddress: endpoints.remoteAddress, tls: undefined, httpsPort: undefined };
   const headers = { accept: "text/html" };

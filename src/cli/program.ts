@@ -5,7 +5,7 @@ import { type Flags, subjectOf } from "../config/subject.js";
 import { streamOutput } from "../system/log/output.js";
 import { adviceOnLimits } from "../system/process/descriptors.js";
 import { codeOf, messageOf } from "../text/errors.js";
-import { checkConfigFlag, checkFolderArguments, withCounterpart } from "./counterparts.js";
+import { checkConfigFlag, checkFlagValues, checkFolderArguments, withCounterpart } from "./counterparts.js";
 import type { ServeFlags } from "./serve-command.js";
 
 const { version } = createRequire(import.meta.url)("plexus-server/package.json") as { version: string };
@@ -13,6 +13,12 @@ const { version } = createRequire(import.meta.url)("plexus-server/package.json")
 const CONFIG = ["-c, --config <file>", "the config (default: conf/local.yaml or local.yaml)"] as const;
 
 const gather = (value: string, all: string[] = []): string[] => [...all, value];
+
+function oneLogin(value: string, earlier: string | undefined): string {
+  if (earlier === undefined) return value;
+  // commander's own kind of error would print the value.
+  throw new Error('--auth takes one user. For more, set "auth: { basic: FILE }" on a mount in a config');
+}
 
 function withSiteFlags(command: Command): Command {
   return command
@@ -26,7 +32,11 @@ function withSiteFlags(command: Command): Command {
     .option("--clean-urls", "serve /about from about.html")
     .option("--cors", "let pages of any origin read the replies")
     .option("--proxy <prefix=url>", "pass a prefix on to another server; may be repeated", gather)
-    .option("--auth <user[:password]>", "demand a password; if left out, it is PLEXUS_PASSWORD or asked for");
+    .option(
+      "--auth <user[:password]>",
+      "demand a password; if left out, it is PLEXUS_PASSWORD or asked for",
+      oneLogin,
+    );
 }
 
 const CONTROL_COMMANDS = {
@@ -53,6 +63,7 @@ export function createProgram(): Command {
     .action(async (folder: string | undefined, flags: ServeFlags, { args, commands }: Command) => {
       if (folder === "help" && !existsSync(folder))
         (commands.find((command) => command.name() === args[1]) ?? program).help();
+      checkFlagValues(args, process.argv);
       checkFolderArguments(
         args,
         commands.map((command) => command.name()),

@@ -106,3 +106,22 @@ test("check asks for no password, and refuses a second one", async () => {
       "local.yaml:3: map./p: --auth: the config asks for a password here already, and a browser sends only one\n",
   });
 });
+
+test.each(["--auth ann 1234", "dist --auth ann 1234", "--auth ann 1234 dist"])(
+  "a password after a space is not repeated: %s",
+  async (args) => {
+    expect(await runPlexus(args.split(" "), { cwd: tree({ "dist/": "" }) })).toEqual({
+      code: 1,
+      stdout: "",
+      stderr: "the word after --auth ann is not the folder. For a password, write --auth ann:PASSWORD\n",
+    });
+  },
+);
+
+test("a second --auth is refused, since it would replace the first", async () => {
+  expect(await runPlexus(["check", "--auth", "ann:one", "--auth", "bob:two"], { cwd: tree() })).toEqual({
+    code: 1,
+    stdout: "",
+    stderr: '--auth takes one user. For more, set "auth: { basic: FILE }" on a mount in a config\n',
+  });
+});

@@ -18,6 +18,13 @@ test.each([
   ["-c 3600", "Cache-Control"],
   ["-P http://127.0.0.1:1", "unknown option '-P'. Use --proxy PREFIX=URL"],
   ["-l3000", "unknown option '-l'. Use --port PORT"],
+  ["dist --cors https://a.test", "--cors takes no value: it allows any origin"],
+  ["dist --spa index.html", "--spa takes no value"],
+  ["dist --open /docs", "--open takes no value"],
+  ["--spa dsit", 'Did you mean "plexus dist"?'],
+  ["dist --proxy /api http://127.0.0.1:1", "Write --proxy /api=URL"],
+  ["--proxy /api http://127.0.0.1:1", "Write --proxy /api=URL"],
+  ["check dist", "dist is a folder. To check it, run plexus check inside it"],
   ["--password=secret", "unknown option '--password'. Use --auth USER:PASSWORD"],
 ])("plexus %s names its counterpart", async (args, message) => {
   const { code, stderr } = await runPlexus(args.split(" "), { cwd: tree({ "dist/": "", "site.yaml": "" }) });
