@@ -31,6 +31,11 @@ async function mountWarnings(config: Config, { spa, proxy }: Flags): Promise<Pro
   return (await import("../setup/mount-warnings.js")).mountWarnings(config, BUILT_INS);
 }
 
+async function printWarnings({ config, problems, warnings, describe }: Loaded, flags: Flags): Promise<void> {
+  const doubts = problems.length === 0 ? await mountWarnings(config, flags) : [];
+  for (const line of linesOf(describe([...warnings, ...doubts]))) console.error(`warning: ${line}`);
+}
+
 /** For whoever started the server. */
 async function welcome(
   urls: readonly string[],
@@ -65,9 +70,9 @@ function handleSignals(listener: Listener): void {
 
 /** Where sockets cannot be inherited, one process does it all. */
 async function serveWithoutWorkers(subject: Subject, flags: ServeFlags): Promise<void> {
-  const { config, problems, warnings, describe } = await load(subject, flags);
-  const doubts = problems.length === 0 ? await mountWarnings(config, flags) : [];
-  for (const line of linesOf(describe([...warnings, ...doubts]))) console.error(`warning: ${line}`);
+  const loaded = await load(subject, flags);
+  const { config, problems, describe } = loaded;
+  await printWarnings(loaded, flags);
   const { serveHere } = await import("../worker/embedded.js");
   const server = await serveHere(config, problems, BUILT_INS).catch((error) => {
     throw error instanceof ConfigError ? new Error(describe(error.problems)) : error;
@@ -79,7 +84,10 @@ async function serveWithoutWorkers(subject: Subject, flags: ServeFlags): Promise
 
 async function serveInBackground(subject: Subject, flags: ServeFlags): Promise<void> {
   const { message } = await startDaemon(flags.login);
-  const { config } = await load(subject, flags);
+  const loaded = await load(subject, flags);
+  const { config } = loaded;
+  // The daemon has no terminal to say them on.
+  await printWarnings(loaded, flags);
   await welcome(urlsIn(message), config, flags);
   if (config.log.error === undefined && !flags.quiet) {
     console.error('Errors will not be seen: set "log: { error: FILE }" in the config.');

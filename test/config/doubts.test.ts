@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { BUILT_INS } from "../../src/built-ins.ts";
 import { loadConfig } from "../../src/config/load.ts";
 import { mountWarnings } from "../../src/setup/mount-warnings.ts";
@@ -177,4 +177,13 @@ test.each([
   const path = join(tree({ "local.yaml": yaml }), "local.yaml");
   const { problems, describe } = loadConfig({ kind: "file", path }, {});
   expect(describe(problems)).toBe(`${path}:1: ${message}`);
+});
+
+test("--daemon shows the warnings to whoever started it", async () => {
+  const cwd = tree({ "local.yaml": "root: .\nmap:\n  /: { searchBox: /search }" });
+  onTestFinished(() => runPlexus(["stop"], { cwd }));
+  const { stderr } = await runPlexus(["-p", "0", "--daemon", "--quiet"], { cwd });
+  expect(stderr).toBe(
+    'warning: local.yaml:3: map./.searchBox: no mount answers /search. Add "/search: grep" to the map\n',
+  );
 });
