@@ -2,8 +2,9 @@ import { isRecord } from "../text/records.js";
 import type { Listen } from "./listen.js";
 import { expectOnDisk, resolvePath } from "./paths.js";
 import type { ConfigPath, Problem } from "./problems.js";
+import { wellFormedRules } from "./rules.js";
 import { type Config, configSchema, type SiteConfig } from "./schema.js";
-import { validate } from "./validate.js";
+import { validate, valueAt } from "./validate.js";
 
 /** Where an empty value is more likely a mistake than a way to leave the key out, and the mistake would expose something. */
 export const NEVER_EMPTY = ["root", "allow", "deny", "netFilter", "user"];
@@ -39,6 +40,9 @@ export function resolveConfig(
       site.errorPages[status] = existing("file", file, ...at, "errorPages", status);
     }
     resolveTls(site);
+    // `validate` drops a whole list for one bad item, and the other rules have yet to be checked.
+    const rules = valueAt(values, [...at, "rules"]);
+    if (Array.isArray(rules) && site.rules.length === 0) site.rules = wellFormedRules(rules);
   };
 
   resolveSite(config);

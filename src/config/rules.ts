@@ -30,3 +30,8 @@ export const ruleSchema = z
   });
 
 export type RuleConfig = z.output<typeof ruleSchema>;
+
+/** The rules that have the right shape, each at its own index, with one that does nothing in place of the others. */
+export function wellFormedRules(given: readonly unknown[]): RuleConfig[] {
+  return given.map((rule) => ruleSchema.safeParse(rule).data ?? { match: "/", headers: {} });
+}

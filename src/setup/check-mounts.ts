@@ -41,6 +41,10 @@ function prefixOf(key: string, at: ConfigPath): string {
 }
 
 function entryOf(value: unknown, at: ConfigPath): Entry {
+  // A port. As a name, it gets the advice that `localhost:3000` does.
+  if (typeof value === "number") return { handler: String(value) };
+  if (isRecord(value) && typeof value.handler === "number")
+    return { ...value, handler: String(value.handler) };
   if (
     typeof value === "string" ||
     typeof value === "function" ||

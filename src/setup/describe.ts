@@ -1,6 +1,7 @@
 import { guardsAt, listedAt } from "../site/authorize.js";
 import type { App, RateLimit, Site } from "../site/model.js";
 import type { Rule } from "../site/rules.js";
+import type { CheckedConfig, CheckedMount } from "./mount-keys.js";
 
 function table(rows: readonly string[][]): string[] {
   const widths = [0, 1].map((column) =>
@@ -31,13 +32,17 @@ export function describeRule({ config }: Rule, target = config.redirect ?? confi
   return `${match ?? regex} ${actions.filter(Boolean).join(", and ")}`;
 }
 
-function describeSite(site: Site): string[] {
+function describeSite(site: Site, written: readonly CheckedMount[] = []): string[] {
   const rows = site.prefixes.toSorted().map((prefix) => {
     const route = site.routes.longest(prefix);
     const mounts = route?.mounts.filter((mount) => mount.prefix === prefix) ?? [];
     const root = mounts.find((mount) => mount.servesFiles)?.tree?.root ?? mounts[0]?.root;
+    const upstream =
+      mounts.some(({ name }) => name === "proxy") && written.find((each) => each.prefix === prefix)?.entry.to;
     const notes = [
+      prefix === "/" && mounts.length === 0 && "no root, so other paths get 404",
       root && `root ${root}`,
+      upstream && `to ${upstream}`,
       mounts.some((mount) => mount.isolated) && "isolated",
       route?.cors && "CORS",
       ...listedAt(site.rateLimits, prefix).map(describeLimit),
@@ -50,7 +55,10 @@ function describeSite(site: Site): string[] {
   return [...(rules.length > 0 ? [`rules${of}`, ...rules] : []), `map${of}`, ...table(rows)];
 }
 
-/** Each prefix with its handler, root and guards. */
-export function describeMap({ defaultSite, hosts }: App): string {
-  return [defaultSite, ...hosts.values()].flatMap(describeSite).join("\n");
+/** Each prefix with its handler, root or upstream, and guards. */
+export function describeMap({ config, defaultSite, hosts }: App): string {
+  const { mounts } = config as CheckedConfig;
+  return [defaultSite, ...hosts.values()]
+    .flatMap((site) => describeSite(site, mounts.get(site.name)))
+    .join("\n");
 }

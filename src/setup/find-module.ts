@@ -41,8 +41,8 @@ function namesIn(folder: string): string[] {
 function mountMeantBy(name: string, place: string): string | undefined {
   if (/^https?:\/\/|^unix:/i.test(name))
     return `To pass requests on, write { handler: proxy, to: "${name}" }; to send visitors there, handler: redirect`;
-  if (/^(?:[\w.-]*|\[.*\]):\d+(?:\/|$)/.test(name))
-    return `To pass requests on, write { handler: proxy, to: "http://${name.replace(/^:/, "127.0.0.1:")}" }`;
+  if (/^(?:[\w.-]*|\[.*\]):\d+(?:\/|$)|^\d+$/.test(name))
+    return `To pass requests on, write { handler: proxy, to: "http://${name.replace(/^:|^(?=\d+$)/, "127.0.0.1:")}" }`;
   if (existsSync(place) && statSync(place).isDirectory())
     return `To serve that folder, write { root: ${name} }`;
   if (/\.(?:cgi|php|pl|py|rb|sh)$/.test(name))

@@ -27,8 +27,14 @@ export async function provideSelfSigned(config: Config, problems: Problem[]): Pr
   }
 }
 
-function checkFiles(files: TlsFiles, at: ConfigPath, pems: Pems, expired: Problem[]): void {
-  const read = <T>(key: keyof TlsFiles, what: string, parse: (pem: string) => T): T => {
+async function checkFiles(
+  files: TlsFiles,
+  at: ConfigPath,
+  pems: Pems,
+  problems: Problem[],
+  expired: Problem[],
+): Promise<void> {
+  const parsed = <T>(key: keyof TlsFiles, what: string, parse: (pem: string) => T): T => {
     const path = files[key] ?? "";
     try {
       pems[path] = decodeText(readWhole(path, 2 ** 22).bytes);
@@ -41,10 +47,13 @@ function checkFiles(files: TlsFiles, at: ConfigPath, pems: Pems, expired: Proble
       return refuse([...at, key], `${path} holds no ${what}`);
     }
   };
+  const read = <T>(key: keyof TlsFiles, what: string, parse: (pem: string) => T): Promise<T | undefined> =>
+    collecting(problems, at, () => parsed(key, what, parse));
   const toCertificate = (pem: string): X509Certificate => new X509Certificate(pem);
-  const certificate = read("cert", "certificate in PEM form", toCertificate);
-  const key = read("key", "private key in PEM form without a passphrase", createPrivateKey);
-  if (files.clientCa) read("clientCa", "certificate in PEM form", toCertificate);
+  const certificate = await read("cert", "certificate in PEM form", toCertificate);
+  const key = await read("key", "private key in PEM form without a passphrase", createPrivateKey);
+  if (files.clientCa) await read("clientCa", "certificate in PEM form", toCertificate);
+  if (!certificate || !key) return;
   if (!certificate.checkPrivateKey(key))
     refuse([...at, "key"], `the key ${files.key} does not match the certificate ${files.cert}`);
   try {
@@ -69,7 +78,8 @@ export async function readCertificates(
   const pems: Pems = {};
   for (const { at, user } of tlsUsers(config)) {
     const { tls } = user;
-    if (typeof tls === "object") await collecting(problems, at, () => checkFiles(tls, at, pems, expired));
+    if (typeof tls === "object")
+      await collecting(problems, at, () => checkFiles(tls, at, pems, problems, expired));
   }
   return pems;
 }
