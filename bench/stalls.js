@@ -1,11 +1,12 @@
 // The longest that a small request waits while the same worker does a heavy job for someone else.
 import { randomBytes } from "node:crypto";
+import { once } from "node:events";
 import { existsSync, mkdirSync, symlinkSync, truncateSync } from "node:fs";
-import { Agent, get } from "node:http";
+import { get } from "node:http";
 import { join } from "node:path";
-import { setTimeout as delay } from "node:timers/promises";
-import { fetchBody, startServer } from "./servers.js";
-import { childrenOf, figure, numbers, peakOf, printRow, scratch, timed, write } from "./tools.js";
+import { Worker } from "node:worker_threads";
+import { startServer } from "./servers.js";
+import { childrenOf, figure, here, numbers, peakOf, printRow, scratch, write } from "./tools.js";
 import { fillFolder, SEARCHING } from "./waits.js";
 
 const BROWSER = { accept: "text/html", "accept-encoding": "br" };
@@ -40,7 +41,7 @@ const table = (columns, row, rows) =>
 /** Each job has its usual size and ten times that, and gives the root to serve and the paths to ask for at once. */
 const JOBS = {
   table: [
-    "Markdown tables of 1 MB",
+    "× a Markdown table of 1 MB",
     1,
     (count) =>
       documents(
@@ -51,7 +52,7 @@ const JOBS = {
       ),
   ],
   sparse: [
-    "documents of 150 KB, of wide and sparse tables",
+    "× 150 KB of wide, sparse tables",
     1,
     (count) =>
       documents("sparse", count, "md", (index) => `${index}\n\n${table(250, "a\n", 250).repeat(100)}`),
@@ -112,20 +113,15 @@ const JOBS = {
   ],
 };
 
-/** Asks for one small stylesheet after another, each for the first time and so yet to be compressed. */
-async function longestWait(url, job) {
-  const agent = new Agent({ keepAlive: true });
-  const next = (index) => fetchBody(`${url}/small/${index % STYLESHEETS}.css`, { agent, headers: BROWSER });
-  await next(0);
-  let done = false;
-  const result = job().finally(() => {
-    done = true;
-  });
-  let longest = 0;
-  for (let index = 1; !done; index++)
-    longest = Math.max(longest, await delay(5).then(() => timed(() => next(index))));
-  agent.destroy();
-  return [longest, await result];
+async function longestWait(smallUrls, job) {
+  const prober = new Worker(here("prober.js"), { workerData: smallUrls });
+  await once(prober, "message");
+  const before = performance.now();
+  const statuses = [...new Set(await job())].sort();
+  const outcome = `${statuses.join(", ")} after ${figure((performance.now() - before) / 1000)} s`;
+  prober.postMessage("done");
+  const [wait] = await once(prober, "message");
+  return [wait, outcome];
 }
 
 async function measure([what, size, prepare]) {
@@ -138,11 +134,10 @@ async function measure([what, size, prepare]) {
     };
     const server = await startServer("Plexus", { root, config });
     const [worker] = childrenOf(server.pid);
-    const before = performance.now();
-    const [wait, statuses] = await longestWait(server.url, () =>
-      Promise.all(paths.map((path) => visit(server.url + path, holdMs))),
+    const [wait, outcome] = await longestWait(
+      small.paths.map((path) => `${server.url}/small${path}`),
+      () => Promise.all(paths.map((path) => visit(server.url + path, holdMs))),
     );
-    const outcome = `${[...new Set(statuses)].sort().join(", ")} after ${figure((performance.now() - before) / 1000)} s`;
     if (childrenOf(server.pid)[0] !== worker) throw new Error(`the worker was replaced: ${server.errors}`);
     printRow(`${count.toLocaleString("en")} ${what}`, outcome, `**${figure(wait)}**`, figure(peakOf(worker)));
     await server.stop();

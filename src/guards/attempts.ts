@@ -5,7 +5,7 @@ import { networkOf } from "../http/addresses.js";
 import { andThen, type Maybe } from "../http/maybe.js";
 import { tooManyRequests } from "../http/refusals.js";
 import type { RequestHead } from "../http/request.js";
-import type { Quota } from "../site/rate-counter.js";
+import type { LoginVerdict, Quota } from "../site/rate-counter.js";
 import type { Runtime } from "../site/runtime.js";
 import type { Attempts } from "./authenticator.js";
 
@@ -29,21 +29,23 @@ export function limitedAttempts(quota: Quota, { shared, secret }: Runtime): (add
       blockedUntil.set(visitor, Date.now() + wait);
       throw tooManyRequests("There have been too many wrong passwords from your address.", wait);
     };
-    const ask = (proof: string, isRight: boolean): Maybe<void> => {
+    const ask = (proof: string, verdict: LoginVerdict): Maybe<void> => {
       const key = keyOf(proof);
       if (admitted.get(key)) return;
-      return andThen(shared.loginWait(quota, visitor, key, isRight), (wait) => {
+      return andThen(shared.loginWait(quota, visitor, key, verdict), (wait) => {
         refuseFor(wait);
-        if (isRight) admitted.set(key, true);
+        if (verdict === "right") admitted.set(key, true);
       });
     };
     return {
       visitor,
-      begin: (proof) => ((blockedUntil.get(visitor) ?? 0) > Date.now() ? ask(proof, false) : undefined),
-      right: (proof) => ask(proof, true),
-      wrong(head) {
+      begin: (proof) => ((blockedUntil.get(visitor) ?? 0) > Date.now() ? ask(proof, "unchecked") : undefined),
+      right: (proof) => ask(proof, "right"),
+      wrong(head, proof) {
         const waits = counted.get(head) ?? new Map<string, Maybe<number>>();
-        const wait = waits.get(quota.name) ?? shared.countRequest(quota, visitor);
+        const wait =
+          waits.get(quota.name) ??
+          shared.loginWait(quota, visitor, proof === undefined ? "" : keyOf(proof), "wrong");
         counted.set(head, waits.set(quota.name, wait));
         return andThen(wait, refuseFor);
       },

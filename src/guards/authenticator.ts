@@ -9,8 +9,8 @@ export interface Attempts {
   begin(proof: string): Maybe<void>;
   /** `proof` is what the visitor will show again, and is then known by. */
   right(proof: string): Maybe<void>;
-  /** Counts once for a request, however many guards it meets. */
-  wrong(head: RequestHead): Maybe<void>;
+  /** Counts once for a request, however many guards it meets; and not at all for a `proof` that was once right. */
+  wrong(head: RequestHead, proof?: string): Maybe<void>;
 }
 
 export const UNLIMITED: Attempts = { visitor: "", begin() {}, right() {}, wrong() {} };

@@ -105,7 +105,7 @@ export function basicAuthenticator({ file, lines, realm, log }: BasicOptions): A
     const verdict = andThen(attempts.begin(credentials), () => table.verify(credentials, attempts.visitor));
     return andThen(verdict, (user) =>
       user === false
-        ? andThen(attempts.wrong(head), refuse)
+        ? andThen(attempts.wrong(head, credentials), refuse)
         : andThen(attempts.right(credentials), () => user),
     );
   };

@@ -8,7 +8,7 @@ export function localShared(totals: Shared["totals"]): Shared {
   return {
     claimNonce: (nonce, count, expires) => nonces.claim(nonce, count, expires),
     countRequest: (quota, visitor) => rates.count(quota, visitor),
-    loginWait: (quota, visitor, proof, remember) => rates.loginWait(quota, visitor, proof, remember),
+    loginWait: (quota, visitor, proof, verdict) => rates.loginWait(quota, visitor, proof, verdict),
     totals,
   };
 }

@@ -1,6 +1,8 @@
 import { hash } from "node:crypto";
 import { LRUCache } from "lru-cache";
 
+export type LoginVerdict = "unchecked" | "right" | "wrong";
+
 export interface Quota {
   /** Tells this limit's counts from all others. It is the same after a reload. */
   readonly name: string;
@@ -60,10 +62,15 @@ export class RateCounter {
     return 0;
   }
 
-  /** The same for a login, without counting. A `proof` that this visitor got in with never waits; `remember` makes it one. */
-  loginWait(quota: Quota, visitor: string, proof: string, remember: boolean): number {
-    const wait = this.#logins.get(proof) ? 0 : this.#look(quota, keyOf(visitor))[1];
-    if (wait === 0 && remember) this.#logins.set(proof, true);
+  /**
+   * The same for a login, of which only a wrong one counts. A `proof` that this visitor has got in with never waits,
+   * and is no guess even once the password has been changed.
+   */
+  loginWait(quota: Quota, visitor: string, proof: string, verdict: LoginVerdict): number {
+    if (this.#logins.get(proof)) return 0;
+    if (verdict === "wrong") return this.count(quota, visitor);
+    const [, wait] = this.#look(quota, keyOf(visitor));
+    if (wait === 0 && verdict === "right") this.#logins.set(proof, true);
     return wait;
   }
 

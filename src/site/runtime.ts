@@ -5,7 +5,7 @@ import type { Logger } from "../system/log/logger.js";
 import type { Channel } from "../system/process/channel.js";
 import type { Identity } from "./model.js";
 import type { HiddenPath } from "./protected-paths.js";
-import type { Quota } from "./rate-counter.js";
+import type { LoginVerdict, Quota } from "./rate-counter.js";
 import type { ServerRequest } from "./server-request.js";
 import type { Totals } from "./totals.js";
 
@@ -13,7 +13,7 @@ import type { Totals } from "./totals.js";
 export interface Shared {
   claimNonce(nonce: string, count: number, expires: number): Maybe<boolean>;
   countRequest(quota: Quota, visitor: string): Maybe<number>;
-  loginWait(quota: Quota, visitor: string, proof: string, remember: boolean): Maybe<number>;
+  loginWait(quota: Quota, visitor: string, proof: string, verdict: LoginVerdict): Maybe<number>;
   totals(): Promise<Totals>;
 }
 

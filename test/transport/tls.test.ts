@@ -235,7 +235,10 @@ test("HTTP/2: an unread stream holds its source back and times out, and a reset 
     .write("part");
   await expect.poll(() => uploads).toHaveLength(1);
   leaving.abort();
-  await expect(uploads[0]).rejects.toThrow("The client has left");
+  await expect(uploads[0]).rejects.toMatchObject({
+    status: 400,
+    message: "The request's body was cut short.",
+  });
   await expect.poll(() => endings).toEqual(["timedOut", "aborted"]);
 });
 
