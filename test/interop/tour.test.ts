@@ -1,4 +1,4 @@
-import { cpSync, readFileSync } from "node:fs";
+import { cpSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { exchange } from "../support/client.ts";
@@ -6,9 +6,11 @@ import { BIN, launch, PROJECT, whenListening } from "../support/plexus.ts";
 import { tree } from "../support/tree.ts";
 import { openPage } from "./browser.ts";
 
-async function startTour(...args) {
+async function startTour({ mode = "pool", args = [] } = {}) {
   const cwd = tree();
   for (const name of ["conf", "htdocs"]) cpSync(join(PROJECT, name), join(cwd, name), { recursive: true });
+  const config = join(cwd, "conf/local.yaml");
+  writeFileSync(config, readFileSync(config, "utf8").replace("mode: pool", `mode: ${mode}`));
   const server = await whenListening(
     launch(process.execPath, [BIN, "-p", "0", ...args], { cwd, env: { XDG_STATE_HOME: cwd } }),
   );
@@ -26,28 +28,37 @@ async function startTour(...args) {
   return { ...server, cwd, page, faults };
 }
 
-test("every link of the tour leads to a page that fits a phone, with no console error", {
-  timeout: 120_000,
-}, async () => {
-  const { url, page, faults, get } = await startTour();
-  const found = new Set([url]);
-  for (const link of found) {
-    const { pathname, search } = new URL(link);
-    const { status, headers } = await get(pathname + search, { headers: { accept: "text/html" } });
-    if (status >= 400) faults.push(`${status} ${link}`);
-    if (!headers["content-type"]?.startsWith("text/html")) continue;
-    await page.goto(link);
-    if (await page.evaluate("document.documentElement.scrollWidth > innerWidth"))
-      faults.push(`${link} is too wide`);
-    const links = await page.evaluate("[...document.links].map(({ href }) => href.split('#')[0])");
-    for (const next of links) if (next.startsWith(url)) found.add(next);
-  }
-  expect(faults).toEqual([]);
-  expect(found.size).toBeGreaterThan(20);
-});
+test.each([
+  ["pool", "keep-alive"],
+  ["per-request", "close"],
+])(
+  "in %s mode, every link of the tour leads to a page that fits a phone, with no console error",
+  {
+    timeout: 180_000,
+  },
+  async (mode, connection) => {
+    const { url, page, faults, get } = await startTour({ mode });
+    const { headers: first } = await get("/", { headers: { connection: "keep-alive" } });
+    expect(first.connection ?? "keep-alive").toBe(connection);
+    const found = new Set([url]);
+    for (const link of found) {
+      const { pathname, search } = new URL(link);
+      const { status, headers } = await get(pathname + search, { headers: { accept: "text/html" } });
+      if (status >= 400) faults.push(`${status} ${link}`);
+      if (!headers["content-type"]?.startsWith("text/html")) continue;
+      await page.goto(link);
+      if (await page.evaluate("document.documentElement.scrollWidth > innerWidth"))
+        faults.push(`${link} is too wide`);
+      const links = await page.evaluate("[...document.links].map(({ href }) => href.split('#')[0])");
+      for (const next of links) if (next.startsWith(url)) found.add(next);
+    }
+    expect(faults).toEqual([]);
+    expect(found.size).toBeGreaterThan(20);
+  },
+);
 
 test("search, the map, the form, the new pid and a service work, over HTTP/2", async () => {
-  const { url, urls, cwd, page, faults } = await startTour("--tls");
+  const { url, urls, cwd, page, faults } = await startTour({ args: ["--tls"] });
   await page.goto(url);
   expect(await page.evaluate("performance.getEntriesByType('navigation')[0].nextHopProtocol")).toBe("h2");
   await page.getByRole("button", { name: "Search" }).click();
