@@ -73,7 +73,7 @@ const USES = [
   ["/health", 200, ""],
   ["/issue", 200, "a banner"],
   ["/metrics", 200, "plexus_"],
-  ["/processes", 200, "node"],
+  ["/processes", 200, "</td>"],
   ["/proxy/", 200, "upstream"],
   ["/status", 200, ""],
   ["/time", 200, ""],
