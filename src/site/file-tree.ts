@@ -30,6 +30,9 @@ export interface TreeOptions {
   readonly symlinks: "inside" | "follow";
   readonly labelEncodings: boolean;
   readonly excluded?: Exclusion | undefined;
+  readonly zip?: boolean | undefined;
+  /** Set by a handler that takes uploads, so that listings offer them. No config key stands for it. */
+  readonly writing?: { readonly folders: boolean } | undefined;
 }
 
 export const PLAIN_TREE: TreeOptions = {
