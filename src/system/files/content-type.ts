@@ -1,11 +1,11 @@
-import { isUtf8 } from "node:buffer";
+import { isAscii, isUtf8 } from "node:buffer";
 import { closeSync, constants, openSync, readSync } from "node:fs";
 import { basename, extname } from "node:path";
 import { gunzipSync, constants as zlib } from "node:zlib";
 import { types as MEDIA_TYPES } from "mime-types";
 import { isTextual } from "../../http/negotiation.js";
 import { onDisk } from "../../http/path.js";
-import { announcedEncoding, isBinary, startsAsUtf8 } from "../../text/decode.js";
+import { announcedEncoding, isBinary, legacyEncoding, startsAsUtf8 } from "../../text/decode.js";
 
 export interface Content {
   /** The media type of what is left once `encoding` is undone. */
@@ -55,11 +55,19 @@ export function unpackSample(packed: Buffer): Buffer | undefined {
   }
 }
 
+/** Browsers also heed a style sheet's `@charset`, and a `<meta>` that stands later than it should. */
+function namesEncoding(type: string, bytes: Buffer): boolean {
+  if (type === "text/css") return bytes.toString("latin1", 0, 10) === '@charset "';
+  return type === "text/html" && /<meta\s[^<>]{0,200}charset\s*=/i.test(bytes.toString("latin1"));
+}
+
 export class ContentTypes {
   readonly #types: Map<string, string>;
   readonly #encodings: Map<string, string>;
+  readonly #charset: string | undefined;
 
-  constructor({ types, encodings }: Overrides) {
+  constructor({ types, encodings, charset }: Overrides & { readonly charset?: string }) {
+    this.#charset = charset;
     this.#types = bySuffix({ tgz: "application/gzip", br: BINARY }, types);
     this.#encodings = bySuffix({ gz: "gzip", br: "br", zst: "zstd", z: "compress" }, encodings);
   }
@@ -82,17 +90,29 @@ export class ContentTypes {
   of(name: string, sample: Buffer | undefined): string {
     const named = this.named(name);
     if (named) return named;
-    return sample && !isBinary(sample) ? "text/plain" : registered(suffixOf(name)) || BINARY;
+    return sample && !isBinary(sample, this.#charset) ? "text/plain" : registered(suffixOf(name)) || BINARY;
   }
 
-  /** The value of `Content-Type`: text is labelled UTF-8 only if it is, and does not say otherwise. */
-  label(name: string, bytes: Buffer | undefined, whole: boolean): string {
+  /**
+   * The value of `Content-Type`. Text gets a charset only where that is known, and the text does not name another.
+   * `bytes` are the start of the file, or the `whole` of it. `later` is from where the rest is first not UTF-8.
+   */
+  label(name: string, bytes: Buffer | undefined, whole: boolean, later?: Uint8Array): string {
     const type = this.of(name, bytes);
     if (!bytes || !isTextual(type) || type.includes(";")) return type;
-    const announced = announcedEncoding(bytes, /html|xml/.test(type)) ?? "utf-8";
-    return announced === "utf-8" && (whole ? isUtf8(bytes) : startsAsUtf8(bytes))
-      ? `${type}; charset=utf-8`
-      : type;
+    const labelled = (charset: string | undefined): string =>
+      charset ? `${type}; charset=${charset}` : type;
+    const announced = announcedEncoding(bytes, /html|xml/.test(type));
+    // A browser knows UTF-16 only by its byte-order mark.
+    if (announced?.startsWith("utf-16"))
+      return (bytes[0] ?? 0) >= 0xfe && (bytes[1] ?? 0) >= 0xfe ? type : labelled(announced);
+    if (announced && announced !== "utf-8") return type;
+    const utf8 = !later && (whole ? isUtf8(bytes) : startsAsUtf8(bytes));
+    if (announced || namesEncoding(type, bytes)) return labelled(utf8 ? "utf-8" : undefined);
+    // The end of a sample may cut a character, which says nothing against UTF-8.
+    if (utf8 && !isAscii(bytes)) return labelled("utf-8");
+    const legacy = legacyEncoding(later && isAscii(bytes) ? later : bytes, this.#charset);
+    return labelled(legacy ?? (utf8 ? "utf-8" : undefined));
   }
 }
 

@@ -3,6 +3,7 @@ import { isUtf8 } from "node:buffer";
 import { createHash, type Hash } from "node:crypto";
 import type { Stats } from "node:fs";
 import { WorkQueue } from "../../http/work-queue.js";
+import { foreignSample } from "../../text/detect-encoding.js";
 import { askDisk, closeDescriptor, noteDescriptor, readInto } from "./disk.js";
 import { isSameFile } from "./identity.js";
 import { remoteAt } from "./mount-table.js";
@@ -12,6 +13,8 @@ import { OPEN_CHECKED } from "./safe-open.js";
 export interface Scan {
   readonly etag: string;
   readonly utf8: boolean;
+  /** If it is not, a little of its text, to tell the encoding by. */
+  readonly foreign: Uint8Array | undefined;
 }
 
 const MIB = 2 ** 20;
@@ -75,16 +78,16 @@ function wholeCharacters(piece: Buffer): Buffer {
 
 async function scan(fd: number, size: number, buffer: Buffer): Promise<Scan | undefined> {
   const hash = createHash("sha256");
-  let utf8 = true;
+  let foreign: Uint8Array | undefined;
   for (let position = 0; position < size; ) {
     let piece = buffer.subarray(0, size - position);
     if (!(await fill(fd, piece, position))) return undefined;
     if (position + piece.length < size) piece = wholeCharacters(piece);
     hash.update(piece);
-    utf8 &&= isUtf8(piece);
+    if (!foreign && !isUtf8(piece)) foreign = foreignSample(piece);
     position += piece.length;
   }
-  return { etag: tagOf(hash), utf8 };
+  return { etag: tagOf(hash), utf8: !foreign, foreign };
 }
 
 /** `undefined` means that the file is no longer the version that `stats` describes. */
