@@ -1,18 +1,25 @@
 import { isIP } from "node:net";
 import { z } from "zod";
-import { accessLists, code, parsedBy, scalar, text, whole, wholeNumber } from "./values.js";
+import { accessLists, code, flag, parsedBy, scalar, text, whole, wholeNumber } from "./values.js";
 
 export const SELF_SIGNED = "self-signed";
 
 export const tlsSchema = z.union([
   z.literal(SELF_SIGNED),
-  z.strictObject({
-    cert: text.describe("A PEM file: the certificate, then its chain."),
-    key: text.describe("A PEM file: the private key, with no passphrase."),
-    clientCa: text
-      .optional()
-      .describe("A PEM file of the authorities that client certificates are checked against."),
-  }),
+  z
+    .strictObject({
+      cert: text.describe("The certificate and its chain: a PEM, DER or PKCS#12 file."),
+      key: text.optional().describe("The file of the private key, unless `cert` holds it."),
+      passphrase: scalar.optional().describe("What opens an encrypted key or a PKCS#12 file."),
+      clientCa: text
+        .optional()
+        .describe("A file of the authorities that client certificates are checked against."),
+    })
+    .transform(({ key, passphrase, ...files }) => ({
+      ...files,
+      key: key ?? files.cert,
+      ...(passphrase !== undefined && { passphrase: String(passphrase) }),
+    })),
 ]);
 
 function parseAddress(address: string): string | undefined {
@@ -45,6 +52,11 @@ const listenEntry = z
       .literal("https")
       .optional()
       .describe("`https` sends every request on to the same URL over HTTPS."),
+    proxyProtocol: flag
+      .optional()
+      .describe(
+        "Each connection comes from `trustProxy`, and starts with a PROXY header that names the visitor.",
+      ),
     ...accessLists,
   })
   .refine(

@@ -1,3 +1,4 @@
+import { asciiHost } from "../http/target.js";
 import { isRecord } from "../text/records.js";
 import type { Listen } from "./listen.js";
 import { expectOnDisk, resolvePath } from "./paths.js";
@@ -46,10 +47,23 @@ export function resolveConfig(
   };
 
   resolveSite(config);
-  for (const [name, site] of Object.entries(config.hosts)) resolveSite(site, "hosts", name);
+  const spellings = new Map<string, string>();
+  for (const [name, site] of Object.entries(config.hosts)) {
+    resolveSite(site, "hosts", name);
+    const twin = spellings.get(asciiHost(name));
+    if (twin && /\P{ASCII}/u.test(twin + name))
+      problems.push({ at: ["hosts", name], message: `this is another spelling of ${twin}` });
+    spellings.set(asciiHost(name), name);
+  }
   for (const [index, listen] of config.listen.entries()) {
     listen.unix &&= absolute(listen.unix);
     resolveTls(listen);
+    if (listen.proxyProtocol && !config.trustProxy?.length) {
+      problems.push({
+        at: ["listen", index, "proxyProtocol"],
+        message: 'list the balancer\'s addresses in "trustProxy", since no others may send a PROXY header',
+      });
+    }
     if (listen.redirect && listen.tls) {
       problems.push({
         at: ["listen", index, "redirect"],

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { isFieldValue } from "../http/fields.js";
+import { asciiHost } from "../http/target.js";
 import { listenSchema, serviceSchema, tlsSchema } from "./listen.js";
 import { ruleSchema } from "./rules.js";
 import {
@@ -119,7 +120,8 @@ const hostSchema = z.strictObject({
   tls: tlsSchema.optional().describe("This host's certificate, on every listener that has `tls`."),
 });
 
-const HOST_NAME = /^(?:\*\.)?[\w-]+(?:\.[\w-]+)*$/;
+const isHostName = (name: string): boolean =>
+  !/[/?#\\]/.test(name) && /^(?:\*\.)?[\w-]+(?:\.[\w-]+)*$/.test(asciiHost(name));
 
 export const configSchema = z.strictObject({
   listen: oneOrMore(listenSchema)
@@ -128,7 +130,7 @@ export const configSchema = z.strictObject({
   ...site,
   hosts: z
     .record(
-      z.string().regex(HOST_NAME, "expected a name such as example.org or *.example.org, with no port"),
+      z.string().refine(isHostName, "expected a name such as example.org or *.example.org, with no port"),
       hostSchema,
     )
     .default({})
@@ -150,7 +152,7 @@ export const configSchema = z.strictObject({
     .describe("A file whose default export admits or refuses each connection and datagram."),
   trustProxy: addresses
     .optional()
-    .describe("Proxies whose `X-Forwarded-For` and `X-Forwarded-Proto` are believed."),
+    .describe("Proxies whose `X-Forwarded-For`, `X-Forwarded-Proto` and PROXY headers are believed."),
   hooks: code.optional().describe("A file that exports `onRequest`, `onEnd` or both."),
   workers: workers.prefault({}).describe("The processes that serve."),
   log: log.prefault({}).describe("The access log and the error log."),

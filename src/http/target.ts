@@ -1,3 +1,4 @@
+import { domainToASCII } from "node:url";
 import { HttpError } from "./error.js";
 import { type NormalPath, normalisePath } from "./path.js";
 
@@ -36,6 +37,11 @@ export function isValidHost(host: string): boolean {
 /** A host without its port, in the one spelling that `hosts` is looked up by. */
 export function hostName(host: string): string {
   return host.toLowerCase().replace(/\.?(?::\d*)?$/, "");
+}
+
+/** A name from the config as clients send it: in lower case, and `bücher.test` as `xn--bcher-kva.test`. */
+export function asciiHost(name: string): string {
+  return /\P{ASCII}/u.test(name) ? domainToASCII(name) : name.toLowerCase();
 }
 
 /** Finds a name among exact names and wildcards. `*.example.org` covers any depth, and the longest wins. */

@@ -3,6 +3,7 @@ import { collecting, type Problem } from "../config/problems.js";
 import type { SiteConfig } from "../config/schema.js";
 import { addressList } from "../http/addresses.js";
 import { isWithin } from "../http/path.js";
+import { asciiHost } from "../http/target.js";
 import { AccessLog } from "../site/access-log.js";
 import { MountCounters } from "../site/counters.js";
 import { createFileCache, FileTree, PLAIN_TREE } from "../site/file-tree.js";
@@ -107,7 +108,7 @@ export async function buildApp(config: CheckedConfig, building: Building): Promi
   const defaultSite = await newSite("", config);
   const hosts = new Map<string, Site>();
   for (const [name, settings] of Object.entries(config.hosts))
-    hosts.set(name.toLowerCase(), await newSite(name, settings));
+    hosts.set(asciiHost(name), await newSite(name, settings));
 
   const { hooks } = config;
   const cleanUps: (() => unknown)[] = [];

@@ -3,7 +3,7 @@ import { type ConfigPath, collecting, type Problem } from "../config/problems.js
 import type { RuleConfig } from "../config/rules.js";
 import type { Config, SiteConfig } from "../config/schema.js";
 import { HttpError } from "../http/error.js";
-import { byHostName, parseTarget } from "../http/target.js";
+import { asciiHost, byHostName, parseTarget } from "../http/target.js";
 import {
   applyRules,
   compileRule,
@@ -148,7 +148,7 @@ export async function checkRules(config: Config, problems: Problem[]): Promise<v
       if (rule) rules.push(rule);
     }
     site.rules = rules.map((rule) => rule.config);
-    sites.set(name.toLowerCase(), rules);
+    sites.set(asciiHost(name), rules);
   }
   findLoops(sites, places, problems);
 }

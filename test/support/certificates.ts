@@ -6,7 +6,7 @@ const ALGORITHM = { name: "ECDSA", namedCurve: "P-256", hash: "SHA-256" };
 const DAY = 86_400_000;
 
 /** A certificate and key in PEM. Without an `issuer` it signs itself, and can issue others. */
-export async function issue(name, { issuer, days = 1, dns = [] } = {}) {
+export async function issue(name, { issuer, days = 1, dns = [], ca = !issuer } = {}) {
   const keys = await webcrypto.subtle.generateKey(ALGORITHM, true, ["sign", "verify"]);
   const subject = name.includes("=") ? name : `CN=${name}`;
   const names = dns.map((value) => ({ type: "dns", value }));
@@ -19,7 +19,7 @@ export async function issue(name, { issuer, days = 1, dns = [] } = {}) {
     publicKey: keys.publicKey,
     signingKey: (issuer?.keys ?? keys).privateKey,
     extensions: [
-      new x509.BasicConstraintsExtension(!issuer),
+      new x509.BasicConstraintsExtension(ca),
       ...(names.length > 0 ? [new x509.SubjectAlternativeNameExtension(names)] : []),
     ],
   });

@@ -1,16 +1,25 @@
-import { createPrivateKey, X509Certificate } from "node:crypto";
-import { createSecureContext } from "node:tls";
-import { type ConfigPath, collecting, type Problem, refuse } from "../../config/problems.js";
+import { type ConfigPath, collecting, type Problem } from "../../config/problems.js";
 import type { Config, SiteConfig } from "../../config/schema.js";
-import { readWhole } from "../../system/files/file-cache.js";
+import { asciiHost } from "../../http/target.js";
 import { versionOf } from "../../system/files/identity.js";
-import { decodeText } from "../../text/decode.js";
-import { messageOf, reasonOf } from "../../text/errors.js";
+import type { TlsFiles } from "./key-files.js";
 
-export type TlsFiles = Exclude<SiteConfig["tls"], string | undefined>;
+export type { TlsFiles };
 
-/** The text of each certificate and key, by path. The listener reads them, so workers need no right to. */
+/**
+ * PEM texts: each key with its chain, under `pairName`, and each `clientCa` under its path.
+ * The listener reads the files, so workers need no right to.
+ */
 export type Pems = Record<string, string>;
+
+export const pairName = ({ cert, key }: TlsFiles): string => `${cert}\0${key}`;
+
+/** One entry of `Pems`, which is read and renewed apart from the others. */
+interface PemSource {
+  readonly name: string;
+  readonly paths: string[];
+  read(problems: Problem[], expired: Problem[]): Promise<string | undefined>;
+}
 
 function tlsUsers(config: Config): { at: ConfigPath; user: Pick<SiteConfig, "tls"> }[] {
   return [
@@ -23,51 +32,31 @@ function tlsUsers(config: Config): { at: ConfigPath; user: Pick<SiteConfig, "tls
 export async function provideSelfSigned(config: Config, problems: Problem[]): Promise<void> {
   for (const { at, user } of tlsUsers(config).filter(({ user }) => user.tls === "self-signed")) {
     const { selfSigned } = await import("./self-signed.js");
-    user.tls = await collecting(problems, at, () => selfSigned(Object.keys(config.hosts)));
+    user.tls = await collecting(problems, at, () => selfSigned(Object.keys(config.hosts).map(asciiHost)));
   }
 }
 
-async function checkFiles(
-  files: TlsFiles,
-  at: ConfigPath,
-  pems: Pems,
-  problems: Problem[],
-  expired: Problem[],
-): Promise<void> {
-  const parsed = <T>(key: keyof TlsFiles, what: string, parse: (pem: string) => T): T => {
-    const path = files[key] ?? "";
-    try {
-      pems[path] = decodeText(readWhole(path, 2 ** 22).bytes);
-    } catch (error) {
-      refuse([...at, key], `cannot read ${path}: ${reasonOf(error)}`);
-    }
-    try {
-      return parse(pems[path]);
-    } catch {
-      return refuse([...at, key], `${path} holds no ${what}`);
-    }
+function sourcesOf(files: TlsFiles, at: ConfigPath): PemSource[] {
+  const { cert, key, clientCa } = files;
+  const pair: PemSource = {
+    name: pairName(files),
+    paths: [cert, key],
+    read: (problems, expired) =>
+      collecting(problems, at, async () => {
+        const { pem, expired: date } = await (await import("./key-files.js")).readPair(files, at);
+        if (date)
+          expired.push({ at: [...at, "cert"], message: `the certificate ${cert} expired on ${date}` });
+        return pem;
+      }),
   };
-  const read = <T>(key: keyof TlsFiles, what: string, parse: (pem: string) => T): Promise<T | undefined> =>
-    collecting(problems, at, () => parsed(key, what, parse));
-  const toCertificate = (pem: string): X509Certificate => new X509Certificate(pem);
-  const certificate = await read("cert", "certificate in PEM form", toCertificate);
-  const key = await read("key", "private key in PEM form without a passphrase", createPrivateKey);
-  if (files.clientCa) await read("clientCa", "certificate in PEM form", toCertificate);
-  if (!certificate || !key) return;
-  if (!certificate.checkPrivateKey(key))
-    refuse([...at, "key"], `the key ${files.key} does not match the certificate ${files.cert}`);
-  try {
-    createSecureContext({ cert: pems[files.cert], key: pems[files.key] });
-  } catch (error) {
-    refuse([...at, "cert"], `${files.cert} cannot be used: ${messageOf(error)}`);
-  }
-  if (Date.parse(certificate.validTo) < Date.now()) {
-    expired.push({
-      at: [...at, "cert"],
-      message: `the certificate ${files.cert} expired on ${certificate.validTo}`,
-    });
-  }
+  if (!clientCa) return [pair];
+  const read: PemSource["read"] = (problems) =>
+    collecting(problems, at, async () => (await import("./key-files.js")).readAuthorities(files, at));
+  return [pair, { name: clientCa, paths: [clientCa], read }];
 }
+
+const pemSources = (config: Config): PemSource[] =>
+  tlsUsers(config).flatMap(({ at, user: { tls } }) => (typeof tls === "object" ? sourcesOf(tls, at) : []));
 
 /** Reads and checks every certificate and key. An expired one can still be served, so it is reported apart. */
 export async function readCertificates(
@@ -76,39 +65,45 @@ export async function readCertificates(
   expired: Problem[],
 ): Promise<Pems> {
   const pems: Pems = {};
-  for (const { at, user } of tlsUsers(config)) {
-    const { tls } = user;
-    if (typeof tls === "object")
-      await collecting(problems, at, () => checkFiles(tls, at, pems, problems, expired));
+  for (const { name, read } of pemSources(config)) {
+    const pem = await read(problems, expired);
+    if (pem !== undefined) pems[name] = pem;
   }
   return pems;
 }
 
-/** Reads the files again when they change, and calls `renew` once they differ and fit together. */
+/** Reads each pair again when its files change, and calls `renew` once it differs and fits together. */
 export function watchCertificates(
   config: Config,
   first: Pems,
   renew: (pems: Pems) => void,
   warn: (problem: Problem) => void,
 ): () => void {
-  const paths = Object.keys(first);
-  if (paths.length === 0) return () => {};
-  let seen: string | undefined;
-  let failed = false;
-  let current = JSON.stringify(first);
-  const timer = setInterval(async () => {
-    const versions = paths.map(versionOf).join();
-    const changed = versions !== seen;
-    // What kept a file from being read may pass without a change to the file.
-    if (!changed && !failed) return;
-    seen = versions;
-    const problems: Problem[] = [];
-    const pems = await readCertificates(config, problems, []);
-    failed = problems.length > 0;
-    if (changed) problems.forEach(warn);
-    if (failed || JSON.stringify(pems) === current) return;
-    current = JSON.stringify(pems);
-    renew(pems);
-  }, 1000).unref();
-  return () => clearInterval(timer);
+  const sources = new Map(pemSources(config).map((source) => [source.name, source]));
+  if (sources.size === 0) return () => {};
+  const seen = new Map<string, { versions: string; failed: boolean }>();
+  let current = first;
+  let stopped = false;
+  const look = async (): Promise<void> => {
+    const before = current;
+    for (const { name, paths, read } of sources.values()) {
+      const versions = paths.map(versionOf).join();
+      const changed = versions !== seen.get(name)?.versions;
+      // What kept a file from being read may pass without a change to the file.
+      if (!changed && !seen.get(name)?.failed) continue;
+      const problems: Problem[] = [];
+      const pem = await read(problems, []);
+      seen.set(name, { versions, failed: pem === undefined });
+      if (changed) problems.forEach(warn);
+      if (pem !== undefined && pem !== current[name]) current = { ...current, [name]: pem };
+    }
+    if (stopped) return;
+    if (current !== before) renew(current);
+    timer.refresh();
+  };
+  const timer = setTimeout(look, 1000).unref();
+  return () => {
+    stopped = true;
+    clearTimeout(timer);
+  };
 }

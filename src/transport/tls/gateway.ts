@@ -2,11 +2,11 @@ import { hkdfSync } from "node:crypto";
 import type { Socket } from "node:net";
 import { createServer, type PeerCertificate, type Server, type TLSSocket } from "node:tls";
 import type { Listen } from "../../config/listen.js";
-import { byHostName, hostName } from "../../http/target.js";
+import { asciiHost, byHostName, hostName } from "../../http/target.js";
 import type { App } from "../../site/model.js";
 import { socketBeneath } from "../../system/process/node-internals.js";
 import type { Connection } from "../connection.js";
-import type { Pems, TlsFiles } from "./certificates.js";
+import { type Pems, pairName, type TlsFiles } from "./certificates.js";
 import { firstRecordSize, HANDSHAKE_RECORD, serverName } from "./client-hello.js";
 
 const DAY_MS = 86_400_000;
@@ -44,7 +44,7 @@ export class TlsGateway {
     this.#onSecure = onSecure;
     for (const [name, { tls }] of Object.entries(app.config.hosts)) {
       const files = (tls ?? this.#own) as TlsFiles;
-      this.#hosts.set(name.toLowerCase(), {
+      this.#hosts.set(asciiHost(name), {
         name,
         files: { ...files, clientCa: files.clientCa ?? this.#own.clientCa },
       });
@@ -83,7 +83,9 @@ export class TlsGateway {
     return server;
   }
 
-  #createServer(name: string, { cert, key, clientCa }: TlsFiles): Server {
+  #createServer(name: string, files: TlsFiles): Server {
+    const { clientCa } = files;
+    const pair = this.#pems[pairName(files)];
     const { config, runtime } = this.#app;
     const { address, port, unix } = this.#listen;
     const ca = clientCa && this.#pems[clientCa];
@@ -97,8 +99,8 @@ export class TlsGateway {
       this.#day,
     ]);
     const server = createServer({
-      cert: this.#pems[cert],
-      key: this.#pems[key],
+      cert: pair,
+      key: pair,
       ca,
       requestCert: ca !== undefined,
       rejectUnauthorized: false,

@@ -1,8 +1,10 @@
 // An isolated child: it loads one mount's handler, and runs it for one request at a time.
+
 import { setMaxListeners } from "node:events";
 import { describeProblem, type Problem } from "../../config/problems.js";
 import type { Reply } from "../../http/reply.js";
 import { selectReply } from "../../http/select.js";
+import { asciiHost } from "../../http/target.js";
 import { callHandler } from "../../pipeline/dispatch.js";
 import { windUp } from "../../pipeline/wind-up.js";
 import { buildApp } from "../../setup/build.js";
@@ -82,7 +84,7 @@ export function runChild(builtIns: BuiltIns): void {
       };
       const app = await withPortHost(NO_PORTS, () => buildApp(config, building));
       app.protectedPaths.inherit(hiddenMeanwhile);
-      const site = app.hosts.get(name.toLowerCase()) ?? app.defaultSite;
+      const site = app.hosts.get(asciiHost(name)) ?? app.defaultSite;
       const mount = site.mounts[index] as Mount;
       place = { app, site, mount: Object.assign(mount, { timeout: undefined }) };
       for (const problem of problems) log.error(describeProblem(problem));

@@ -1,0 +1,128 @@
+// From the files that a `tls` names to the PEM text that Node takes.
+import { createPrivateKey, type KeyObject, X509Certificate } from "node:crypto";
+import { createSecureContext } from "node:tls";
+import { type ConfigPath, refuse } from "../../config/problems.js";
+import type { SiteConfig } from "../../config/schema.js";
+import { readWhole } from "../../system/files/file-cache.js";
+import { messageOf, reasonOf } from "../../text/errors.js";
+import { type PemBlock, pemBlocks, pemText } from "./pem.js";
+
+export type TlsFiles = Exclude<SiteConfig["tls"], string | undefined>;
+
+const LARGEST_FILE = 2 ** 22;
+/** How each kind of binary file starts, in hex, after the tag and the length of its outer sequence. */
+const DER_STARTS: [label: string, start: RegExp][] = [
+  ["PKCS12", /^020103/],
+  ["PKCS7", /^06092a864886f70d010702/],
+  ["PRIVATE KEY", /^02010030/],
+  ["RSA PRIVATE KEY", /^02010002/],
+  ["EC PRIVATE KEY", /^02010104/],
+  ["ENCRYPTED PRIVATE KEY", /^30..06/],
+  ["CERTIFICATE", /^30/],
+];
+
+const isCertificate = ({ label }: PemBlock): boolean => label.endsWith("CERTIFICATE");
+const isKey = ({ label }: PemBlock): boolean => label.endsWith("PRIVATE KEY");
+const lockedOut = (passphrase: string | undefined): Error =>
+  new Error(
+    passphrase === undefined ? 'it is encrypted, so give its "passphrase"' : "the passphrase is wrong",
+  );
+
+function derBlock(der: Buffer): PemBlock | undefined {
+  const [tag, size = 0] = der;
+  const start = der.subarray(size > 0x80 ? size - 0x7e : 2).toString("hex", 0, 16);
+  const [label] = (tag === 0x30 && DER_STARTS.find(([, pattern]) => pattern.test(start))) || [];
+  return label ? { label, der } : undefined;
+}
+
+async function unpacked(block: PemBlock, passphrase: string | undefined): Promise<PemBlock[]> {
+  if (block.label !== "PKCS7" && block.label !== "PKCS12") return [block];
+  const { openPkcs7, openPkcs12 } = await import("./containers.js");
+  const blocks = block.label === "PKCS7" ? openPkcs7(block.der) : openPkcs12(block.der, passphrase ?? "");
+  if (!blocks) throw lockedOut(passphrase);
+  return blocks;
+}
+
+/** Reads the file that `key` names, and gives what `take` makes of its blocks. */
+async function fromFile<T>(
+  files: TlsFiles,
+  at: ConfigPath,
+  key: "cert" | "key" | "clientCa",
+  take: (blocks: PemBlock[]) => T,
+): Promise<T> {
+  const path = files[key] ?? "";
+  let bytes: Buffer;
+  try {
+    ({ bytes } = readWhole(path, LARGEST_FILE));
+  } catch (error) {
+    return refuse([...at, key], `cannot read ${path}: ${reasonOf(error)}`);
+  }
+  try {
+    const binary = derBlock(bytes);
+    const blocks = binary && !bytes.includes("-----BEGIN ") ? [binary] : pemBlocks(bytes);
+    return take((await Promise.all(blocks.map((block) => unpacked(block, files.passphrase)))).flat());
+  } catch (error) {
+    return refuse([...at, key], `${path} cannot be used: ${messageOf(error)}`);
+  }
+}
+
+function certificatesIn(blocks: PemBlock[]): X509Certificate[] {
+  const found = blocks.filter(isCertificate).map((block) => new X509Certificate(pemText(block)));
+  if (found.length > 0) return found;
+  const instead = blocks[0] ? `, only a block of ${blocks[0].label}` : "";
+  throw new Error(`it holds no certificate${instead}`);
+}
+
+function keysIn(blocks: PemBlock[], passphrase: string | undefined): KeyObject[] {
+  if (!blocks.some(isKey)) throw new Error('it holds no private key. "key" names the file that does');
+  return blocks.filter(isKey).map((block) => {
+    try {
+      // Without a passphrase OpenSSL would ask for one on the terminal.
+      return createPrivateKey({ key: pemText(block), passphrase: passphrase ?? "" });
+    } catch (error) {
+      throw block.headers || block.label.startsWith("ENCRYPTED") ? lockedOut(passphrase) : error;
+    }
+  });
+}
+
+const hasExpired = ({ validTo }: X509Certificate): boolean => Date.parse(validTo) < Date.now();
+
+/** Each certificate before its issuer. Other authorities follow, since a client may know another way to a root. */
+function chainFrom(leaf: X509Certificate, all: X509Certificate[]): X509Certificate[] {
+  const chain = [leaf];
+  const isNew = (one: X509Certificate): boolean => !chain.some(({ raw }) => raw.equals(one.raw));
+  for (const last of chain) {
+    const issuer = all.find((one) => last.checkIssued(one) && isNew(one));
+    if (issuer) chain.push(issuer);
+  }
+  for (const one of all) if (one.ca && isNew(one)) chain.push(one);
+  return chain;
+}
+
+/** The key in the clear and then its chain, as one text; and the date, if the certificate has expired. */
+export async function readPair(files: TlsFiles, at: ConfigPath): Promise<{ pem: string; expired?: string }> {
+  const certificates = await fromFile(files, at, "cert", certificatesIn);
+  const keys = await fromFile(files, at, "key", (blocks) => keysIn(blocks, files.passphrase));
+  const pairs = certificates.flatMap((leaf) =>
+    keys.filter((key) => leaf.checkPrivateKey(key)).map((key) => ({ leaf, key })),
+  );
+  const { leaf, key } =
+    pairs.find(({ leaf }) => !hasExpired(leaf)) ??
+    pairs[0] ??
+    refuse([...at, "key"], `the key ${files.key} does not match the certificate ${files.cert}`);
+  const pem = [key.export({ type: "pkcs8", format: "pem" }), ...chainFrom(leaf, certificates)].join("");
+  try {
+    createSecureContext({ cert: pem, key: pem });
+  } catch (error) {
+    refuse([...at, "cert"], `${files.cert} cannot be used: ${messageOf(error)}`);
+  }
+  return { pem, expired: hasExpired(leaf) ? leaf.validTo : undefined };
+}
+
+/** The blocks of `clientCa` keep their labels, since a TRUSTED CERTIFICATE may limit what it is trusted for. */
+export function readAuthorities(files: TlsFiles, at: ConfigPath): Promise<string> {
+  return fromFile(files, at, "clientCa", (blocks) => {
+    certificatesIn(blocks);
+    return blocks.filter(isCertificate).map(pemText).join("");
+  });
+}
