@@ -71,11 +71,12 @@ export class Connection implements ConnectionInfo {
   #movedAt = 0;
   #released = false;
 
-  constructor(group: ConnectionGroup, socket: Socket, remoteAddress: string) {
+  constructor(group: ConnectionGroup, socket: Socket, remoteAddress: string, relayed?: Endpoints) {
     this.group = group;
     this.raw = socket;
     this.socket = socket;
     this.remoteAddress = remoteAddress;
+    this.#endpoints = relayed;
     socket.on("close", () => {
       if (!this.#released) this.current?.abandon();
       group.forget(this);
@@ -151,10 +152,11 @@ export class Connection implements ConnectionInfo {
   }
 
   destroy(reset = false): void {
-    const canReset =
-      !this.tls && this.remoteAddress !== UNIX && !this.socket.destroyed && !this.socket.writableEnded;
-    if (reset && canReset) this.socket.resetAndDestroy();
-    else this.socket.destroy();
+    const { socket } = this;
+    // A Unix socket has no port, and no reset.
+    if (reset && !this.tls && !socket.destroyed && !socket.writableEnded && socket.localPort)
+      socket.resetAndDestroy();
+    else socket.destroy();
   }
 
   /** Applies the deadlines. */

@@ -1,5 +1,6 @@
 import { once } from "node:events";
 import { createServer, type Server, type Socket } from "node:net";
+import type { Listen } from "../config/listen.js";
 import type { Config } from "../config/schema.js";
 import { type AccessLists, accessTest, addressList, plainAddress, UNIX } from "../http/addresses.js";
 import { andThen, attempt, type Maybe } from "../http/maybe.js";
@@ -7,8 +8,9 @@ import type { Endpoints } from "../http/request.js";
 import { type Bound, bindFailure, type Place, type Protocol } from "../system/bind.js";
 import type { Logger } from "../system/log/logger.js";
 import type { Handle } from "../system/process/node-internals.js";
-import { reasonOf } from "../text/errors.js";
+import { messageOf, reasonOf } from "../text/errors.js";
 import { endpointsOf } from "../transport/connection.js";
+import { readProxyHeader } from "../transport/proxy-protocol.js";
 
 /** Sees each connection and datagram before anything is read. Only `true` lets it in. */
 export type NetFilter = (peer: Endpoints & { readonly protocol: Protocol }) => boolean | Promise<boolean>;
@@ -22,6 +24,9 @@ export interface Source extends Place {
 export function sourceOf({ handle, protocol, address, port }: Bound): Source {
   return { protocol, address, port, socket: handle };
 }
+
+/** Takes an admitted connection. `relayed` is what a PROXY header said of its ends. */
+export type ConnectionHandler = (socket: Socket, address: string, relayed?: Endpoints) => void;
 
 type AcceptorConfig = Pick<Config, "limits" | "allow" | "deny" | "trustProxy">;
 
@@ -85,20 +90,27 @@ export class Acceptor {
   /** Accepts from a stream socket. `onAccept` is told of every connection, and `serve` gets those that pass, paused. */
   async listen(
     source: Source,
-    lists: AccessLists,
-    serve: (socket: Socket, address: string) => void,
+    entry: AccessLists & Pick<Listen, "proxyProtocol">,
+    serve: ConnectionHandler,
     onAccept?: () => void,
   ): Promise<Server> {
-    const admits = this.admission("tcp", lists);
+    const admits = this.admission("tcp", entry);
+    const admit: ConnectionHandler = (socket, address, relayed) =>
+      void andThen(
+        admits(address, () => relayed ?? endpointsOf(socket)),
+        (ok) => {
+          if (ok && !socket.destroyed) serve(socket, address, relayed);
+          else socket.destroy();
+        },
+      );
+    const take = entry.proxyProtocol ? this.#behindBalancer(admit) : admit;
     const server = createServer({ allowHalfOpen: true, noDelay: true, pauseOnConnect: true }, (socket) => {
       const remote = source.port === undefined ? UNIX : socket.remoteAddress;
       const address = remote && plainAddress(remote);
       const counted = address !== undefined && this.#count(socket.on("error", ignore), address);
       onAccept?.();
-      andThen(counted && admits(address, () => endpointsOf(socket)), (ok) => {
-        if (ok && address && !socket.destroyed) serve(socket, address);
-        else socket.destroy();
-      });
+      if (counted) take(socket, address);
+      else socket.destroy();
     });
     await once(server.listen(source.socket, BACKLOG), "listening").catch((error) => {
       throw bindFailure(source, error);
@@ -106,24 +118,53 @@ export class Acceptor {
     return server.on("error", (error) => this.#warn(`cannot accept a connection: ${reasonOf(error)}`));
   }
 
+  /** Reads the PROXY header first, so that the lists, the filter and the limits see the visitor. */
+  #behindBalancer(admit: ConnectionHandler): ConnectionHandler {
+    const trusts = addressList(this.#config.trustProxy ?? []);
+    return async (socket, peer) => {
+      try {
+        if (!trusts(peer)) throw new Error("it is not in trustProxy");
+        const header = await readProxyHeader(socket, this.#config.limits.headerTimeout);
+        if (!header || socket.destroyed) return void socket.destroy();
+        const visitor = header.endpoints?.remoteAddress ?? peer;
+        if (!this.#enter(visitor)) return void socket.destroy();
+        socket.on("close", () => this.#leave(visitor));
+        admit(socket, visitor, header.endpoints);
+      } catch (error) {
+        this.#warn(`${peer} connects to a listener with proxyProtocol, but ${messageOf(error)}`);
+        socket.destroy();
+      }
+    };
+  }
+
   #count(socket: Socket, address: string): boolean {
-    const { connections, connectionsPerAddress } = this.#config.limits;
-    const fromThere = this.#byAddress.get(address) ?? 0;
+    const { connections } = this.#config.limits;
     if (this.#open.size >= connections) return this.#warn(`limits.connections (${connections}) is reached`);
-    if (fromThere >= (connectionsPerAddress ?? DEFAULT_PER_ADDRESS) && !this.#isProxy(address)) {
-      const exempt = connectionsPerAddress === undefined && isLoopback(address);
-      if (!exempt) return this.#warn(`${address} has reached limits.connectionsPerAddress`);
-    }
+    if (!this.#enter(address)) return false;
     this.#open.add(socket);
-    this.#byAddress.set(address, fromThere + 1);
     socket.on("close", () => {
-      const left = (this.#byAddress.get(address) ?? 1) - 1;
-      if (left === 0) this.#byAddress.delete(address);
-      else this.#byAddress.set(address, left);
+      this.#leave(address);
       this.#open.delete(socket);
       if (this.#open.size === 0) for (const resolve of this.#onEmpty.splice(0)) resolve();
     });
     return true;
+  }
+
+  #enter(address: string): boolean {
+    const { connectionsPerAddress } = this.#config.limits;
+    const fromThere = this.#byAddress.get(address) ?? 0;
+    if (fromThere >= (connectionsPerAddress ?? DEFAULT_PER_ADDRESS) && !this.#isProxy(address)) {
+      const exempt = connectionsPerAddress === undefined && isLoopback(address);
+      if (!exempt) return this.#warn(`${address} has reached limits.connectionsPerAddress`);
+    }
+    this.#byAddress.set(address, fromThere + 1);
+    return true;
+  }
+
+  #leave(address: string): void {
+    const left = (this.#byAddress.get(address) ?? 1) - 1;
+    if (left === 0) this.#byAddress.delete(address);
+    else this.#byAddress.set(address, left);
   }
 
   #warn(message: string): false {

@@ -1,4 +1,3 @@
-import type { Socket } from "node:net";
 import type { Listen } from "../config/listen.js";
 import type { App } from "../site/model.js";
 import { Connection, type ConnectionGroup, SWEEP_MS } from "../transport/connection.js";
@@ -6,8 +5,7 @@ import { Lane } from "../transport/lane.js";
 import { NodeHttp } from "../transport/node-http.js";
 import type { Pems } from "../transport/tls/certificates.js";
 import type { TlsGateway } from "../transport/tls/gateway.js";
-
-export type ConnectionHandler = (socket: Socket, address: string) => void;
+import type { ConnectionHandler } from "./acceptor.js";
 
 /** A worker's HTTP connections: gives each its transport, and keeps its deadlines. */
 export class HttpConnections implements ConnectionGroup {
@@ -33,8 +31,8 @@ export class HttpConnections implements ConnectionGroup {
   /** The function that takes the connections of one listener. */
   async handlerFor(listen: Listen, pems: Pems, httpsPort: number): Promise<ConnectionHandler> {
     const gateway = listen.tls ? await this.#gateway(listen, pems) : undefined;
-    return (socket, address) => {
-      const connection = new Connection(this, socket, address);
+    return (socket, address, relayed) => {
+      const connection = new Connection(this, socket, address, relayed);
       this.#connections.add(connection);
       if (listen.redirect) connection.httpsPort = httpsPort;
       if (gateway) gateway.accept(connection);

@@ -15,8 +15,8 @@ import type { Runtime } from "../site/runtime.js";
 import type { Endpoint } from "../system/bind.js";
 import { createLogger } from "../system/log/logger.js";
 import type { Pems } from "../transport/tls/certificates.js";
-import { Acceptor, type NetFilter, type Source } from "./acceptor.js";
-import { type ConnectionHandler, HttpConnections } from "./http-connections.js";
+import { Acceptor, type ConnectionHandler, type NetFilter, type Source } from "./acceptor.js";
+import { HttpConnections } from "./http-connections.js";
 import { type PortHost, withPortHost } from "./services/port-host.js";
 import { type ServiceEnvironment, startService, type TcpService } from "./services/service.js";
 
