@@ -143,6 +143,7 @@ test("the keys of the config and of a mount", () => {
   expect(namesOf(SECTIONS)).toEqual({
     config: [
       "allow",
+      "charset",
       "compress",
       "deny",
       "encodings",

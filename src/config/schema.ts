@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { isFieldValue } from "../http/fields.js";
 import { asciiHost } from "../http/target.js";
+import { parseCharset } from "../text/decode.js";
 import { listenSchema, serviceSchema, tlsSchema } from "./listen.js";
 import { ruleSchema } from "./rules.js";
 import {
@@ -10,6 +11,7 @@ import {
   duration,
   flag,
   oneOrMore,
+  parsedBy,
   positiveDuration,
   scalar,
   size,
@@ -139,6 +141,10 @@ export const configSchema = z.strictObject({
   handlerPath: oneOrMore(text).default([]).describe("Folders in which a handler's name is looked for."),
   types: z.record(z.string(), fieldText).default({}).describe("From a suffix to its media type."),
   encodings: z.record(z.string(), fieldText).default({}).describe("From a suffix to its content coding."),
+  charset: text
+    .transform(parsedBy(parseCharset))
+    .prefault("auto")
+    .describe("The encoding of text that is not UTF-8 and names none. `auto` detects it."),
   translators: z
     .record(z.string(), translatorEntry)
     .default({})

@@ -46,9 +46,10 @@ function typeOf(request: ServerRequest, found: ResolvedFile, name: string, encod
     const type = types.label(name, encoded ? unpackSample(bytes) : bytes, whole && !encoded);
     if (whole || encoded || size > LARGEST_HELD) return type;
     // The start of a text does not show that the rest is UTF-8 too.
-    const bare = types.of(name, bytes);
-    if (type === bare) return type;
-    return orStatus(() => andThen(scanOf(request, found), (scan) => (scan?.utf8 === false ? bare : type)));
+    if (!type.endsWith("charset=utf-8")) return type;
+    return orStatus(() =>
+      andThen(scanOf(request, found), (scan) => types.label(name, bytes, false, scan?.foreign)),
+    );
   });
 }
 

@@ -32,6 +32,8 @@ function isPublic(app: App, path: string): boolean {
 
 /** What some built-in handlers may do beyond the public `MountContext`. */
 export interface BuiltInContext extends MountContext {
+  /** The config's `charset`, for `decodeText` and `isText`. */
+  readonly charset: string;
   /** Declares that a mount answers with the files of its root and nothing else, so search and listings may show them. */
   serveFiles(options: TreeOptions): void;
   /** The tree of `root`, or of a folder that an option names, to look in with `passGate`. */
@@ -59,6 +61,7 @@ export function mountContext(
     root,
     folder,
     authenticated,
+    charset: config.charset,
     log: runtime.log,
     draining: runtime.draining,
     resolve: absolute,
