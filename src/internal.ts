@@ -11,7 +11,9 @@ import { asServerRequest, type ConnectionInfo } from "./site/server-request.js";
 import type { Totals } from "./site/totals.js";
 
 export { passGate, type Target } from "./documents/gate.js";
+export { usualPath } from "./documents/usual-path.js";
 export { walkWithin } from "./documents/walk.js";
+export { displayName } from "./http/path.js";
 export { WorkQueue } from "./http/work-queue.js";
 export type { FileTree } from "./site/file-tree.js";
 export type { ResolvedFile } from "./site/resolved-file.js";
