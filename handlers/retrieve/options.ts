@@ -8,7 +8,11 @@ export default z.strictObject({
     .pipe(z.int().min(1).max(100_000))
     .default(500)
     .describe("Entries on one page of a listing."),
-  searchBox: z.string().optional().describe("The path of a `grep` mount, to put a search box on listings."),
+  searchBox: z
+    .string()
+    .optional()
+    .describe("The path of a `grep` mount, for the search box of listings. Otherwise that filters by name."),
+  zip: flag.default(false).describe("Send a folder and all below it as a zip, for `?format=zip`."),
   cleanUrls: flag.default(false).describe("Serve `/about` from `about.html`."),
   fallback: z
     .string()

@@ -1,24 +1,17 @@
 import { HttpError } from "../http/error.js";
-import { type Html, html } from "../http/html.js";
 import { displayName, encodePath, foldName } from "../http/path.js";
 import { Reply } from "../http/reply.js";
-import { isAuthorized } from "../site/authorize.js";
 import type { ResolvedFile } from "../site/resolved-file.js";
 import type { ServerRequest } from "../site/server-request.js";
 import { withDisk } from "../system/files/disk.js";
 import { byName, type FolderEntry } from "../system/files/folder.js";
 import { errorOf, missOf, statOn } from "../system/files/lookup.js";
 import { Pacer } from "../system/pacer.js";
-import { decodeText } from "../text/decode.js";
 import { type Compare, sortRange } from "../text/order.js";
-import { sampleOf } from "./file-body.js";
 import { entriesOf, FolderView, type VisibleEntry } from "./folder-entries.js";
-import { guardsFor, visible } from "./gate.js";
-import { COLUMNS, type Listing, type ListingQuery, listingPage, type Row, tableRow } from "./listing-page.js";
-import { translation, translatorOf } from "./translate.js";
-
-const LONGEST_FILTER = 256;
-const LARGEST_FRAGMENT = 2 ** 20;
+import { extrasOf, isReadme } from "./listing/extras.js";
+import { type Listing, type ListingQuery, parseQuery, type Row } from "./listing/model.js";
+import { listingPage } from "./listing/page.js";
 
 interface Measures {
   readonly size: number;
@@ -40,26 +33,8 @@ interface Job {
   readonly folder: ResolvedFile;
   readonly query: ListingQuery;
   readonly pacer: Pacer;
-}
-
-function choice<T extends string>(query: URLSearchParams, name: string, valid: readonly T[]): T {
-  const given = valid.find((word) => word === (query.get(name) || valid[0]));
-  if (given === undefined) throw new HttpError(400, `"${name}" is one of: ${valid.join(", ")}.`);
-  return given;
-}
-
-function parseQuery(query: URLSearchParams): ListingQuery {
-  const filter = query.get("filter") ?? "";
-  const page = query.get("page") || "1";
-  if (filter.length > LONGEST_FILTER)
-    throw new HttpError(400, `"filter" takes at most ${LONGEST_FILTER} characters.`);
-  if (!/^[1-9]\d{0,8}$/.test(page)) throw new HttpError(400, '"page" is a whole number, from 1.');
-  return {
-    filter,
-    page: Number(page),
-    sort: choice(query, "sort", COLUMNS),
-    order: choice(query, "order", ["asc", "desc"]),
-  };
+  /** The names that may be the folder's README, noted while its entries are gathered. */
+  readonly readmes: string[];
 }
 
 function measuresOf({ real, remote }: ResolvedFile, entry: Listed): Measures | undefined {
@@ -93,12 +68,16 @@ async function gather(job: Job): Promise<Listed[]> {
   const view = new FolderView(request, path, folder, request.current);
   const wanted = foldName(query.filter);
   const listed: Listed[] = [];
+  // Most entries take less time than a look at the clock, which therefore follows only the others, and every 64th.
+  let unclocked = 0;
   for (const entry of entries) {
-    if (pacer.due) await pacer.pause();
+    if (unclocked++ % 64 === 0 && pacer.due) await pacer.pause();
+    if (entry.stem === "README" && isReadme(entry.name)) job.readmes.push(entry.name);
     if (wanted !== "" && !foldName(displayName(entry.name)).includes(wanted)) continue;
     const verdict = view.see(entry);
     const seen = verdict instanceof Promise ? await verdict : verdict;
     const isReady = seen === entry && query.sort === "name";
+    if (!isReady) unclocked = 0;
     const measured = isReady ? entry : seen && withDisk(() => toListed(job, seen));
     if (measured) listed.push(measured instanceof Promise ? await measured : measured);
   }
@@ -155,48 +134,15 @@ async function pageOf(job: Job): Promise<Listing> {
   };
 }
 
-/** An unreadable extra does not spoil the listing. */
-async function optional(make: () => Promise<Html | undefined>): Promise<Html | undefined> {
-  try {
-    return await make();
-  } catch (error) {
-    if (error instanceof HttpError) return undefined;
-    throw error;
-  }
-}
-
-async function fragment(
-  request: ServerRequest,
-  path: string,
-  folder: ResolvedFile,
-  name: string,
-): Promise<Html | undefined> {
-  const found = await withDisk(() => folder.tree.inspect(folder.name.replace(/\/?$/, "/") + name));
-  if (typeof found === "string" || !found.stats.isFile() || found.stats.size > LARGEST_FRAGMENT)
-    return undefined;
-  if (!(await isAuthorized(request, guardsFor(request.site, path + name, found), path + name)))
-    return undefined;
-  return html.raw(decodeText((await sampleOf(request, found)).bytes, { markup: true }));
-}
-
-async function readme(request: ServerRequest, path: string): Promise<Html | undefined> {
-  const found = await visible(request, `${path}README.md`, request.current);
-  const translator = found?.stats.isFile() && translatorOf(request, found);
-  return found && translator ? (await translation(request, found, translator)).body : undefined;
-}
-
 export async function listFolder(request: ServerRequest, path: string, folder: ResolvedFile): Promise<Reply> {
+  const format = request.query.get("format");
+  if (format === "zip") throw new HttpError(403, "This folder is not offered as a zip.");
   const query = parseQuery(request.query);
-  const pacer = new Pacer(request);
-  const listing = await pageOf({ request, path, folder, query, pacer });
+  const job: Job = { request, path, folder, query, pacer: new Pacer(request), readmes: [] };
+  const listing = await pageOf(job);
   const headers = { "cache-control": "no-cache" };
-  if (request.query.get("format") === "json") return Reply.json(listing, { headers });
-  const extras = {
-    header: await optional(() => fragment(request, path, folder, ".header.html")),
-    footer: await optional(() => fragment(request, path, folder, ".footer.html")),
-    readme: await optional(() => readme(request, path)),
-    searchBox: folder.tree.options.searchBox,
-  };
-  const rows = await pacer.map(listing.entries, tableRow);
-  return new Reply(listingPage(path, listing, rows, query, extras), { headers });
+  if (format === "json") return Reply.json(listing, { headers });
+  const extras = await extrasOf(request, path, folder, job.readmes);
+  const content = { ...extras, path, listing, query, options: folder.tree.options };
+  return new Reply(await listingPage(content, job.pacer), { headers });
 }

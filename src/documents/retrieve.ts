@@ -54,11 +54,16 @@ function isNavigation({ headers, path, method }: ServerRequest): boolean {
   );
 }
 
+function wantsZip(request: ServerRequest, { tree }: ResolvedFile): boolean {
+  return tree.options.zip === true && request.queryString !== "" && request.query.get("format") === "zip";
+}
+
 export function resourceAt(request: ServerRequest, path: string): Resource | Miss {
   const found = locate(request, path, request.current);
   if (typeof found !== "string") {
     if (found.stats.isFile()) return { kind: "file", path, found };
     if (!path.endsWith("/")) return cleanUrlAt(request, path, found.tree) ?? { kind: "slash", path, found };
+    if (wantsZip(request, found)) return { kind: "folder", path, found };
     for (const name of found.tree.options.index) {
       const index = fileAt(request, path + name);
       if (index) return index;
@@ -79,6 +84,8 @@ function send(request: ServerRequest, { kind, path, found }: Resource): Maybe<Re
   if (kind === "file") return sendFile(request, found);
   if (kind === "packed") return sendPacked(request, found);
   request.provisional = kind !== "slash";
+  if (kind === "folder" && wantsZip(request, found))
+    return import("./zip/zip-folder.js").then(({ zipFolder }) => zipFolder(request, path, found));
   if (kind === "folder") return listFolder(request, path, found);
   if (kind === "slash") {
     return Reply.redirect(

@@ -1,6 +1,7 @@
 import { isTextual } from "../http/negotiation.js";
 import { isWithin, onDisk } from "../http/path.js";
 import type { HttpRequest } from "../http/request.js";
+import type { Mount } from "../site/model.js";
 import { Derived, type ResolvedFile } from "../site/resolved-file.js";
 import { asServerRequest, type ServerRequest } from "../site/server-request.js";
 import { withDisk } from "../system/files/disk.js";
@@ -11,7 +12,7 @@ import { OPEN_CHECKED } from "../system/files/safe-open.js";
 import { Pacer } from "../system/pacer.js";
 import { sortRange } from "../text/order.js";
 import { entriesOf, FolderView, type VisibleEntry } from "./folder-entries.js";
-import { enterable, locate, respelled } from "./gate.js";
+import { enterable, locate, respelled, visible } from "./gate.js";
 import { type SiteFile, tidyPath } from "./site-files.js";
 
 /** The system resolves a path in time that grows with the square of its depth, which begins to tell here. */
@@ -23,6 +24,12 @@ export interface WalkLimits {
   readonly folders: number;
   /** Called when folders are left out, for their number, the size of one, or a disk that does not answer. */
   readonly onOmit: () => void;
+}
+
+/** For a walk that sees what listings do: folders too, and through the handlers that have declined. */
+interface TreeScope extends WalkLimits {
+  readonly asking: Mount | undefined;
+  readonly enters: (path: string, folder: ResolvedFile) => boolean;
 }
 
 /** A real folder and those on the way to it, which a link must not lead back into. */
@@ -63,6 +70,7 @@ function plainSubfolder(parent: ResolvedFile, entry: string): ResolvedFile | und
 class Walk {
   readonly #request: ServerRequest;
   readonly #limits: WalkLimits | undefined;
+  readonly #scope: TreeScope | undefined;
   readonly #pacer: Pacer;
   /** The paths that the walk could come to twice, and whether it has. */
   readonly #entered: Map<string, boolean>;
@@ -71,7 +79,8 @@ class Walk {
   /** The mount that the walk starts on. */
   #home: ResolvedFile["remote"];
 
-  constructor(request: ServerRequest, limits: WalkLimits | undefined) {
+  constructor(request: ServerRequest, limits: WalkLimits | undefined, scope?: TreeScope) {
+    this.#scope = scope;
     this.#request = request;
     this.#limits = limits;
     this.#pacer = new Pacer(limits);
@@ -83,7 +92,9 @@ class Walk {
     for await (const folder of this.#foldersFrom(start)) {
       const { path, found, way } = folder;
       const entries = await this.#sortedEntries(found);
-      const view = new FolderView(this.#request, path, found);
+      const view = new FolderView(this.#request, path, found, this.#scope?.asking);
+      if (this.#scope)
+        yield { path, file: onDisk(found.real), stats: found.stats, type: "", encoding: undefined };
       const subfolders: FolderEntry[] = [];
       for (const entry of entries) {
         if (pacer.due) await pacer.pause();
@@ -131,11 +142,15 @@ class Walk {
   async #enter(spelled: string, above?: Way): Promise<Folder | undefined> {
     const path = respelled(this.#request.site, spelled);
     if (this.#entered.get(path)) return undefined;
-    return this.#accept(path, await enterable(this.#request, path), above);
+    const found = this.#scope
+      ? visible(this.#request, path, this.#scope.asking)
+      : enterable(this.#request, path);
+    return this.#accept(path, await found, above);
   }
 
   #accept(path: string, found: ResolvedFile | undefined, above: Way | undefined): Folder | undefined {
     if (!found?.stats.isDirectory() || leadsBack(found.real, above)) return undefined;
+    if (this.#scope?.enters(path, found) === false) return undefined;
     if (this.#entered.has(path)) this.#entered.set(path, true);
     return { path, found, way: { real: found.real, above } };
   }
@@ -189,6 +204,11 @@ export function walkWithin(
   limits: WalkLimits,
 ): AsyncGenerator<SiteFile> {
   return new Walk(asServerRequest(visitor), limits).files(tidyPath(`${urlPath}/`));
+}
+
+/** Like `walkWithin`, but each folder is given too, before its files. Its path ends in a slash. */
+export function walkTree(request: ServerRequest, path: string, scope: TreeScope): AsyncGenerator<SiteFile> {
+  return new Walk(request, scope, scope).files(path);
 }
 
 /** Every file below a URL path that this visitor could fetch, across mounts. */
