@@ -2,9 +2,9 @@
  * Sends each file with a PUT of its own, which never replaces one, and makes folders with MKCOL.
  * A job is `{ names, file }`: its path from the listed folder, and no `file` if it is a folder.
  */
-export const UPLOAD_SCRIPT = `{
+export const UPLOAD_SCRIPT = `
 const AT_ONCE = 3;
-const byId = (id) => document.getElementById(id);
+const byId = (id) => document.getElementById("ls-" + id);
 const form = byId("upload");
 const picker = form.elements.file;
 const folderForm = byId("new-folder");
@@ -51,7 +51,7 @@ function clearReport() {
 
 async function refresh() {
   const text = await fetch(location.href, { cache: "no-store" }).then((reply) => reply.text(), () => "");
-  const fresh = new DOMParser().parseFromString(text, "text/html").getElementById("listing");
+  const fresh = new DOMParser().parseFromString(text, "text/html").getElementById("ls-listing");
   if (!fresh) return;
   byId("listing").replaceWith(fresh);
   dispatchEvent(new Event("listed"));
@@ -229,4 +229,4 @@ for (const type of ["dragover", "dragleave", "drop"]) {
     if (type === "drop") uploadDropped(event.dataTransfer);
   });
 }
-}`;
+`;
