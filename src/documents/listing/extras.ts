@@ -42,7 +42,8 @@ async function fragment(
     return undefined;
   if (!(await isAuthorized(request, guardsFor(request.site, path + name, found), path + name)))
     return undefined;
-  return html.raw(decodeText((await sampleOf(request, found)).bytes, { markup: true }));
+  const { charset } = request.app.config;
+  return html.raw(decodeText((await sampleOf(request, found)).bytes, { markup: true, charset }));
 }
 
 async function readmeAt(request: ServerRequest, path: string): Promise<Html | undefined> {
@@ -50,9 +51,12 @@ async function readmeAt(request: ServerRequest, path: string): Promise<Html | un
   if (!found?.stats.isFile()) return undefined;
   const translator = translatorOf(request, found);
   if (translator) return (await translation(request, found, translator)).body;
-  if (!/\/readme(?:\.txt)?$/i.test(path) || found.stats.size > LARGEST_SMALL) return undefined;
+  if (found.stats.size > LARGEST_SMALL) return undefined;
   const { bytes } = await sampleOf(request, found);
-  return isBinary(bytes) ? undefined : html`<pre style="white-space:pre-wrap">${decodeText(bytes)}</pre>`;
+  const { charset } = request.app.config;
+  return isBinary(bytes, charset)
+    ? undefined
+    : html`<pre style="white-space:pre-wrap">${decodeText(bytes, { charset })}</pre>`;
 }
 
 export const isReadme = (name: string): boolean => README_NAMES.includes(name.toLowerCase());

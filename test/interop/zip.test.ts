@@ -1,0 +1,76 @@
+// Zips as Info-ZIP's unzip reads them.
+import * as fs from "node:fs";
+import { get } from "node:http";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { childrenOf, run, startPlexus } from "../support/plexus.ts";
+
+const config = { map: { "/": { zip: true } } };
+const UTF8 = { env: { LC_ALL: "C.UTF-8" } };
+
+/** Leaves holes for the zeros, so that gigabytes of them take no room. */
+async function download({ url, folder }, path: string): Promise<string> {
+  const file = join(folder, "got.zip");
+  const fd = fs.openSync(file, "w");
+  const zeros = Buffer.alloc(4096);
+  let size = 0;
+  const response = await new Promise((resolve) => get(`${url}${path}?format=zip`, resolve));
+  for await (const chunk of response) {
+    for (let at = 0; at < chunk.length; at += zeros.length) {
+      const piece = chunk.subarray(at, at + zeros.length);
+      if (!piece.equals(zeros.subarray(0, piece.length))) fs.writeSync(fd, piece, 0, piece.length, size + at);
+    }
+    size += chunk.length;
+  }
+  fs.ftruncateSync(fd, size);
+  fs.closeSync(fd);
+  return file;
+}
+
+test("names, contents, times and the right to run come out as they went in", async () => {
+  const files = {
+    "htdocs/d/Été/文 🙂.txt": "a".repeat(200_000),
+    "htdocs/d/run": { script: "#!/bin/sh\n" },
+    "htdocs/d/empty/": "",
+    "htdocs/d/old": "",
+  };
+  const server = await startPlexus({ files, config });
+  const [source, copy] = ["htdocs/d", "d"].map((name) => join(server.folder, name));
+  fs.utimesSync(join(source, "run"), 1e9 + 1, 1e9 + 1);
+  fs.utimesSync(join(source, "old"), 1, 1);
+  const unpacked = await run("unzip", ["-q", await download(server, "d/"), "-d", server.folder], UTF8);
+  expect(unpacked).toEqual({ code: 0, stdout: "", stderr: "" });
+  expect(await run("diff", ["-r", source, copy])).toMatchObject({ code: 0, stdout: "" });
+  expect(fs.statSync(join(copy, "run"))).toMatchObject({ mode: 0o100755, mtimeMs: (1e9 + 1) * 1000 });
+  expect(fs.statSync(join(copy, "old"))).toMatchObject({ mode: 0o100644, mtimeMs: 1000 });
+});
+
+test("a file past 4 GiB, and one after it, are sound, and take the worker no memory", {
+  timeout: 600_000,
+}, async () => {
+  const server = await startPlexus({
+    files: { "htdocs/d/1-large": "start", "htdocs/d/2-after": "after" },
+    config,
+  });
+  const large = join(server.folder, "htdocs/d/1-large");
+  fs.truncateSync(large, 2 ** 32 + 1000);
+  fs.appendFileSync(large, "end");
+  const zip = await download(server, "d/");
+  const status = fs.readFileSync(`/proc/${childrenOf(server.pid)[0]}/status`, "utf8");
+  expect(Number(/VmHWM:\s*(\d+) kB/.exec(status)[1])).toBeLessThan(256 * 1024);
+  expect((await run("unzip", ["-l", zip])).stdout).toMatch(/^4294968299 .* d\/1-large$/m);
+  expect((await run("unzip", ["-p", zip, "d/2-after"])).stdout).toBe("after");
+  expect(await run("unzip", ["-tqq", zip])).toEqual({ code: 0, stdout: "", stderr: "" });
+});
+
+test("more than 65,535 entries are all there", { timeout: 300_000 }, async () => {
+  const files = Object.fromEntries(
+    Array.from({ length: 256 }, (_, n) => [
+      [`htdocs/files/${n}`, `${n}`],
+      [`htdocs/d/${n}`, { link: "../files" }],
+    ]).flat(),
+  );
+  const zip = await download(await startPlexus({ files, config }), "d/");
+  expect((await run("unzip", ["-Zt", zip])).stdout).toMatch(new RegExp(`^${256 * 257 + 1} files`));
+  expect(await run("unzip", ["-tqq", zip])).toEqual({ code: 0, stdout: "", stderr: "" });
+});
