@@ -247,6 +247,7 @@ test("the built-in handlers and their options", () => {
       "pageSize",
       "searchBox",
       "symlinks",
+      "zip",
     ],
     status: [],
     time: ["timeZone"],

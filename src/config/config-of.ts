@@ -23,7 +23,7 @@ export interface Loaded {
 
 function folderValues(root: string, { spa }: Flags): Record<string, unknown> {
   // An app's route may share its name with a folder of assets.
-  const files = { searchBox: "/.search", listing: !spa };
+  const files = { searchBox: "/.search", listing: !spa, zip: !spa };
   return { root, workers: { count: 1 }, map: { "/": files, "/.search": "grep" } };
 }
 

@@ -25,7 +25,7 @@ const AT_TOP: Forms = [
 
 /** Those of a mount or of `retrieve`, which people also write for a whole site. */
 const OF_MOUNTS =
-  "auth headers cors rateLimit handler index listing fallback cleanUrls exclude symlinks searchBox";
+  "auth headers cors rateLimit handler index listing fallback cleanUrls exclude symlinks searchBox zip";
 
 const IN_MOUNT: Forms = [
   ["proxy proxypass reverseproxy upstream target", `Write ${PROXY}`],

@@ -11,6 +11,7 @@ import { typedPath } from "../site/path-pattern.js";
 import { PrefixMap } from "../site/prefix-map.js";
 import { suggest } from "../text/nearest.js";
 import { isRecord, pick } from "../text/records.js";
+import { parseFlag } from "../text/units.js";
 import { checkRules } from "./check-rules.js";
 import { type BuiltIns, findModule } from "./find-module.js";
 import {
@@ -111,7 +112,10 @@ async function checkHandler(
   }
   const schema = (await builtIn.options?.())?.default;
   const declared = declaredKeys(schema) ?? [];
-  const above = pick((given === RETRIEVE && inherited.longest(prefix)) || {}, (key) => key !== "fallback");
+  // A zip would tell the names that a mount without listings keeps to itself.
+  const isHandedDown = (key: string): boolean =>
+    key !== "fallback" && (key !== "zip" || parseFlag(String(entry.listing)) !== false);
+  const above = pick((given === RETRIEVE && inherited.longest(prefix)) || {}, isHandedDown);
   const own = pick({ ...above, ...entry }, (key) => declared.includes(key));
   if (given === RETRIEVE) inherited.update(prefix, () => own);
   return {

@@ -104,6 +104,21 @@ export const WAYS: Record<string, Way> = {
   "a listing through a link": { file: SECRET, beside: link("l", "d"), ask: "l/?format=json" },
   "a listing's README": { file: "README.md", ask: "d/" },
   "a listing's header": { file: "a.html", beside: link(".header.html", "d/a.html"), ask: "" },
+  "a listing's readme.txt": { file: "readme.txt", ask: "d/" },
+  "a zip": { mount: { zip: true }, file: "a.txt", ask: "d/?format=zip" },
+  "a zip of the folder above": {
+    mount: { zip: true },
+    file: "a.txt",
+    beside: link("l", "d"),
+    ask: "?format=zip",
+  },
+  "the names in a zip": { mount: { zip: true, ...OUTSIDE }, file: SECRET, content: "", ask: "?format=zip" },
+  "a zip after a handler": {
+    mount: { handler: ["./decline.js", "retrieve"], zip: true },
+    file: "a.txt",
+    beside: link("l.txt", "d/a.txt"),
+    ask: "?format=zip",
+  },
   "a search": {
     beside: link("l", "d"),
     map: (at) => ({ [`${at}/find`]: { handler: "grep", under: at } }),
