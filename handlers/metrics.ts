@@ -35,12 +35,17 @@ function histogram({ host, mount, latency, seconds }: MountTotals): Sample[] {
 }
 
 /** Every label comes from the config or a fixed list: never from a request, nor from a pid. */
-function metricsOf({ started, reloads, workers, mounts }: Totals): Metric[] {
+function metricsOf({ started, reloads, workers, mounts, upstreams }: Totals): Metric[] {
   const single = (value: number): Sample[] => [{ labels: {}, value }];
   const ofWorkers = (key: "connections" | "memory"): Sample[] =>
     single(workers.reduce((sum, worker) => sum + worker[key], 0));
   const ofMounts = (key: "aborted" | "bytes"): Sample[] =>
     mounts.map((each) => ({ labels: { host: each.host, mount: each.mount }, value: each[key] }));
+  const ofUpstreams = (key: "up" | "active" | "requests" | "failures"): Sample[] =>
+    upstreams.map(({ host, mount, address, [key]: value }) => ({
+      labels: { host, mount, upstream: address },
+      value: Number(value),
+    }));
   const byState = ["serving", "draining"].map((state) => ({
     labels: { state },
     value: workers.filter(({ draining }) => draining === (state === "draining")).length,
@@ -58,6 +63,10 @@ function metricsOf({ started, reloads, workers, mounts }: Totals): Metric[] {
     ["plexus_requests_aborted_total", "counter", "Requests whose reply was cut short.", ofMounts("aborted")],
     ["plexus_sent_bytes_total", "counter", "Bytes sent in replies.", ofMounts("bytes")],
     [DURATION, "histogram", "The time that requests took.", mounts.flatMap(histogram)],
+    ["plexus_upstream_up", "gauge", "1, or 0 while an upstream rests.", ofUpstreams("up")],
+    ["plexus_upstream_active_requests", "gauge", "Requests under way.", ofUpstreams("active")],
+    ["plexus_upstream_requests_total", "counter", "Requests tried on it.", ofUpstreams("requests")],
+    ["plexus_upstream_failures_total", "counter", "Requests that it failed.", ofUpstreams("failures")],
   ];
   return table.map(([name, type, help, values]) => ({ name, type, help, values }));
 }

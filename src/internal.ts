@@ -1,5 +1,6 @@
 // The server's own state, for the few built-in handlers that need it. The package does not export this.
 
+import type { Fields } from "./http/fields.js";
 import { escapeRawBytes } from "./http/path.js";
 import type { HttpRequest } from "./http/request.js";
 import { parseTarget } from "./http/target.js";
@@ -13,6 +14,8 @@ import type { Totals } from "./site/totals.js";
 export { passGate, type Target } from "./documents/gate.js";
 export { usualPath } from "./documents/usual-path.js";
 export { walkWithin } from "./documents/walk.js";
+export { isFieldValue, isToken } from "./http/fields.js";
+export { listsHtml } from "./http/negotiation.js";
 export { displayName } from "./http/path.js";
 export { WorkQueue } from "./http/work-queue.js";
 export type { FileTree } from "./site/file-tree.js";
@@ -48,6 +51,14 @@ export type { ConnectionInfo };
 
 /** The same object for every request of one connection. */
 export const connectionOf = (request: HttpRequest): ConnectionInfo => asServerRequest(request).link;
+
+/** Sends a 1xx, such as 103, ahead of the reply. The fields must be valid already. */
+export function sendInterim(request: HttpRequest, status: number, fields: Fields): void {
+  asServerRequest(request).interim?.sendInterim(status, fields);
+}
+
+/** Whether `doGet` or `rewrite` made this request. */
+export const isInternal = (request: HttpRequest): boolean => asServerRequest(request).parent !== undefined;
 
 export function isFromTrustedProxy(request: HttpRequest): boolean {
   const { app, link } = asServerRequest(request);

@@ -4,6 +4,7 @@ import { allowMethods, takeMountOnly } from "../common/single-page.js";
 import { formatSpan, systemPage } from "../common/system-page.js";
 import { chart } from "./chart.js";
 import { type MountSummary, type Summary, summarise } from "./summary.js";
+import { upstreamTable } from "./upstreams.js";
 
 const STYLE =
   "dl{display:grid;grid-template-columns:repeat(auto-fit,minmax(6.5rem,1fr));gap:.75rem 0}" +
@@ -54,6 +55,7 @@ ${chart(summary.history)}
 <th class="number wide">Sent</th><th class="number">Mean</th><th class="number wide">Median</th><th class="number">99%</th></tr></thead>
 <tbody>${summary.mounts.map(mountRow)}</tbody>
 </table></div>
+${upstreamTable(summary.upstreams)}
 <h2>Workers</h2>
 <div class="scroll"><table>
 <thead><tr><th>PID</th><th>State</th><th class="number">Age</th><th class="number">Connections</th><th class="number">Memory</th></tr></thead>

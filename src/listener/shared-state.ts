@@ -41,7 +41,10 @@ export class SharedState {
       stderr: (lines) => this.logs.errors.write(lines),
     });
     this.workers.add(worker);
-    void worker.ended.then(() => this.workers.delete(worker));
+    void worker.ended.then(() => {
+      this.workers.delete(worker);
+      this.counters.upstreams.forget(worker.pid);
+    });
     return worker;
   }
 
@@ -51,8 +54,9 @@ export class SharedState {
     for (const worker of this.workers) void worker.calls.tell("markStopping");
   }
 
-  count(worker: WorkerProcess, { counted, connections, memory }: Report): void {
+  count(worker: WorkerProcess, { counted, upstreams, connections, memory }: Report): void {
     this.counters.add(counted);
+    this.counters.upstreams.add(worker.pid, upstreams);
     Object.assign(worker, { connections, memory });
   }
 

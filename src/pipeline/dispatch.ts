@@ -61,6 +61,7 @@ function consultMap(request: ServerRequest, index = 0): Maybe<Reply> {
 function settle(request: ServerRequest, reply: Reply | undefined, index: number): Maybe<Reply> {
   request.clearTimeout();
   if (!reply) return consultMap(request, index + 1);
+  if (request.current?.relays) request.relayed = true;
   // Whatever becomes of the request from here on, its stream is let go of.
   const { body } = reply;
   if (isStreamed(body)) request.defer(() => closeStream(body));
@@ -97,6 +98,7 @@ function applyFilters(request: ServerRequest, reply: Reply): Maybe<Reply> {
 
 function filterAndSelect(request: ServerRequest, reply: Reply): Maybe<Reply> {
   const filtered = applyFilters(request, reply);
+  if (request.relayed) return filtered;
   return filtered instanceof Promise
     ? filtered.then((whole) => selectReply(request, whole))
     : selectReply(request, filtered);
@@ -136,6 +138,7 @@ export async function subrequest(visitor: HttpRequest, target: string, keepsMeth
     request.clearTimeout();
     parent.guarded ||= request.guarded;
     parent.provisional ||= request.provisional;
+    parent.relayed ||= keepsMethod && request.relayed;
     if (keepsMethod) parent.cors = request.cors ?? parent.cors;
   }
 }

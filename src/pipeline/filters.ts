@@ -13,6 +13,7 @@ import type { Maybe } from "../http/maybe.js";
 import { acceptedCodings, type Coding, isCompressible } from "../http/negotiation.js";
 import { memoized } from "../http/overlay.js";
 import { Reply } from "../http/reply.js";
+import { describesBytes, withoutDigests } from "../http/representation.js";
 import type { ServerRequest } from "../site/server-request.js";
 
 /** A CDN obeys these in place of `Cache-Control` (RFC 9213). */
@@ -62,6 +63,7 @@ export function withCompression(request: ServerRequest, reply: Reply): Maybe<Rep
     return reply;
   if (/no-transform/i.test(fieldValue(headers, "cache-control") ?? "")) return reply;
   if (Array.isArray(body) && !body.every(Buffer.isBuffer)) return reply;
+  if (request.relayed && describesBytes(reply)) return reply;
 
   const vary = varyWith(headers, "Accept-Encoding");
   const codings = request.headers.range ? [] : acceptedCodings(request.headers["accept-encoding"]);
@@ -69,7 +71,7 @@ export function withCompression(request: ServerRequest, reply: Reply): Maybe<Rep
   if (!coding) return reply.with({ headers: { vary } });
   const etag = fieldValue(headers, "etag")?.replace(/^"/, 'W/"');
   const fields = { ...headers, vary, etag, "content-encoding": coding, "accept-ranges": undefined };
-  const init = { status, trailers, headers: fields };
+  const init = { status, trailers: request.relayed ? withoutDigests(trailers) : trailers, headers: fields };
   if (isStreamed(body))
     return new Reply(compressedStream(request, readChunks(body, reply.length), coding), init);
   const read = (): Buffer =>

@@ -61,6 +61,7 @@ function newMount(
       throw new HttpError(500, undefined, { cause: `the handler ${name} of ${prefix} did not load` });
     },
     servesFiles: false,
+    relays: false,
     tree: undefined,
     takes: undefined,
   };

@@ -7,6 +7,7 @@ import { guardsAt } from "../site/authorize.js";
 import type { FileTree, TreeOptions } from "../site/file-tree.js";
 import type { MountContext } from "../site/handler.js";
 import type { App, Mount, Site } from "../site/model.js";
+import type { UpstreamFigures } from "../site/upstreams.js";
 import { below, eventualPath, hasDotName } from "../system/files/lookup.js";
 import { adoptGroup } from "../system/process/groups.js";
 import type { MountPlan } from "./plan.js";
@@ -42,6 +43,8 @@ export interface BuiltInContext extends MountContext {
   scriptTree(suffixes: readonly string[], symlinks: TreeOptions["symlinks"] | undefined): FileTree;
   /** Ties the group that `pid` leads to this process's life, until the result is called. */
   adoptGroup(pid: number): () => void;
+  /** Declares that a mount answers with the replies of these servers, which `status` and `metrics` then show. */
+  relayFrom(upstreams: readonly UpstreamFigures[]): void;
 }
 
 export function mountContext(
@@ -74,6 +77,10 @@ export function mountContext(
     refuse: (option, message) => refuse([...at, option], message),
     onClose: (cleanUp) => void cleanUps.push(cleanUp),
     adoptGroup: (pid) => adoptGroup(pid, runtime.noteGroup),
+    relayFrom(upstreams) {
+      mount.relays = true;
+      for (const figures of upstreams) app.counters.upstreams.watch(site.name, mount.prefix, figures);
+    },
     tree: (given) => (given === undefined ? rootTree(app, site, mount) : folderTree(app, site, given)),
     scriptTree(suffixes, symlinks) {
       if (symlinks) mount.tree = treeOf(app, site, mount, { ...inheritedOptions(site, mount), symlinks });

@@ -1,5 +1,6 @@
 import type { Ending } from "./access-log.js";
 import { LATENCY_BOUNDS, type MountTotals, type Totals } from "./totals.js";
+import { UpstreamCounters, UpstreamSums } from "./upstreams.js";
 
 const PERIOD_MS = 10_000;
 const PERIODS = 60;
@@ -28,6 +29,7 @@ export function countRequest(totals: MountTotals, { status, bytes, milliseconds,
 
 /** Counters by host and mount. */
 export class MountCounters {
+  readonly upstreams = new UpstreamCounters();
   readonly #mounts = new Map<string, MountTotals>();
   #reported = false;
 
@@ -54,6 +56,7 @@ export class MountCounters {
 /** The sum of what all workers, past and present, have counted. */
 export class ServerCounters {
   reloads = 0;
+  readonly upstreams = new UpstreamSums();
   readonly #started = Date.now();
   readonly #counters = new MountCounters();
   readonly #periods = new Map<number, { requests: number; errors: number }>();
@@ -81,6 +84,13 @@ export class ServerCounters {
       time: (first + index) * PERIOD_MS,
       ...(this.#periods.get(first + index) ?? { requests: 0, errors: 0 }),
     }));
-    return { started: this.#started, reloads: this.reloads, workers, mounts: this.#counters.mounts, history };
+    return {
+      started: this.#started,
+      reloads: this.reloads,
+      workers,
+      mounts: this.#counters.mounts,
+      upstreams: this.upstreams.totals(workers),
+      history,
+    };
   }
 }

@@ -55,6 +55,8 @@ export interface Mount {
   handler: Handler;
   /** Whether it is `retrieve`, and so answers with nothing but the files of `tree`. */
   servesFiles: boolean;
+  /** Whether its replies are another server's, which has judged the preconditions and the range. */
+  relays: boolean;
   tree: FileTree | undefined;
   takes: ((path: string, method: string) => boolean) | undefined;
 }

@@ -1,6 +1,7 @@
 import { Readable } from "node:stream";
 import type { PeerCertificate } from "node:tls";
 import { HttpError } from "../http/error.js";
+import type { Fields } from "../http/fields.js";
 import type { Maybe } from "../http/maybe.js";
 import { encodePath } from "../http/path.js";
 import type { AuthType, Endpoints, HttpRequest, RequestFields, RequestHead } from "../http/request.js";
@@ -26,6 +27,11 @@ export interface ConnectionInfo {
   readonly httpsPort: number | undefined;
   /** Absent in an isolated child, which does not hold the connection. */
   onClose?(listener: () => void): void;
+}
+
+/** Sends a 1xx, unless the reply has begun or the client could not take one. */
+export interface InterimSender {
+  sendInterim(status: number, fields: Fields): void;
 }
 
 /** The reason that a request's signal gives when the client has left. */
@@ -83,6 +89,9 @@ export class ServerRequest implements HttpRequest {
   provisional = false;
   /** Whether a guard let this visitor see something, which makes the reply private. */
   guarded = false;
+  /** Whether the answer is that of a mount that `relays`. */
+  relayed = false;
+  interim: InterimSender | undefined = undefined;
   /** Set by a transport that found the request itself at fault. */
   refusal: HttpError | undefined = undefined;
   outcome: Ending["outcome"] = "completed";
@@ -240,7 +249,10 @@ export class ServerRequest implements HttpRequest {
       ? { method, headers: this.headers }
       : { method: "GET", headers: { ...this.headers, ...bodiless } };
     const request = new ServerRequest(this.app, this.link, { ...head, target, httpVersion }, this.arrival);
-    if (keepsMethod) request.#holder = this.#holder;
+    if (keepsMethod) {
+      request.#holder = this.#holder;
+      request.interim = this.interim;
+    }
     return Object.assign(request, { parent: this, wireHead, scheme, host, address, site });
   }
 

@@ -1,3 +1,5 @@
+import type { UpstreamTotals } from "./upstreams.js";
+
 /** Upper bounds of the latency buckets, in seconds. One more bucket holds all that is slower. */
 export const LATENCY_BOUNDS: readonly number[] = [0.001, 0.005, 0.025, 0.1, 0.25, 0.5, 1, 2.5, 10];
 
@@ -33,6 +35,7 @@ export interface Totals {
   reloads: number;
   workers: WorkerTotals[];
   mounts: MountTotals[];
+  upstreams: UpstreamTotals[];
   /** The last 60 periods of ten seconds, oldest first. `errors` counts 5xx. */
   history: { time: number; requests: number; errors: number }[];
 }

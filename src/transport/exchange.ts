@@ -5,7 +5,7 @@ import type { Fields } from "../http/fields.js";
 import { Reply, type UpgradeHandler } from "../http/reply.js";
 import { errorReply, NO_REPLY } from "../pipeline/error-reply.js";
 import { endRequest, processRequest } from "../pipeline/process-request.js";
-import { ClientGone, type ServerRequest } from "../site/server-request.js";
+import { ClientGone, type InterimSender, type ServerRequest } from "../site/server-request.js";
 import type { Job } from "./batch.js";
 import { trailersOf, writeBody } from "./write-body.js";
 
@@ -13,7 +13,7 @@ import { trailersOf, writeBody } from "./write-body.js";
 export const hasNoContent = (status: number): boolean => status === 204 || status === 304;
 
 /** One request and its reply. A transport supplies the writing; what is written, and when, is decided here. */
-export abstract class Exchange implements Job {
+export abstract class Exchange implements Job, InterimSender {
   readonly request: ServerRequest;
   #started = 0;
   #status = NO_REPLY.status;
@@ -22,8 +22,10 @@ export abstract class Exchange implements Job {
 
   constructor(request: ServerRequest) {
     this.request = request;
+    request.interim = this;
   }
 
+  abstract sendInterim(status: number, fields: Fields): void;
   /** The most bytes to write at once. */
   protected abstract get chunkSize(): number;
   /** Sends the head and `body`, if there is one, and then calls `sent`. */

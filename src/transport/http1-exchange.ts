@@ -94,6 +94,13 @@ export class Http1Exchange extends Exchange {
     return serialized.bytes;
   }
 
+  /** RFC 9110 §15.2: an HTTP/1.0 client is sent none. */
+  sendInterim(status: number, fields: Fields): void {
+    const { httpVersion, released } = this.request;
+    if (httpVersion !== "1.1" || this.replying || released || this.#connection.closing) return;
+    this.#connection.socket.write(`${statusLine(status)}${fieldLines(fields)}\r\n`, "latin1");
+  }
+
   protected sendWhole(reply: Reply, body: string | Buffer | undefined): void {
     const { socket } = this.#connection;
     const written = (error?: Error | null): void => this.sent(!error && !socket.destroyed);

@@ -68,6 +68,11 @@ export class Http2Exchange extends Exchange {
     });
   }
 
+  sendInterim(status: number, fields: Fields): void {
+    if (!this.#isOpen || this.#stream.headersSent) return;
+    this.#stream.additionalHeaders({ ...http2Fields(fields), ":status": status });
+  }
+
   protected sendWhole(reply: Reply, body: string | Buffer | undefined): void {
     const stream = this.#stream;
     const open = this.#isOpen;

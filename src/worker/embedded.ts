@@ -44,6 +44,7 @@ export async function serveHere(
   const totals = async (): Promise<Totals> => {
     const { connections, app } = server;
     counters.add(app.counters.take());
+    counters.upstreams.add(process.pid, app.counters.upstreams.take());
     const draining = app.runtime.draining.aborted;
     return counters.totals([{ pid: process.pid, started, draining, connections, memory: residentMemory() }]);
   };

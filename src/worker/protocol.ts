@@ -6,6 +6,7 @@ import type { Owner } from "../setup/socket-table.js";
 import type { HiddenPath } from "../site/protected-paths.js";
 import type { Shared } from "../site/runtime.js";
 import type { MountTotals } from "../site/totals.js";
+import type { UpstreamTotals } from "../site/upstreams.js";
 import type { Endpoint, Place } from "../system/bind.js";
 import type { Handle } from "../system/process/node-internals.js";
 import type { Pems } from "../transport/tls/certificates.js";
@@ -29,6 +30,7 @@ export interface Prepared {
 
 export interface Report {
   readonly counted: MountTotals[];
+  readonly upstreams: UpstreamTotals[];
   readonly connections: number;
   readonly memory: number;
 }

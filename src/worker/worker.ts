@@ -44,7 +44,12 @@ export function runWorker(listenerPid: number, builtIns: BuiltIns): void {
 
   function report(): Report | undefined {
     if (!server) return undefined;
-    return { counted: server.app.counters.take(), connections: server.connections, memory: residentMemory() };
+    return {
+      counted: server.app.counters.take(),
+      upstreams: server.app.counters.upstreams.take(),
+      connections: server.connections,
+      memory: residentMemory(),
+    };
   }
 
   function sendCompiled(): void {

@@ -33,6 +33,7 @@ export class ChildRequest extends ServerRequest {
     this.callWorker = callWorker;
     this.bodies = new Bodies((wanted) => callWorker("read", wanted));
     this.#hasBody = hasBody;
+    this.interim = { sendInterim: (...args) => void callWorker("sendInterim", ...args).catch(ignore) };
   }
 
   override get hasBody(): boolean {

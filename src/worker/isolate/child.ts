@@ -106,7 +106,8 @@ export function runChild(builtIns: BuiltIns): void {
         const reply = await callHandler(request, mount);
         // The worker can cut no range of what reaches it as a stream.
         const isRanged = !packed.internal && request.method === "GET" && request.headers.range !== undefined;
-        entry.reply = reply && isRanged && !staysSized(reply) ? selectReply(request, reply) : reply;
+        entry.reply =
+          reply && isRanged && !mount.relays && !staysSized(reply) ? selectReply(request, reply) : reply;
         return entry.reply && request.bodies.pack(entry.reply);
       });
       entry.handled = handled;

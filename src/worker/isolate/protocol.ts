@@ -1,5 +1,6 @@
 // What a worker and an isolated child ask of each other. A call about a request starts with that request's
 // number, so that code left over from one visitor can never act for the next.
+import type { Fields } from "../../http/fields.js";
 import type { Endpoints, RequestHead } from "../../http/request.js";
 import type { CompiledFile } from "../../setup/compiled-code.js";
 import type { CheckedConfig } from "../../setup/mount-keys.js";
@@ -68,6 +69,7 @@ export interface RequestCalls {
   setTimeout(milliseconds: number | undefined): void;
   checkGuard(guard: string, path: string, known: Identity | undefined): Promise<Identity | undefined>;
   subrequest(target: string, keepsMethod: boolean): Promise<PackedReply>;
+  sendInterim(status: number, fields: Fields): void;
   /** These three are for a connection that has been taken over. */
   write(chunk: Buffer): Promise<void>;
   end(): Promise<void>;

@@ -110,6 +110,7 @@ export class Relay {
         return verdict.identity;
       },
       subrequest: async (target, keepsMethod) => bodies.pack(await subrequest(request, target, keepsMethod)),
+      sendInterim: (status, fields) => request.interim?.sendInterim(status, fields),
       write: (chunk) => promisify<Buffer, void>(socket().write.bind(socket()))(chunk),
       end: () => new Promise((resolve) => socket().end(resolve)),
       destroy: () => void socket().destroy(),
