@@ -12,7 +12,7 @@ workers:
   mode: pool # or per-request: a fresh child for every request, as the first Plexus had
 
 map:
-  /: { searchBox: /search } # files and listings: the handler `retrieve`
+  /: { searchBox: /search, zip: true } # files, listings and zips: the handler `retrieve`
   /search: grep
   /maps: imagemap # takes the .map files there, and leaves the rest to `retrieve`
   /hello: ./handlers/hello.ts
