@@ -13,7 +13,7 @@ const HEADINGS: Record<Column, { label: Html; style: string }> = {
   name: { label: html`Name`, style: "" },
   kind: { label: html`Kind`, style: "wide" },
   size: { label: html`Size`, style: "number" },
-  modified: { label: html`Modified<span id="ls-zone"> (UTC)</span>`, style: "number" },
+  modified: { label: html`Modified<span id="plexusZone"> (UTC)</span>`, style: "number" },
 };
 
 const isPicture = ({ type }: Row): boolean => type !== null && PICTURE.test(type);
@@ -53,12 +53,12 @@ function table(rows: readonly Html[], query: ListingQuery): Html {
     (column) =>
       html`<th class="${HEADINGS[column].style}"${query.sort === column && state}>${sortLink(column, query)}</th>`,
   );
-  return html`<table><thead><tr>${headings}</tr></thead>\n<tbody id="ls-entries">\n${rows}</tbody></table>`;
+  return html`<table><thead><tr>${headings}</tr></thead>\n<tbody id="plexusEntries">\n${rows}</tbody></table>`;
 }
 
 function grid(tiles: readonly Html[], query: ListingQuery): Html {
   const links = COLUMNS.map((column) => sortLink(column, query));
-  return html`<nav class="row order" aria-label="Sort by">${links}</nav>\n<ul id="ls-entries" class="grid">\n${tiles}</ul>`;
+  return html`<nav class="row order" aria-label="Sort by">${links}</nav>\n<ul id="plexusEntries" class="grid">\n${tiles}</ul>`;
 }
 
 export const LAYOUTS = {

@@ -30,14 +30,14 @@ function breadcrumbs(path: string): Html {
 function searchForm(query: ListingQuery, searchBox: string | undefined): Html {
   if (searchBox !== undefined) {
     return html`<form action="${searchBox}" role="search">\
-<input id="ls-find" type="search" name="q" placeholder="Search names and text" aria-label="Search the site">\
+<input id="plexusFind" type="search" name="q" placeholder="Search names and text" aria-label="Search the site">\
 <button>Search</button></form>`;
   }
   const kept = parametersOf({ ...query, filter: "", page: 1 }).map(
     ([name, value]) => html`<input type="hidden" name="${name}" value="${value}">`,
   );
   return html`<form role="search">${kept}\
-<input id="ls-find" type="search" name="filter" value="${query.filter}" placeholder="Filter by name" aria-label="Filter by name">\
+<input id="plexusFind" type="search" name="filter" value="${query.filter}" placeholder="Filter by name" aria-label="Filter by name">\
 <button>Filter</button></form>`;
 }
 
@@ -71,7 +71,7 @@ export async function listingPage(content: ListingContent, pacer: Pacer): Promis
   });
   const isPaged = listing.pages > 1 || listing.page > 1;
   const uploads = options.writing && (await import("./uploads.js")).uploadControls(path, options.writing);
-  // An upload fetches `#ls-listing` anew, so it holds all that depends on the entries.
+  // An upload fetches `#plexusListing` anew, so it holds all that depends on the entries.
   return page({
     title: `Index of ${listing.path}`,
     head: html`<style>${html.raw(STYLE)}</style>${uploads?.head}`,
@@ -80,9 +80,9 @@ export async function listingPage(content: ListingContent, pacer: Pacer): Promis
 ${(suited || view === "grid") && viewSwitch(view, query)}\
 ${options.zip && html`<a class="button" href="?format=zip" rel="nofollow">Download zip</a>`}</div>
 ${uploads?.body}
-<div id="ls-listing"><style>${html.raw([...icons].map(iconStyle).join(""))}</style>
+<div id="plexusListing"><style>${html.raw([...icons].map(iconStyle).join(""))}</style>
 ${LAYOUTS[view].whole(entries, query)}
-${isPaged ? paging(listing, query) : query.filter === "" && html`<div id="ls-narrowed" class="soft" role="status"></div>`}
+${isPaged ? paging(listing, query) : query.filter === "" && html`<div id="plexusNarrowed" class="soft" role="status"></div>`}
 ${footer ?? count(listing, query)}
 ${readme && html`<hr><article>${readme}</article>`}</div>
 <script type="module">${html.raw(SCRIPT)}</script>`,

@@ -4,11 +4,11 @@
  */
 export const UPLOAD_SCRIPT = `
 const AT_ONCE = 3;
-const byId = (id) => document.getElementById("ls-" + id);
-const form = byId("upload");
+const byId = (id) => document.getElementById("plexus" + id);
+const form = byId("Upload");
 const picker = form.elements.file;
-const folderForm = byId("new-folder");
-const [bar, percent, cancel] = byId("progress").children;
+const folderForm = byId("NewFolder");
+const [bar, percent, cancel] = byId("Progress").children;
 const plural = (count, noun) => count.toLocaleString("en") + " " + noun + (count === 1 ? "" : "s");
 const isHidden = (name) => name.startsWith(".");
 
@@ -38,22 +38,22 @@ function send({ names, file }, onProgress) {
 const succeeded = ({ status }) => status === 201 || status === 204;
 
 function complain(name, reason) {
-  const item = byId("failures").appendChild(document.createElement("li"));
+  const item = byId("Failures").appendChild(document.createElement("li"));
   item.append(Object.assign(document.createElement("b"), { textContent: name }), ": " + reason);
 }
 
 function clearReport() {
   failed = [];
-  byId("report").textContent = "";
-  byId("failures").replaceChildren();
-  byId("retry").hidden = true;
+  byId("Report").textContent = "";
+  byId("Failures").replaceChildren();
+  byId("Retry").hidden = true;
 }
 
 async function refresh() {
   const text = await fetch(location.href, { cache: "no-store" }).then((reply) => reply.text(), () => "");
-  const fresh = new DOMParser().parseFromString(text, "text/html").getElementById("ls-listing");
+  const fresh = new DOMParser().parseFromString(text, "text/html").getElementById("plexusListing");
   if (!fresh) return;
-  byId("listing").replaceWith(fresh);
+  byId("Listing").replaceWith(fresh);
   dispatchEvent(new Event("listed"));
 }
 
@@ -74,7 +74,7 @@ async function run(job) {
   const parent = batch.folders.get(job.names.slice(0, -1).join("/"));
   // What lies in a folder that could not be made fails with it, and needs no line of its own.
   if ((parent && !(await parent)) || batch.cancelled) return advance(size), failed.push(job), false;
-  byId("report").textContent = "Uploading " + path + " (" + batch.stored + " of " + batch.files + " done)";
+  byId("Report").textContent = "Uploading " + path + " (" + batch.stored + " of " + batch.files + " done)";
   const { request, ended } = send(job, ({ loaded }) => advance(loaded));
   batch.requests.add(request);
   await ended;
@@ -103,9 +103,9 @@ async function finish() {
   batch = undefined;
   await refresh();
   if (batch) return;
-  byId("progress").hidden = true;
-  byId("retry").hidden = failed.length === 0;
-  byId("report").textContent =
+  byId("Progress").hidden = true;
+  byId("Retry").hidden = failed.length === 0;
+  byId("Report").textContent =
     (cancelled ? "Cancelled. " : "") +
     "Uploaded " + (stored === files ? "" : stored + " of ") + plural(files, "file") + "." +
     (skipped ? " Left out " + plural(skipped, "hidden item") + "." : "");
@@ -125,7 +125,7 @@ function upload(jobs, skipped = 0) {
     batch.files += job.file ? 1 : 0;
     batch.bytes += job.file?.size ?? 0;
   }
-  byId("progress").hidden = false;
+  byId("Progress").hidden = false;
   showProgress();
   while (batch.workers < AT_ONCE && batch.next < batch.jobs.length) work();
 }
@@ -192,7 +192,7 @@ async function makeFolder(event) {
   if (!succeeded(request)) return complain(name, request.status === 405 ? "This name is taken." : reasonOf(request));
   folderForm.reset();
   await refresh();
-  byId("report").textContent = "Made the folder " + name + ".";
+  byId("Report").textContent = "Made the folder " + name + ".";
 }
 
 picker.hidden = true;
@@ -200,8 +200,8 @@ picker.required = false;
 picker.onchange = uploadChosen;
 form.querySelector("button").textContent = "Upload files";
 form.onsubmit = (event) => (event.preventDefault(), picker.click());
-byId("hint").hidden = false;
-byId("retry").onclick = () => upload(failed);
+byId("Hint").hidden = false;
+byId("Retry").onclick = () => upload(failed);
 cancel.onclick = () => {
   if (!batch) return;
   batch.cancelled = true;
@@ -212,8 +212,8 @@ addEventListener("beforeunload", (event) => batch && event.preventDefault());
 if (folderForm) {
   const folderPicker = Object.assign(document.createElement("input"), { type: "file", onchange: uploadChosen });
   folderPicker.webkitdirectory = true;
-  byId("pick-folder").hidden = false;
-  byId("pick-folder").onclick = () => folderPicker.click();
+  byId("PickFolder").hidden = false;
+  byId("PickFolder").onclick = () => folderPicker.click();
   folderForm.onsubmit = makeFolder;
 }
 

@@ -4,33 +4,33 @@ import { encodePath } from "../../http/path.js";
 import { UPLOAD_SCRIPT } from "./upload-script.js";
 
 const STYLE = `
-#ls-writing{margin-top:.75rem;padding:.75rem;border:1px dashed var(--soft);border-radius:6px}
-#ls-writing form{align-items:center}#ls-writing button{white-space:nowrap}#ls-writing #ls-upload{flex-grow:3;flex-wrap:wrap}
-#ls-upload input{min-width:12rem;padding:0;border:0}
-.dropping #ls-writing{border:1px solid var(--accent);outline:2px solid var(--accent);background:var(--tint)}
-#ls-progress{margin-top:.75rem;flex-wrap:nowrap}#ls-progress progress{flex:1;min-width:0;accent-color:var(--accent)}
-#ls-report:not(:empty),#ls-failures:not(:empty),#ls-retry{margin-top:.5rem}
-#ls-failures{margin:0;padding:0;list-style:none;max-height:12rem;overflow-y:auto}
-@media(hover:none){#ls-hint{display:none}}
+#plexusWriting{margin-top:.75rem;padding:.75rem;border:1px dashed var(--soft);border-radius:6px}
+#plexusWriting form{align-items:center}#plexusWriting button{white-space:nowrap}#plexusWriting #plexusUpload{flex-grow:3;flex-wrap:wrap}
+#plexusUpload input{min-width:12rem;padding:0;border:0}
+.dropping #plexusWriting{border:1px solid var(--accent);outline:2px solid var(--accent);background:var(--tint)}
+#plexusProgress{margin-top:.75rem;flex-wrap:nowrap}#plexusProgress progress{flex:1;min-width:0;accent-color:var(--accent)}
+#plexusReport:not(:empty),#plexusFailures:not(:empty),#plexusRetry{margin-top:.5rem}
+#plexusFailures{margin:0;padding:0;list-style:none;max-height:12rem;overflow-y:auto}
+@media(hover:none){#plexusHint{display:none}}
 `.replaceAll("\n", "");
 
 export function uploadControls(path: string, { folders }: { folders: boolean }): { head: Html; body: Html } {
   const action = encodePath(path);
-  const newFolder = html`<form id="ls-new-folder" method="post" action="${action}">\
+  const newFolder = html`<form id="plexusNewFolder" method="post" action="${action}">\
 <input name="folder" required maxlength="255" placeholder="Folder name" aria-label="Folder name" autocomplete="off">\
 <button>New folder</button></form>`;
   return {
     head: html`<style>${html.raw(STYLE)}</style>`,
-    body: html`<section id="ls-writing" aria-label="Add to this folder"><div class="row tools">
-<form id="ls-upload" method="post" action="${action}" enctype="multipart/form-data">\
+    body: html`<section id="plexusWriting" aria-label="Add to this folder"><div class="row tools">
+<form id="plexusUpload" method="post" action="${action}" enctype="multipart/form-data">\
 <input type="file" name="file" multiple required aria-label="Files to upload"><button>Upload</button>\
-${folders && html`<button id="ls-pick-folder" type="button" hidden>Upload a folder</button>`}\
-<span id="ls-hint" class="soft" hidden>or drop ${folders ? "them" : "files"} here</span></form>
+${folders && html`<button id="plexusPickFolder" type="button" hidden>Upload a folder</button>`}\
+<span id="plexusHint" class="soft" hidden>or drop ${folders ? "them" : "files"} here</span></form>
 ${folders && newFolder}</div>
-<div id="ls-progress" class="row" hidden><progress aria-label="Upload"></progress><span class="number soft"></span>\
+<div id="plexusProgress" class="row" hidden><progress aria-label="Upload"></progress><span class="number soft"></span>\
 <button type="button">Cancel</button></div>
-<div id="ls-report" class="name" role="status"></div><ul id="ls-failures" class="bad name" aria-live="polite"></ul>
-<button id="ls-retry" type="button" hidden>Try again</button></section>
+<div id="plexusReport" class="name" role="status"></div><ul id="plexusFailures" class="bad name" aria-live="polite"></ul>
+<button id="plexusRetry" type="button" hidden>Try again</button></section>
 <script type="module">${html.raw(UPLOAD_SCRIPT)}</script>`,
   };
 }
