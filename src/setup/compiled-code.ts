@@ -10,6 +10,9 @@ export interface CompiledFile {
 /** Whether a tsconfig.json has a say in how this source is compiled: it may have a decorator. */
 export const dependsOnTsconfig = (source: string): boolean => /(?<![\w"'`]|\* ?)@[\p{L}_$(]/u.test(source);
 
+/** A tsconfig.json has a say in these too. */
+export const isJsxFile = (path: string): boolean => /\.[jt]sx$/.test(path);
+
 /**
  * A process hands these to those that it starts, so that they need no compiler. Nothing is kept on disk, where
  * another user might change it.

@@ -23,7 +23,7 @@ export interface BuiltIns {
 export type ModuleFile =
   { readonly path: string; readonly builtIn?: undefined } | { readonly builtIn: BuiltIn };
 
-const SUFFIXES = [".ts", ".mts", ".cts", ".tsx", ".js", ".mjs", ".cjs"];
+const SUFFIXES = [".ts", ".mts", ".cts", ".tsx", ".js", ".mjs", ".cjs", ".jsx"];
 
 const isFile = (path: string): boolean => existsSync(path) && statSync(path).isFile();
 

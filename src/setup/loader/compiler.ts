@@ -1,26 +1,31 @@
 // The bundle puts this in the place of jiti's compiler, which is loaded only when a file has to be compiled.
 import { dirname } from "node:path";
-import { getTsconfig } from "get-tsconfig";
+import { getTsconfig, type TsConfigJson } from "get-tsconfig";
 import type { TransformOptions, TransformResult } from "jiti";
 import transform from "jiti-babel";
 import { transientCode } from "../../text/errors.js";
-import { dependsOnTsconfig } from "../compiled-code.js";
+import { dependsOnTsconfig, isJsxFile } from "../compiled-code.js";
 import { importsPlugin, legacyDecoratorsPlugin, standardDecoratorsPlugin } from "./babel-plugins.js";
+import { withJsxPragmas } from "./jsx.js";
+
+function compilerOptionsFor(filename: string): TsConfigJson.CompilerOptions | undefined {
+  try {
+    return getTsconfig(dirname(filename))?.config.compilerOptions;
+  } catch (error) {
+    if (transientCode(error)) throw error;
+    // A tsconfig.json may well extend a package that is installed only for development.
+    return undefined;
+  }
+}
 
 function asksForLegacyDecorators({ filename = "", source }: TransformOptions): boolean {
   if (!dependsOnTsconfig(source)) return false;
   // Only legacy decorators come with the types that this package reads.
   if (/["']reflect-metadata["']/.test(source)) return true;
-  try {
-    return getTsconfig(dirname(filename))?.config.compilerOptions?.experimentalDecorators === true;
-  } catch (error) {
-    if (transientCode(error)) throw error;
-    // A tsconfig.json may well extend a package that is installed only for development.
-    return false;
-  }
+  return compilerOptionsFor(filename)?.experimentalDecorators === true;
 }
 
-export default function compile(given: TransformOptions): TransformResult {
+function withDecorators(given: TransformOptions): TransformResult {
   const attempt = (plugins: unknown[], decorators?: unknown): TransformResult =>
     transform({
       ...given,
@@ -36,4 +41,19 @@ export default function compile(given: TransformOptions): TransformResult {
   // Only the legacy kind can decorate a parameter.
   const legacy = attempt([legacyDecoratorsPlugin]);
   return legacy.error ? standard : legacy;
+}
+
+export default function compile(given: TransformOptions): TransformResult {
+  const { filename = "", source } = given;
+  const plain = (): TransformResult => withDecorators({ ...given, jsx: false });
+  if (!isJsxFile(filename)) return plain();
+  const withJsx = withDecorators({
+    ...given,
+    source: withJsxPragmas(source, compilerOptionsFor(filename)),
+    jsx: { throwIfNamespace: false },
+  });
+  if (!withJsx.error) return withJsx;
+  // A .tsx file with no JSX may have what reads as a tag, such as the cast `<T>value`.
+  const without = plain();
+  return without.error ? withJsx : without;
 }

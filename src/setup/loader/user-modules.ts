@@ -55,7 +55,7 @@ export class UserModules {
 
   /** `api` is what the code gets from `plexus-server`. What has to be compiled is added to `compiled`. */
   constructor(api: object, compiled: CompiledCode) {
-    const settings = { fsCache: false, interopDefault: false, moduleCache: true };
+    const settings = { fsCache: false, interopDefault: false, moduleCache: true, jsx: true };
     const compiler = createJiti(import.meta.url, settings);
     const transform = (options: TransformOptions): { code: string } => {
       const { filename: path = "", async = false, source } = options;
