@@ -14,6 +14,7 @@ import { acceptedCodings, type Coding, isCompressible } from "../http/negotiatio
 import { memoized } from "../http/overlay.js";
 import { Reply } from "../http/reply.js";
 import { describesBytes, withoutDigests } from "../http/representation.js";
+import { underlaid } from "../http/underlay.js";
 import type { ServerRequest } from "../site/server-request.js";
 
 /** A CDN obeys these in place of `Cache-Control` (RFC 9213). */
@@ -40,8 +41,10 @@ const markProvisional = memoized((reply) => {
 });
 
 /** The fields of the mount, and over them those of each rule that applied. */
-export function withRouteFields({ route, ruling, provisional, guarded }: ServerRequest, given: Reply): Reply {
-  let reply = route?.overlay?.(given) ?? given;
+export function withRouteFields(request: ServerRequest, given: Reply): Reply {
+  const { keptFields, route, ruling, provisional, guarded } = request;
+  let reply = keptFields ? underlaid(given, keptFields) : given;
+  reply = route?.overlay?.(reply) ?? reply;
   if (ruling) for (const { rule } of ruling.applied) reply = rule.overlay?.(reply) ?? reply;
   if (provisional) reply = markProvisional(reply);
   return guarded && route ? markPrivate(reply) : reply;

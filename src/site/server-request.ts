@@ -92,6 +92,8 @@ export class ServerRequest implements HttpRequest {
   /** Whether the answer is that of a mount that `relays`. */
   relayed = false;
   interim: InterimSender | undefined = undefined;
+  /** What middleware set before it declined. */
+  keptFields: Fields | undefined = undefined;
   /** Set by a transport that found the request itself at fault. */
   refusal: HttpError | undefined = undefined;
   outcome: Ending["outcome"] = "completed";

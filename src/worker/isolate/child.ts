@@ -111,7 +111,9 @@ export function runChild(builtIns: BuiltIns): void {
         return entry.reply && request.bodies.pack(entry.reply);
       });
       entry.handled = handled;
-      return { result: await handled, guarded: request.guarded, provisional: request.provisional };
+      const result = await handled;
+      const { guarded, provisional, keptFields } = request;
+      return { result, guarded, provisional, keptFields };
     },
     read: (id, wanted) => resultOf(() => inHand(id).request.bodies.read(wanted)),
     upgrade: (id, body, head) =>

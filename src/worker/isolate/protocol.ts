@@ -46,7 +46,12 @@ export interface ChildCalls {
   handle(
     id: number,
     request: PackedRequest,
-  ): Promise<{ result: Result<PackedReply | undefined>; guarded: boolean; provisional: boolean }>;
+  ): Promise<
+    { result: Result<PackedReply | undefined> } & Pick<
+      ServerRequest,
+      "guarded" | "provisional" | "keptFields"
+    >
+  >;
   read(id: number, wanted: Wanted): Promise<Result<Chunk>>;
   /** Gives the connection, whose input is `body`, to the reply that asked for it. */
   upgrade(id: number, body: number, head: Buffer): Promise<Result<void>>;

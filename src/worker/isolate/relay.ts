@@ -6,6 +6,7 @@ import { Reply } from "../../http/reply.js";
 import { subrequest } from "../../pipeline/dispatch.js";
 import type { CompiledFile } from "../../setup/compiled-code.js";
 import { verdictOf } from "../../site/authorize.js";
+import { keepFields } from "../../site/kept-fields.js";
 import type { Guard } from "../../site/model.js";
 import { packError, unwrap } from "../../site/packed-error.js";
 import type { ServerRequest } from "../../site/server-request.js";
@@ -50,12 +51,13 @@ export class Relay {
   /** Runs the handler. `undefined` means that it declined. */
   async reply(): Promise<Reply | undefined> {
     const { calls } = this.#child;
-    const { result, guarded, provisional } = await this.#orEnding(
+    const { result, guarded, provisional, keptFields } = await this.#orEnding(
       calls.call("handle", this.#id, packRequest(this.#request)),
     );
     this.#state = "answered";
     this.#request.guarded ||= guarded;
     this.#request.provisional ||= provisional;
+    if (keptFields) keepFields(this.#request, keptFields);
     const packed = unwrap(result);
     if (!packed?.takesOver) return packed && this.#bodies.unpack(packed);
     return Reply.takeOver(async (socket, head) => {
