@@ -3,12 +3,13 @@ import { BUILT_INS } from "./built-ins.js";
 import type { Problem } from "./config/problems.js";
 import type { WebApp } from "./pipeline/web.js";
 import type { GuardFunction } from "./setup/guards.js";
+import type { NodeApp } from "./setup/node-apps.js";
 import type { Handler, HandlerDefinition } from "./site/handler.js";
 import type { Hooks } from "./site/model.js";
 import type { NetFilter } from "./worker/acceptor.js";
 import type { RunningServer } from "./worker/embedded.js";
 
-type HandlerGiven = string | Handler | HandlerDefinition | WebApp;
+type HandlerGiven = string | Handler | HandlerDefinition | WebApp | NodeApp;
 
 interface MountGiven {
   handler?: HandlerGiven | readonly HandlerGiven[];

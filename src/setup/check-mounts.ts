@@ -20,8 +20,10 @@ import {
   type CheckedMount,
   isDefinition,
   MOUNT_KEYS,
+  NODE,
   RETRIEVE,
 } from "./mount-keys.js";
+import { isNodeApp } from "./node-apps.js";
 import { declaredKeys, parseOptions } from "./options.js";
 
 type Entry = Record<string, unknown>;
@@ -51,7 +53,8 @@ function entryOf(value: unknown, at: ConfigPath): Entry {
     typeof value === "function" ||
     Array.isArray(value) ||
     isWebApp(value) ||
-    isDefinition(value)
+    isDefinition(value) ||
+    isNodeApp(value)
   ) {
     return { handler: value };
   }
@@ -80,7 +83,8 @@ function checkSettings(
     if (settings[key])
       problems.push({ at: [...at, key], message: "applies to a handler, and this mount names none" });
   }
-  if (settings.isolate && given.some((handler) => typeof handler !== "string")) {
+  const code = given.includes(NODE) ? [...given, entry.app ?? ""] : given;
+  if (settings.isolate && code.some((handler) => typeof handler !== "string")) {
     problems.push({
       at: [...at, "isolate"],
       message: "a child process cannot be given a function: name a file",

@@ -1,3 +1,4 @@
+import type { Problem } from "../config/problems.js";
 import type { Config } from "../config/schema.js";
 import { messageOf } from "../text/errors.js";
 import type { CompiledCode } from "./compiled-code.js";
@@ -25,6 +26,8 @@ function loadFailure(path: string, error: unknown): Error {
 export class Modules {
   /** The user's files that were asked for, whether or not they loaded. */
   readonly sources = new Set<string>();
+  /** What is doubtful about the code that has loaded, for `check` to show. */
+  readonly warnings: Problem[] = [];
   readonly compiled: CompiledCode;
   readonly #config: Pick<Config, "base" | "handlerPath">;
   readonly #builtIns: BuiltIns;

@@ -6,6 +6,7 @@ import type { HandlerDefinition } from "../site/handler.js";
 import { isRecord, pick } from "../text/records.js";
 
 export const RETRIEVE = "retrieve";
+export const NODE = "node";
 
 /** Whether a handler may declare each key as an option of its own. A guard must never turn into a mere option. */
 const CLAIMABLE: Record<keyof MountConfig, boolean> = {

@@ -1,7 +1,6 @@
 // The second step from a map to a site: load each handler, and check the options of a user's own.
 import type { MountConfig } from "../config/mount.js";
 import { type ConfigPath, collecting, type Problem, unknownKey } from "../config/problems.js";
-import { isWebApp, webAppHandler } from "../pipeline/web.js";
 import type { Handler, HandlerDefinition } from "../site/handler.js";
 import { pick } from "../text/records.js";
 import type { Modules } from "./modules.js";
@@ -13,9 +12,11 @@ import {
   isDefinition,
   LATER_KEYS,
   MOUNT_KEYS,
+  NODE,
   RETRIEVE,
 } from "./mount-keys.js";
 import { declaredKeys, parseOptions } from "./options.js";
+import { loadNodeApp, loadOwnHandler } from "./own-handlers.js";
 
 export interface HandlerPlan {
   /** The handler as the config names it. */
@@ -39,19 +40,20 @@ interface Loaded {
   readonly declared: readonly string[] | undefined;
 }
 
-function toDefinition(value: unknown): HandlerDefinition {
-  if (isWebApp(value)) return webAppHandler(value);
-  if (isDefinition(value)) return value;
-  if (typeof value === "function") return { create: () => value as Handler };
-  throw new Error(
-    "a handler's default export is a function, the result of defineHandler, or an app with `fetch`",
-  );
-}
-
 /** Where a mistake about the handler itself is shown. */
 function placeOf({ at, entry }: CheckedMount, index: number): ConfigPath {
   if (Array.isArray(entry.handler)) return [...at, "handler", index];
   return Object.keys(entry).length > 1 ? [...at, "handler"] : at;
+}
+
+async function loadBuiltIn(name: string, modules: Modules): Promise<HandlerDefinition> {
+  const value = await modules.builtInHandler(name);
+  return isDefinition(value) ? value : { create: () => value as Handler };
+}
+
+/** The app of `node` loads with the user's other code: while it can still be read, and in time to be hidden. */
+async function withApp(options: object, at: ConfigPath, modules: Modules): Promise<object> {
+  return { ...options, app: await loadNodeApp((options as { app: string | object }).app, at, modules) };
 }
 
 async function loadHandlers(
@@ -63,10 +65,10 @@ async function loadHandlers(
   const loaded: Loaded[] = [];
   for (const [index, handler] of mount.handlers.entries()) {
     const isOwn = "own" in handler;
-    const load = async (): Promise<HandlerDefinition> =>
-      toDefinition(
-        await (isOwn ? modules.resolve(handler.own, "handler") : modules.builtInHandler(handler.builtIn)),
-      );
+    const load = (): Promise<HandlerDefinition> =>
+      isOwn
+        ? loadOwnHandler(handler.own, placeOf(mount, index), modules)
+        : loadBuiltIn(handler.builtIn, modules);
     const wanted = isOwn ? needed : handler.options && (needed || handler.builtIn === RETRIEVE);
     const definition = wanted ? await collecting(problems, placeOf(mount, index), load) : undefined;
     loaded.push({
@@ -100,10 +102,14 @@ export async function planMount(
   const handlers: HandlerPlan[] = [];
   for (const { handler, definition, declared = unclaimed } of loaded) {
     const own = pick(given, (key) => declared.includes(key));
-    const options =
+    let options =
       "own" in handler
         ? definition && (await collecting(problems, at, () => parseOptions(definition.options, own, at)))
         : handler.options;
+    if ("builtIn" in handler && handler.builtIn === NODE && definition && options) {
+      const [checked, place] = [options, [...at, "app"]];
+      options = await collecting(problems, place, () => withApp(checked, place, modules));
+    }
     const name = "own" in handler ? handler.own : handler.builtIn;
     const prepared = definition && options && unknown.length === 0 ? { definition, options } : undefined;
     handlers.push({ name: typeof name === "string" ? name : "(function)", prepared });

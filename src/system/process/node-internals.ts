@@ -1,5 +1,6 @@
 // Every use of what Node does not document. test/system/node-internals.test.ts holds each to its behaviour.
 import type { Socket as DatagramSocket } from "node:dgram";
+import type { IncomingMessage } from "node:http";
 import net from "node:net";
 import type { TLSSocket } from "node:tls";
 import { getSystemErrorName } from "node:util";
@@ -83,3 +84,11 @@ export function holdParser(socket: net.Socket): void {
 
 /** Without this, node:http drops the reply to a client that has closed only its own side. */
 export const HALF_OPEN = { httpAllowHalfOpen: true };
+
+/** Gives a request its fields as the parser would, so that `headers` and `headersDistinct` are Node's own work. */
+export function setRawHeaders(message: IncomingMessage, raw: string[]): void {
+  (message as unknown as { _addHeaderLines(raw: string[], count: number): void })._addHeaderLines(
+    raw,
+    raw.length,
+  );
+}

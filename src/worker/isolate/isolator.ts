@@ -5,6 +5,7 @@ import { isWebApp } from "../../pipeline/web.js";
 import type { Isolator } from "../../setup/assemble.js";
 import type { CompiledCode } from "../../setup/compiled-code.js";
 import { type CheckedConfig, isDefinition } from "../../setup/mount-keys.js";
+import { isNodeApp } from "../../setup/node-apps.js";
 import { asServerRequest, type ServerRequest } from "../../site/server-request.js";
 import { usableCores } from "../../system/process/cpus.js";
 import { ChildPool } from "./child-pool.js";
@@ -14,7 +15,8 @@ const MOST_TRIES = 3;
 
 /** A copy without the functions that an embedding program put in its config. A child needs none of them. */
 function portable(value: unknown): unknown {
-  if (typeof value === "function" || isWebApp(value) || isDefinition(value)) return "(function)";
+  if (typeof value === "function" || isWebApp(value) || isDefinition(value) || isNodeApp(value))
+    return "(function)";
   if (typeof value !== "object" || value === null || value instanceof Date) return value;
   if (Array.isArray(value)) return value.map(portable);
   if (value instanceof Map) return new Map([...value].map(([key, inner]) => [key, portable(inner)]));
