@@ -1,37 +1,36 @@
 // Runs CGI scripts (RFC 3875): a folder of them, or one for the whole mount.
 import { statSync } from "node:fs";
 import { dirname } from "node:path";
-import { defineHandler, HttpError, type HttpRequest, type MountContext, Reply } from "plexus-server";
+import {
+  defineHandler,
+  HttpError,
+  type HttpRequest,
+  type MountContext,
+  Reply,
+  retrieve,
+} from "plexus-server";
 import { asBuiltIn } from "../../src/internal.js";
+import { metaVariables } from "../common/cgi-variables.js";
 import { cleanEnvironment, locateProgram } from "../common/locate-program.js";
 import { Program } from "../common/program.js";
+import {
+  mayRun,
+  ScriptFolder,
+  slashRedirect,
+  suffixOf,
+  toFallback,
+  toSuffix,
+} from "../common/script-folder.js";
 import { Slots } from "../common/slots.js";
 import { inputFor } from "./input.js";
 import type schema from "./options.js";
 import { replyFrom } from "./response.js";
-import {
-  argvFor,
-  type Interpreters,
-  NOT_A_PROGRAM,
-  type Script,
-  ScriptFolder,
-  scriptSuffixes,
-  suffixOf,
-} from "./scripts.js";
-import { metaVariables } from "./variables.js";
+import { argvFor, type Interpreters, NOT_A_PROGRAM, type Script, scriptSuffixes } from "./scripts.js";
 
 type Finder = (request: HttpRequest) => Script | Promise<Script | Reply>;
 
 /** An `exclude` of all files with such a suffix is meant for their source, and does not stop them from running. */
 const LANGUAGES = [".php", ".pl", ".py", ".rb", ".sh"];
-
-/** Reads `php`, `.php` and `*.php` alike. */
-function toSuffix(text: string, option: string, context: MountContext): string {
-  const letters = /^(?:\*?\.)?([\w+-]+)$/.exec(text)?.[1];
-  return letters
-    ? `.${letters.toLowerCase()}`
-    : context.refuse(option, `"${text}" is not a suffix such as .php.`);
-}
 
 async function oneScript(file: string, interpreters: Interpreters, context: MountContext): Promise<Finder> {
   if (!statSync(file, { throwIfNoEntry: false })?.isFile()) {
@@ -46,7 +45,7 @@ async function oneScript(file: string, interpreters: Interpreters, context: Moun
 function folderOfScripts(
   assets: string[],
   interpreters: Interpreters,
-  symlinks: "inside" | "follow" | undefined,
+  { symlinks, fallback }: { symlinks?: "inside" | "follow" | undefined; fallback?: string | undefined },
   context: MountContext,
 ): Finder {
   const isScript = (name: string): boolean => suffixOf(name) === ".cgi" || interpreters.has(suffixOf(name));
@@ -55,10 +54,26 @@ function folderOfScripts(
   const isAsset = (path: string): boolean => assets.includes(suffixOf(path));
   context.hide(context.folder, assets.length > 0 ? isAsset : undefined);
   // In /thumbnail.php/cat.png the suffix is only part of PATH_INFO.
-  if (assets.length > 0) context.takeOnly((path) => !isAsset(path) || path.split("/").some(isScript));
-  const tree = asBuiltIn(context).scriptTree([...scriptSuffixes(interpreters), ...LANGUAGES], symlinks);
-  const folder = new ScriptFolder(tree, interpreters, context.log);
-  return (request) => folder.find(request);
+  const takes = (path: string): boolean => !isAsset(path) || path.split("/").some(isScript);
+  // Only the disk can tell an asset from a path that is the fallback's.
+  if (assets.length > 0 && fallback === undefined) context.takeOnly(takes);
+  const suffixes = scriptSuffixes(interpreters);
+  const tree = asBuiltIn(context).scriptTree([...suffixes, ...LANGUAGES], symlinks);
+  const indexes = suffixes.map((suffix) => `index${suffix}`);
+  const folder = new ScriptFolder(tree, indexes, toFallback(fallback, context));
+  return async (request) => {
+    const located = await folder.find(request);
+    const { found, name, pathInfo } = located;
+    if (name === request.path && !takes(name)) return retrieve(request);
+    if (!mayRun(located)) throw new HttpError(404, "There is nothing at this address.");
+    const redirect = slashRedirect(located, request);
+    if (redirect) return redirect;
+    const file = tree.root + found.name;
+    const argv = await argvFor(file, interpreters);
+    if (argv) return { file, argv, name, pathInfo };
+    context.log.warn(`${file} ${NOT_A_PROGRAM}`);
+    throw new HttpError(403, "This file is not a script that can be run.");
+  };
 }
 
 export default defineHandler<typeof schema>({
@@ -79,9 +94,14 @@ export default defineHandler<typeof schema>({
         "`assets` is for a folder of scripts. Beside `script`, give the files a mount of their own.",
       );
     }
+    if (only !== undefined && given.fallback !== undefined)
+      context.refuse(
+        "fallback",
+        "`fallback` is for a folder of scripts. `script` answers every path already.",
+      );
     const find =
       only === undefined
-        ? folderOfScripts(assets, interpreters, given.symlinks, context)
+        ? folderOfScripts(assets, interpreters, given, context)
         : await oneScript(context.resolve(only), interpreters, context);
     const slots = new Slots(concurrency, timeout);
 

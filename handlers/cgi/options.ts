@@ -12,6 +12,10 @@ export default z.strictObject({
     .default({})
     .describe("The program that runs the scripts of each suffix, which then need not be executable."),
   assets: texts.default([]).describe("The suffixes of the files in the folder that are served as they are."),
+  fallback: z
+    .string()
+    .optional()
+    .describe("The script, below the folder, that answers for paths that do not exist."),
   symlinks: z
     .enum(["inside", "follow"])
     .optional()

@@ -1,8 +1,8 @@
 // Turns a script's output into a reply (RFC 3875 §6.2).
 import { Readable } from "node:stream";
 import { doGet, type HttpRequest, Reply } from "plexus-server";
+import { HeadParser, type ScriptHead } from "../common/cgi-head.js";
 import { outputOf, type Program, programFailed } from "../common/program.js";
-import { HeadParser, type ScriptHead } from "./head.js";
 
 async function readHead(program: Program, name: string): Promise<{ head: ScriptHead; rest: Buffer }> {
   const parser = new HeadParser();

@@ -11,7 +11,7 @@ export interface Launch {
   readonly name: string;
   readonly argv: readonly [string, ...string[]];
   readonly cwd: string;
-  readonly env: Record<string, string>;
+  readonly env: Record<string, string | undefined>;
   /** Standard input: a stream, or the descriptor of a file. */
   readonly input?: Readable | number | undefined;
   readonly timeout: number;

@@ -37,10 +37,14 @@ function* textsIn(value: unknown, at: ConfigPath): Generator<Text> {
 const member = (value: unknown, key: string | number | undefined): unknown =>
   isRecord(value) ? value[String(key)] : undefined;
 
-/** Whether a mount keeps something from visitors. `cgi` hides the folder that its prefix names. */
+/** Whether a mount keeps something from visitors. `cgi` and `fastcgi` hide the scripts where the prefix points. */
 function protects(mount: unknown): boolean {
   const handlers = [member(mount, "handler") ?? mount].flat();
-  return handlers.includes("cgi") || GUARDS.some((key) => member(mount, key) !== undefined);
+  return (
+    handlers.includes("cgi") ||
+    handlers.includes("fastcgi") ||
+    GUARDS.some((key) => member(mount, key) !== undefined)
+  );
 }
 
 function voidsRule(values: unknown, { at, text, isKey }: Text, base: string): boolean {

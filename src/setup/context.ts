@@ -3,7 +3,8 @@ import { join } from "node:path";
 import { resolvePath } from "../config/paths.js";
 import { refuse } from "../config/problems.js";
 import { foldName, isWithin } from "../http/path.js";
-import { guardsAt } from "../site/authorize.js";
+import { guardsAt, runsScripts } from "../site/authorize.js";
+import type { Exclusion } from "../site/exclusion.js";
 import type { FileTree, TreeOptions } from "../site/file-tree.js";
 import type { MountContext } from "../site/handler.js";
 import type { App, Mount, Site } from "../site/model.js";
@@ -11,14 +12,15 @@ import type { UpstreamFigures } from "../site/upstreams.js";
 import { below, eventualPath, hasDotName } from "../system/files/lookup.js";
 import { adoptGroup } from "../system/process/groups.js";
 import type { MountPlan } from "./plan.js";
-import { folderTree, inheritedOptions, ownerName, rootTree, scriptTree, treeOf } from "./trees.js";
+import { assetTree, folderTree, ownerName, rootTree, scriptTree, treeOf } from "./trees.js";
 
 /** Whether some tree of `app` would give a file at this place to anyone. */
 function isPublic(app: App, path: string): boolean {
   const real = eventualPath(path);
   return [app.defaultSite, ...app.hosts.values()].some((site) =>
-    site.mounts.some(({ tree, servesFiles, takes }) => {
-      if (!tree || !(servesFiles || takes)) return false;
+    site.mounts.some((mount) => {
+      const { tree, servesFiles, takes } = mount;
+      if (!tree || !(servesFiles || takes || runsScripts(mount))) return false;
       const realRoot = eventualPath(tree.root);
       const linked = tree.options.symlinks === "follow" && isWithin(tree.root, path);
       if (!linked && !isWithin(realRoot, real)) return false;
@@ -39,8 +41,12 @@ export interface BuiltInContext extends MountContext {
   serveFiles(options: TreeOptions): void;
   /** The tree of `root`, or of a folder that an option names, to look in with `passGate`. */
   tree(folder?: string): FileTree;
-  /** The same for running the scripts in `folder`. `symlinks` also applies to the other files that the mount leaves. */
-  scriptTree(suffixes: readonly string[], symlinks: TreeOptions["symlinks"] | undefined): FileTree;
+  /** The same for running the scripts in `folder`. `symlinks` and `excluded` also apply to its other files. */
+  scriptTree(
+    suffixes: readonly string[],
+    symlinks: TreeOptions["symlinks"] | undefined,
+    excluded?: Exclusion,
+  ): FileTree;
   /** Ties the group that `pid` leads to this process's life, until the result is called. */
   adoptGroup(pid: number): () => void;
   /** Declares that a mount answers with the replies of these servers, which `status` and `metrics` then show. */
@@ -82,9 +88,10 @@ export function mountContext(
       for (const figures of upstreams) app.counters.upstreams.watch(site.name, mount.prefix, figures);
     },
     tree: (given) => (given === undefined ? rootTree(app, site, mount) : folderTree(app, site, given)),
-    scriptTree(suffixes, symlinks) {
-      if (symlinks) mount.tree = treeOf(app, site, mount, { ...inheritedOptions(site, mount), symlinks });
-      return scriptTree(app, site, mount, folder, { suffixes, symlinks: symlinks ?? "inside" });
+    scriptTree(suffixes, symlinks, excluded) {
+      const rules = { suffixes, symlinks: symlinks ?? "inside", excluded };
+      if (symlinks || excluded) mount.tree = assetTree(app, site, mount, rules);
+      return scriptTree(app, site, mount, folder, rules);
     },
     serveFiles(options) {
       const tree = treeOf(app, site, mount, options) ?? refuse(at, 'there are no files to serve: set "root"');

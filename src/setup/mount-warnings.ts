@@ -33,8 +33,10 @@ function neighbourOf(place: string | undefined): string | undefined {
 
 function missingFallback(map: WrittenMap, mount: WrittenMount): Problem | undefined {
   const { fallback } = mount.entry;
-  if (typeof fallback !== "string" || !servesFiles(mount)) return undefined;
-  const place = map.placeOf(posix.join(mount.root ? mount.prefix : "/", fallback));
+  const isScript = mount.handlers.includes("cgi") || mount.handlers.includes("fastcgi");
+  if (typeof fallback !== "string" || !(servesFiles(mount) || isScript)) return undefined;
+  const startsAtMount = mount.root || !servesFiles(mount);
+  const place = map.placeOf(posix.join(startsAtMount ? mount.prefix : "/", fallback));
   if (place === undefined || [place, `${place}.gz`].some((file) => statsOf(file)?.isFile())) return undefined;
   const below = posix.join(mount.prefix, fallback);
   const meant = !mount.root && statsOf(map.placeOf(below))?.isFile() ? below.slice(1) : neighbourOf(place);

@@ -23,6 +23,31 @@ export function treeOf(app: App, site: Site, mount: Mount, options: TreeOptions)
   return root ? new FileTree(root, mount.root ? baseOf(mount) : "", options, app.cache, rules) : undefined;
 }
 
+/** How a mount that runs scripts treats its folder. `excluded` is its own, and starts at that folder. */
+export interface ScriptRules {
+  readonly suffixes: readonly string[];
+  readonly symlinks: TreeOptions["symlinks"];
+  readonly excluded: Exclusion | undefined;
+}
+
+/** The tree that sends the other files beside a mount's scripts. */
+export function assetTree(
+  app: App,
+  site: Site,
+  mount: Mount,
+  { symlinks, excluded }: ScriptRules,
+): FileTree | undefined {
+  const tree = treeOf(app, site, mount, { ...inheritedOptions(site, mount), symlinks });
+  if (!tree || !excluded) return tree;
+  const folder = mount.root ? "/" : mount.prefix;
+  const excludes = (name: string): boolean =>
+    tree.excludes(name) ||
+    (isWithin(folder, name) &&
+      [name, name.replace(/\.(?:gz|br)$/i, "")].some((each) => excluded.has(below(folder, each))));
+  const rules = { site, protectedPaths: app.protectedPaths, excludes };
+  return new FileTree(tree.root, tree.base, tree.options, app.cache, rules);
+}
+
 /** The mount's root, for files that a handler reads. No link may leave it. */
 export function rootTree(app: App, site: Site, mount: Mount): FileTree {
   const options: TreeOptions = { ...inheritedOptions(site, mount), symlinks: "inside" };
@@ -35,7 +60,11 @@ export function folderTree({ cache, protectedPaths }: App, site: Site, folder: s
 }
 
 /** What `exclude` keeps a mount from running: its own, and that of each mount within its folder, where links may lead. */
-function scriptExclusion(site: Site, mount: Mount, suffixes: readonly string[]): (name: string) => boolean {
+function scriptExclusion(
+  site: Site,
+  mount: Mount,
+  { suffixes, excluded: own }: ScriptRules,
+): (name: string) => boolean {
   // A pattern that names every script, whatever it is called, cannot be meant to stop them.
   const namesAll = (pattern: Exclusion): boolean =>
     suffixes.some((suffix) => ["a", "z-0"].every((name) => pattern.has(`/${name}${suffix}`)));
@@ -45,6 +74,7 @@ function scriptExclusion(site: Site, mount: Mount, suffixes: readonly string[]):
     folder: below(mount.prefix, baseOf(home)),
     excluded: inheritedOptions(site, home).excluded?.within(mount.root ? "" : baseOf(mount), namesAll),
   }));
+  homes.push({ folder: "", excluded: own?.within("", namesAll) });
   return (name) => homes.some(({ folder, excluded }) => isWithin(folder || "/", name) && excluded?.has(name));
 }
 
@@ -54,7 +84,7 @@ export function scriptTree(
   site: Site,
   mount: Mount,
   folder: string,
-  { suffixes, symlinks }: { suffixes: readonly string[]; symlinks: TreeOptions["symlinks"] },
+  scripts: ScriptRules,
 ): FileTree {
   const owners = [defaultSite, ...hosts.values()].flatMap((each) =>
     each.mounts.filter(runsScripts).map((other) => ownerName(each, other)),
@@ -66,6 +96,6 @@ export function scriptTree(
       protectedPaths.guard({ site, guards, root: folder, name: below(mount.prefix, prefix) });
   }
   const mayUse = (owner: string): boolean => owners.includes(owner);
-  const rules = { site, protectedPaths, mayUse, excludes: scriptExclusion(site, mount, suffixes) };
-  return new FileTree(folder, baseOf(mount), { ...PLAIN_TREE, symlinks }, cache, rules);
+  const rules = { site, protectedPaths, mayUse, excludes: scriptExclusion(site, mount, scripts) };
+  return new FileTree(folder, baseOf(mount), { ...PLAIN_TREE, symlinks: scripts.symlinks }, cache, rules);
 }

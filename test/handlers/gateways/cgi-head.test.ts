@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { HeadParser, LONGEST_HEAD } from "../../../handlers/cgi/head.ts";
+import { HeadParser, LONGEST_HEAD } from "../../../handlers/common/cgi-head.ts";
 
 function parse(output, pieceSize = output.length) {
   const bytes = Buffer.from(output, "latin1");

@@ -41,21 +41,22 @@ function lengthOf(value: string | undefined): number | undefined {
   throw new SyntaxError(`sent the Content-Length ${quote(value)}, which is not a number of bytes`);
 }
 
-function interpret(fields: Map<string, string[]>): ScriptHead {
+function interpret(fields: Map<string, string[]>, needsCgiField: boolean): ScriptHead {
   const single = (name: string): string | undefined => {
-    const values = new Set(fields.get(name));
-    if (values.size > 1) throw new SyntaxError(`sent ${name} twice, with different values`);
-    const [value] = values;
-    if (value !== undefined) fields.set(name, [value]);
-    return value;
+    const values = fields.get(name);
+    if (values?.some((value) => value !== values[0]))
+      throw new SyntaxError(`sent ${name} twice, with different values`);
+    values?.splice(1);
+    return values?.[0];
   };
-  if (CGI_FIELDS.map(single).every((value) => value === undefined)) {
+  if (CGI_FIELDS.map(single).every((value) => value === undefined) && needsCgiField) {
     throw new SyntaxError("sent none of Content-Type, Location and Status before the empty line");
   }
   const location = single("location");
   // Beside a Status or a cookie, a path is meant for the browser: a local redirect would lose them.
-  const isAlone = [...fields.keys()].every((name) => /^(?:location|content-type|content-length)$/.test(name));
-  const isLocal = isAlone && /^\/(?!\/)[^#]*$/.test(location ?? "");
+  const isLocal =
+    /^\/(?!\/)[^#]*$/.test(location ?? "") &&
+    [...fields.keys()].every((name) => /^(?:location|content-type|content-length)$/.test(name));
   const status = statusOf(single("status"), location);
   const length = lengthOf(single("content-length"));
   fields.delete("status");
@@ -70,13 +71,19 @@ function interpret(fields: Map<string, string[]>): ScriptHead {
 /** Takes a script's output piece by piece. A fault is a SyntaxError whose message follows the script's name. */
 export class HeadParser {
   readonly #fields = new Map<string, string[]>();
+  readonly #needsCgiField: boolean;
   #line = "";
   #size = 0;
+
+  /** §6.3 demands one of Content-Type, Location and Status, but PHP lets a script send none. */
+  constructor({ needsCgiField = true } = {}) {
+    this.#needsCgiField = needsCgiField;
+  }
 
   /** Once the empty line has come, gives the head and the bytes that follow it. */
   push(chunk: Buffer): { head: ScriptHead; rest: Buffer } | undefined {
     for (let start = 0; start < chunk.length; ) {
-      const newline = chunk.indexOf("\n", start);
+      const newline = chunk.indexOf(0x0a, start);
       const end = newline === -1 ? chunk.length : newline + 1;
       this.#size += end - start;
       if (this.#size > LONGEST_HEAD)
@@ -84,7 +91,8 @@ export class HeadParser {
       this.#line += chunk.toString("latin1", start, end);
       if (newline === -1) break;
       const line = this.#line.slice(0, this.#line.endsWith("\r\n") ? -2 : -1);
-      if (line === "") return { head: interpret(this.#fields), rest: chunk.subarray(end) };
+      if (line === "")
+        return { head: interpret(this.#fields, this.#needsCgiField), rest: chunk.subarray(end) };
       this.#add(line);
       this.#line = "";
       start = end;

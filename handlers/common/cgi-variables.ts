@@ -3,7 +3,16 @@ import { isUtf8 } from "node:buffer";
 import { join } from "node:path";
 import type { HttpRequest } from "plexus-server";
 import { askedFor } from "../../src/internal.js";
-import type { Script } from "./scripts.js";
+
+export interface ScriptPlace {
+  readonly file: string;
+  /** The part of the URL's path that names the script, and the part that follows. Both are decoded. */
+  readonly name: string;
+  readonly pathInfo: string;
+}
+
+/** One that is `undefined` is not set. */
+export type Variables = Record<string, string | undefined>;
 
 /** These have variables of their own or concern the connection. Programs take HTTP_PROXY for a setting. */
 const WITHHELD = new Set([
@@ -11,6 +20,7 @@ const WITHHELD = new Set([
   "content-length",
   "content-type",
   "expect",
+  "host",
   "keep-alive",
   "proxy",
   "proxy-authorization",
@@ -21,26 +31,26 @@ const WITHHELD = new Set([
 
 /** Node reads a request as Latin-1 and writes an environment as UTF-8, so this keeps UTF-8 as it was sent. */
 function asSent(text: string): string {
+  if (!/[\x80-\xff]/.test(text)) return text;
   const bytes = Buffer.from(text, "latin1");
   return isUtf8(bytes) ? bytes.toString() : text;
 }
 
 /** §4.1.18. A name with `_` or `.` is left out, since it could pose as one with `-` that a proxy vouches for. */
-function headerVariables({ headers, authType }: HttpRequest): Record<string, string> {
-  const variables: Record<string, string> = {};
-  for (const [name, value] of Object.entries(headers)) {
+function addHeaders(variables: Variables, { headers, authType }: HttpRequest): void {
+  for (const name in headers) {
+    const value = headers[name];
     if (value === undefined || WITHHELD.has(name) || !/^[a-z0-9-]+$/.test(name)) continue;
     // §9.2: a password that the server has checked is not the script's to see.
     if (name === "authorization" && (authType === "Basic" || authType === "Digest")) continue;
     variables[`HTTP_${name.toUpperCase().replaceAll("-", "_")}`] = asSent(value);
   }
-  return variables;
 }
 
 export function metaVariables(
   request: HttpRequest,
-  { script, root, length }: { script: Script; root: string; length: number | undefined },
-): Record<string, string> {
+  { script, root, length }: { script: ScriptPlace; root: string; length: number | undefined },
+): Variables {
   const { url, scheme, connection, queryString } = request;
   const contentType = request.headers["content-type"];
   const variables = {
@@ -71,8 +81,6 @@ export function metaVariables(
     SCRIPT_FILENAME: script.file,
     SERVER_ADDR: connection.localAddress,
   };
-  const given = Object.entries(variables).filter(
-    (entry): entry is [string, string] => entry[1] !== undefined,
-  );
-  return { ...headerVariables(request), ...Object.fromEntries(given) };
+  addHeaders(variables, request);
+  return variables;
 }
