@@ -1,0 +1,134 @@
+// Debian's WordPress on MariaDB and PHP-FPM, from the manual's recipe, in Chromium.
+import { cpSync, readdirSync, readFileSync } from "node:fs";
+import { userInfo } from "node:os";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { blocks } from "../docs/manual.ts";
+import { launch, startPlexus } from "../support/plexus.ts";
+import { tree, writeTree } from "../support/tree.ts";
+import { openPage } from "./browser.ts";
+import { startFpm } from "./php.ts";
+
+const DEBIAN = "/usr/share/wordpress";
+const PICTURE = `${DEBIAN}/wp-admin/images/wordpress-logo.png`;
+const PASSWORD = "correct horse battery staple 7!";
+
+/** Gives the socket of a server that has no port, and an empty database. */
+async function startMariaDb() {
+  const folder = tree({ "init.sql": "CREATE DATABASE wordpress;\n", "data/": "" });
+  const socket = join(folder, "db.sock");
+  const { output } = launch("/usr/sbin/mariadbd", [
+    "--no-defaults",
+    `--user=${userInfo().username}`,
+    `--datadir=${folder}/data`,
+    `--socket=${socket}`,
+    `--init-file=${folder}/init.sql`,
+    "--skip-networking",
+    "--skip-grant-tables",
+    "--innodb-log-file-size=8M",
+    "--innodb-flush-log-at-trx-commit=0",
+  ]);
+  await expect.poll(() => output.stderr, { timeout: 60_000 }).toContain("ready for connections");
+  return socket;
+}
+
+/**
+ * The recipe's folder of links. They lead to a copy, since Debian's wp-config.php reads only /etc. Its own links still
+ * lead to Debian's libraries, and wp-content lies apart, as in /var/lib.
+ */
+function installWordPress(database) {
+  const folder = tree();
+  cpSync(DEBIAN, join(folder, "share"), {
+    recursive: true,
+    filter: (path) => !/\/wp-(config\.php|content)$/.test(path),
+  });
+  cpSync(`${DEBIAN}/wp-content`, join(folder, "lib/wp-content"), { recursive: true });
+  writeTree(folder, {
+    "share/wp-config.php": `<?php
+      define('DB_NAME', 'wordpress'); define('DB_USER', 'wordpress'); define('DB_PASSWORD', '');
+      define('DB_HOST', 'localhost:${database}');
+      define('WP_CONTENT_DIR', '${folder}/lib/wp-content');
+      define('WP_HTTP_BLOCK_EXTERNAL', true); define('DISABLE_WP_CRON', true); define('AUTOMATIC_UPDATER_DISABLED', true);
+      $table_prefix = 'wp_';
+      require_once ABSPATH . 'wp-settings.php';`,
+    // No mail, and no avatars from another host.
+    "lib/wp-content/mu-plugins/offline.php": `<?php
+      add_filter('pre_wp_mail', '__return_true'); add_filter('pre_option_show_avatars', '__return_zero');`,
+    "lib/wp-content/uploads/planted.php": "<?php echo 'ran';",
+    "blog/wp-content": { link: "../lib/wp-content" },
+    "blog/wp-config.php.bak": "secret",
+  });
+  for (const name of readdirSync(join(folder, "share")))
+    writeTree(folder, { [`blog/${name}`]: { link: `../share/${name}` } });
+  return join(folder, "blog");
+}
+
+test("WordPress runs from one mount", { timeout: 240_000 }, async () => {
+  const [database, to] = await Promise.all([startMariaDb(), startFpm({ "pm.max_children": 3 })]);
+  const recipe = blocks("yaml").find(
+    ({ page, content }) => page === "docs/recipes.md" && content.includes("wp-content"),
+  );
+  const yaml = recipe.content.replace("8080", "0").replace(/unix:\S+/, to);
+  const server = await startPlexus({
+    files: { "local.yaml": yaml, wordpress: { link: installWordPress(database) } },
+  });
+  const url = server.url.replace(/\/$/, "");
+  const page = await openPage();
+  const failures = [];
+  page.setDefaultTimeout(90_000);
+  page.on("response", (response) => response.status() >= 400 && failures.push(response.url()));
+  await page.route(
+    (target) => target.origin !== url,
+    (route) => route.abort(),
+  );
+
+  await page.goto(url);
+  expect(page.url()).toBe(`${url}/wp-admin/install.php`);
+  await page.fill("#weblog_title", "Quay");
+  await page.fill("#user_login", "ann");
+  await page.fill("#pass1", PASSWORD);
+  await page.fill("#admin_email", "ann@example.org");
+  await page.click("#submit");
+  await page.getByRole("heading", { name: "Success!" }).waitFor();
+
+  await page.goto(`${url}/wp-admin/options-permalink.php`);
+  await page.waitForFunction(() => document.activeElement.id === "user_login");
+  await page.fill("#user_login", "ann");
+  await page.fill("#user_pass", PASSWORD);
+  await page.click("#wp-submit");
+  await page.waitForURL(`${url}/wp-admin/options-permalink.php`);
+  await page.check("#permalink-input-post-name");
+  await page.click("#submit");
+  await page.locator("#setting-error-settings_updated").waitFor();
+  await page.goto(`${url}/?p=1`);
+  expect([page.url(), await page.title()]).toEqual([`${url}/hello-world/`, "Hello world! – Quay"]);
+
+  await page.goto(`${url}/wp-admin/media-new.php?browser-uploader`);
+  await page.setInputFiles("#async-upload", PICTURE);
+  await page.click("#html-upload");
+  await page.waitForURL(`${url}/wp-admin/upload.php`);
+  const [{ source_url: uploaded }] = (await server.get("/wp-json/wp/v2/media")).json();
+  expect((await server.get(new URL(uploaded).pathname)).bytes).toEqual(readFileSync(PICTURE));
+
+  const link = await page.evaluate(async () => {
+    const nonce = await (await fetch("/wp-admin/admin-ajax.php?action=rest-nonce")).text();
+    const headers = { "x-wp-nonce": nonce, "content-type": "application/json" };
+    const body = JSON.stringify({ title: "By REST", content: "Ahoy", status: "publish" });
+    return (await (await fetch("/wp-json/wp/v2/posts", { method: "POST", headers, body })).json()).link;
+  });
+  expect(link).toBe(`${url}/by-rest/`);
+  expect((await server.get("/by-rest/")).text).toContain("Ahoy");
+  expect(failures).toEqual([]);
+
+  const statuses = {
+    "/wp-includes/js/underscore.min.js": 200,
+    "/robots.txt": 200,
+    "/no-such-post/": 404,
+    "/wp-config.php.bak": 404,
+    "/.htaccess": 404,
+    "/wp-content/uploads/planted.php": 404,
+    [`${new URL(uploaded).pathname}/x.php`]: 404,
+  };
+  for (const [target, status] of Object.entries(statuses))
+    expect([target, (await server.get(target)).status]).toEqual([target, status]);
+});
