@@ -14,11 +14,14 @@ import type { Totals } from "./site/totals.js";
 export { passGate, type Target } from "./documents/gate.js";
 export { usualPath } from "./documents/usual-path.js";
 export { walkWithin } from "./documents/walk.js";
-export { isFieldValue, isToken } from "./http/fields.js";
+export { isFieldValue, isToken, listMembers } from "./http/fields.js";
 export { listsHtml } from "./http/negotiation.js";
 export { displayName } from "./http/path.js";
 export { WorkQueue } from "./http/work-queue.js";
+export { onDrain } from "./routines/on-drain.js";
+export { isFastify, isHttpServer, isKoa } from "./setup/node-apps.js";
 export type { FileTree } from "./site/file-tree.js";
+export { keepFields } from "./site/kept-fields.js";
 export type { ResolvedFile } from "./site/resolved-file.js";
 export { LATENCY_BOUNDS, type MountTotals, type Totals, type WorkerTotals } from "./site/totals.js";
 export { entryFile } from "./system/entries.js";
@@ -27,6 +30,7 @@ export { isDiskFailure } from "./system/files/disk-errors.js";
 export { type Miss, missOf } from "./system/files/lookup.js";
 export { remoteOn } from "./system/files/mount-table.js";
 export { Pacer } from "./system/pacer.js";
+export { setRawHeaders } from "./system/process/node-internals.js";
 export { transientCode } from "./text/errors.js";
 export { sortRange } from "./text/order.js";
 export type { BuiltInContext };
@@ -59,6 +63,12 @@ export function sendInterim(request: HttpRequest, status: number, fields: Fields
 
 /** Whether `doGet` or `rewrite` made this request. */
 export const isInternal = (request: HttpRequest): boolean => asServerRequest(request).parent !== undefined;
+
+/** Whether the visitor left, or time ran out. Unlike `signal`, asking costs nothing. */
+export function wasCutShort(request: HttpRequest): boolean {
+  const { parent, outcome } = asServerRequest(request);
+  return parent ? wasCutShort(parent) : outcome !== "completed";
+}
 
 export function isFromTrustedProxy(request: HttpRequest): boolean {
   const { app, link } = asServerRequest(request);

@@ -34,7 +34,8 @@ export async function check(subject: Subject, flags: Flags, target: string | und
   });
   problems.push(...(await server.prepare()));
   const doubts = problems.length === 0 ? await mountWarnings(config, BUILT_INS) : [];
-  for (const line of linesOf(describe([...warnings, ...doubts]))) console.error(`warning: ${line}`);
+  for (const line of linesOf(describe([...warnings, ...doubts, ...server.modules.warnings])))
+    console.error(`warning: ${line}`);
   if (problems.length > 0) throw new Error(describe(problems));
   if (target !== undefined) return console.log(explainRequest(server.app, target));
   for (const listen of config.listen)

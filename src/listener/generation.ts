@@ -1,7 +1,7 @@
 import { setTimeout as delay } from "node:timers/promises";
 import { ConfigError, describeProblem, type Problem } from "../config/problems.js";
 import { WorkQueue } from "../http/work-queue.js";
-import { CompiledCode, dependsOnTsconfig } from "../setup/compiled-code.js";
+import { CompiledCode, dependsOnTsconfig, isJsxFile } from "../setup/compiled-code.js";
 import type { CheckedConfig } from "../setup/mount-keys.js";
 import type { Binding } from "../setup/socket-table.js";
 import { ProtectedPaths } from "../site/protected-paths.js";
@@ -55,7 +55,9 @@ export class Generation {
     this.keys = new Set(bindings.map(({ key }) => key));
     const files = previous ? previous.#compiled.files : [];
     this.#compiled = new CompiledCode(
-      files.filter(({ path, source }) => previous?.watched.has(path) && !dependsOnTsconfig(source)),
+      files.filter(
+        ({ path, source }) => previous?.watched.has(path) && !dependsOnTsconfig(source) && !isJsxFile(path),
+      ),
     );
     this.#protectedPaths.onHide((hidden) => {
       for (const worker of this.#workers) void worker.calls.tell("hide", hidden);

@@ -149,8 +149,8 @@ export async function buildApp(config: CheckedConfig, building: Building): Promi
   for (const [site, plans] of planned) {
     creations.push(...(await assembleSite(site, plans, { app, modules, problems, cleanUps, isolator })));
   }
-  // A script that a handler imports may be meant for browsers too, but one in TypeScript cannot be.
-  const imported = modules.watched.filter((path) => /\.[cm]?tsx?$/.test(path));
+  // A script that a handler imports may be meant for browsers too, but one in TypeScript or JSX cannot be.
+  const imported = modules.watched.filter((path) => /\.(?:[cm]?tsx?|jsx)$/.test(path));
   hideSecrets(app, [...modules.sources, ...imported]);
   for (const creation of creations.sort((a, b) => a.rank - b.rank)) await creation.run();
   return app;
