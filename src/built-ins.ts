@@ -16,6 +16,10 @@ export const BUILT_INS: BuiltIns = {
       code: () => import("../handlers/diskfree/index.js"),
       options: () => import("../handlers/diskfree/options.js"),
     },
+    fastcgi: {
+      code: () => import("../handlers/fastcgi/index.js"),
+      options: () => import("../handlers/fastcgi/options.js"),
+    },
     form: {
       code: () => import("../handlers/form/index.js"),
       options: () => import("../handlers/form/options.js"),

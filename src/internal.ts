@@ -61,6 +61,11 @@ export function sendInterim(request: HttpRequest, status: number, fields: Fields
   asServerRequest(request).interim?.sendInterim(status, fields);
 }
 
+/** What `relayFrom` declares of a whole mount, for one reply: its preconditions and ranges have been judged already. */
+export function markRelayed(request: HttpRequest): void {
+  asServerRequest(request).relayed = true;
+}
+
 /** Whether `doGet` or `rewrite` made this request. */
 export const isInternal = (request: HttpRequest): boolean => asServerRequest(request).parent !== undefined;
 

@@ -225,9 +225,10 @@ test("the keys of the config and of a mount", () => {
 
 test("the built-in handlers and their options", () => {
   expect(namesOf(OPTIONS)).toEqual({
-    cgi: ["assets", "concurrency", "env", "interpreters", "script", "symlinks", "timeout"],
+    cgi: ["assets", "concurrency", "env", "fallback", "interpreters", "script", "symlinks", "timeout"],
     command: ["concurrency", "cwd", "env", "format", "run", "timeout", "title"],
     diskfree: ["paths"],
+    fastcgi: ["backendRoot", "env", "exclude", "fallback", "suffixes", "symlinks", "timeout", "to"],
     form: ["maxFields", "maxFileSize", "maxFiles", "maxTextSize", "redirect", "store", "uploads"],
     grep: ["cacheSize", "deadline", "exclude", "fileSize", "under"],
     health: [],

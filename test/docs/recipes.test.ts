@@ -2,6 +2,7 @@ import http from "node:http";
 import { text } from "node:stream/consumers";
 import { expect, test } from "vitest";
 import { basic, HASHES, PASSWORD } from "../guards/support.ts";
+import { startBackend, TEXT } from "../handlers/gateways/fastcgi-backend.ts";
 import { listening } from "../handlers/gateways/support.ts";
 import { TLS_FILES } from "../support/certificates.ts";
 import { request } from "../support/client.ts";
@@ -223,6 +224,30 @@ const TRIALS: Record<string, (recipe: string) => Promise<void>> = {
     });
     const elsewhere = { headers: { host: "example.org" }, localAddress: "127.0.0.9" };
     expect((await request(secure, "/login", elsewhere)).status).toBe(200);
+  },
+
+  // test/interop/wordpress.test.ts runs the real one from this recipe.
+  async "WordPress: config"(yaml) {
+    const to = await startBackend(({ env, end }) => end(`${TEXT}ran ${env.SCRIPT_NAME}`));
+    const names = [
+      "index.php",
+      "wp-admin/index.php",
+      "wp-content/uploads/a.png",
+      "wp-content/uploads/a.php",
+      "debug.log",
+    ];
+    const server = await serveConfig(
+      yaml.replace(/unix:\S+/, to),
+      named(...names.map((name) => `wordpress/${name}`)),
+    );
+    await expectAnswers(server.url, ["body"], {
+      "GET /hello-world/": [200, "ran /index.php"],
+      "POST /wp-json/wp/v2/posts {}": [200, "ran /index.php"],
+      "GET /wp-admin/": [200, "ran /wp-admin/index.php"],
+      "GET /wp-content/uploads/a.png": [200, "wordpress/wp-content/uploads/a.png"],
+      "GET /wp-content/uploads/a.php": [404],
+      "GET /debug.log": [404],
+    });
   },
 
   async "A move from nginx: config"(yaml) {

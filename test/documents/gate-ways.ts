@@ -1,5 +1,6 @@
 // Every way in which a visitor can reach a file. gate.test.ts sets each against every way to protect one.
 import { gzipSync } from "node:zlib";
+import { lastingBackend } from "../handlers/gateways/fastcgi-backend.ts";
 
 export const SECRET = "swordfish";
 
@@ -62,6 +63,9 @@ export default (request) => routines[request.rest.slice(1)](request, request.que
 
 const indexScript: Way = { mount: "cgi", file: "index.cgi", content: script, ask: "d/" };
 const linkedScript: Way = { ...indexScript, beside: link("old", "d"), ask: "old/index.cgi/more" };
+const FASTCGI = { handler: "fastcgi", to: await lastingBackend() };
+const phpIndex: Way = { mount: FASTCGI, file: "index.php", ask: "d/" };
+const linkedPhp: Way = { ...phpIndex, beside: link("old", "d"), ask: "old/index.php/more" };
 const asset: Way = {
   mount: { handler: "cgi", assets: "css" },
   file: "a.css",
@@ -160,6 +164,31 @@ export const WAYS: Record<string, Way> = {
   },
   "an asset beside scripts": asset,
   "an asset outside the site's root": { ...asset, mount: { handler: "cgi", assets: "css", ...OUTSIDE } },
+  "a fallback script": {
+    map: (at) => ({ [at]: { handler: "cgi", fallback: "d/a.cgi" } }),
+    file: "a.cgi",
+    content: script,
+    ask: "none",
+  },
+  "an asset beside a fallback script": {
+    ...asset,
+    mount: { handler: "cgi", assets: "css", fallback: "a.cgi" },
+  },
+  "a FastCGI index": phpIndex,
+  "a link to a FastCGI script's folder": linkedPhp,
+  "a link to a FastCGI script in a child": { ...linkedPhp, mount: { ...FASTCGI, ...CHILD, ...OUTSIDE } },
+  "a FastCGI fallback": {
+    map: (at) => ({ [at]: { ...FASTCGI, fallback: "d/a.php" } }),
+    file: "a.php",
+    ask: "none",
+  },
+  "a file beside FastCGI scripts": { ...asset, mount: FASTCGI },
+  "a page that is an index beside FastCGI scripts": {
+    mount: { ...FASTCGI, ...OUTSIDE },
+    file: "index.html",
+    beside: link("l", "d"),
+    ask: "l/",
+  },
   "an image map": {
     mount: "imagemap",
     file: "a.map",
