@@ -14,6 +14,7 @@ export const STYLE = `
 .grid{display:grid;grid-template-columns:repeat(auto-fill,minmax(10rem,1fr));gap:1rem .75rem;margin:0 0 1rem;padding:0;list-style:none;font-size:.875rem;line-height:1.3}
 .frame{display:block;position:relative;aspect-ratio:1;margin-bottom:.3rem;border-radius:6px;overflow:hidden;background:var(--tint)}
 .frame::before{inset:32%}.frame img{position:absolute;width:100%;height:100%;object-fit:cover;background:var(--tint)}
+@media(max-width:36rem){#plexusEntries .number{font-size:.8125rem;line-height:1.55rem}#plexusZone{display:block}h1.name{font-size:1.3rem}}
 @media(max-width:36rem){.grid{grid-template-columns:repeat(auto-fill,minmax(6.25rem,1fr));gap:.75rem .5rem}}
 `.replaceAll("\n", "");
 
