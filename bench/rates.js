@@ -78,7 +78,7 @@ export function writeSite() {
 }
 
 export async function measureRate(row, { rounds, seconds }) {
-  const { root = join(scratch, "site"), client = wrk, headers, connections, secure, config } = row;
+  const { root = join(scratch, "site"), client = wrk, headers, connections, secure, config, location } = row;
   const paths = row.paths?.() ?? ["/small.html"];
   const bodies = paths.map((path) => (row.body ? Buffer.from(row.body) : readFileSync(root + path)));
   const size = bodies.reduce((sum, body) => sum + body.length, 0) / bodies.length;
@@ -87,7 +87,7 @@ export async function measureRate(row, { rounds, seconds }) {
     : undefined;
   const servers = [];
   for (const name of ["Plexus", ...row.peers])
-    servers.push(await startServer(name, { root, secure, config, upstream: upstream?.url }));
+    servers.push(await startServer(name, { root, secure, config, location, upstream: upstream?.url }));
 
   const verify = async ({ name, url }) => {
     for (const [index, path] of paths.entries()) {

@@ -4,6 +4,7 @@ import { existsSync } from "node:fs";
 import { cpus } from "node:os";
 import { parseArgs } from "node:util";
 import { COSTS } from "./costs.js";
+import { PHP } from "./php.js";
 import { measureRate, RATES, writeSite } from "./rates.js";
 import { STALLS } from "./stalls.js";
 import { STARTS } from "./starts.js";
@@ -17,6 +18,7 @@ const { values, positionals } = parseArgs({
 const timing = { rounds: Number(values.rounds), seconds: Number(values.seconds) };
 const compared = {
   ...Object.fromEntries(RATES.map((row) => [row.id, () => measureRate(row, timing)])),
+  ...PHP,
   ...WAITS,
 };
 const names = Object.keys({ ...compared, ...STARTS, ...STALLS, ...COSTS });

@@ -70,7 +70,7 @@ function plexus({ port, root, tls, upstream, config }) {
   return [process.execPath, PLEXUS, "-c", file];
 }
 
-function nginx({ port, root, tls, upstream }, more = "") {
+function nginx({ port, root, tls, upstream, location = "" }, more = "") {
   const secure = tls
     ? `ssl http2; ssl_protocols TLSv1.3; ssl_certificate ${tls.cert}; ssl_certificate_key ${tls.key}`
     : "";
@@ -87,7 +87,7 @@ function nginx({ port, root, tls, upstream }, more = "") {
     `daemon off; worker_processes 1; pid ${scratch}/${port}.pid; events { worker_connections 4096; }
      http { access_log off; sendfile on; tcp_nopush on; keepalive_requests 100000000; include /etc/nginx/mime.types;
        ${temporary.join(" ")} ${more} ${pool}
-       server { listen 127.0.0.1:${port} ${secure}; ${upstream ? proxy : `root ${root};`} } }`,
+       server { listen 127.0.0.1:${port} ${secure}; ${upstream ? proxy : `root ${root}; ${location}`} } }`,
   );
   return ["nginx", "-e", "stderr", "-c", file];
 }
