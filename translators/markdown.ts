@@ -1,62 +1,65 @@
-import markdownIt, { type MarkdownIt, type Token } from "markdown-it";
+import type { Token } from "markdown-it";
 import { html, type Translator } from "plexus-server";
-import { idMaker } from "./anchors.js";
+import type { Article } from "../src/system/files/translator.js";
+import { EMOJI, replaceEmoji } from "./markdown/emoji.js";
+import { withoutFrontMatter } from "./markdown/front-matter.js";
+import { headingsOf, nameHeadings } from "./markdown/headings.js";
+import { inlineTokens, parserFor } from "./markdown/parser.js";
+import { screenHtml } from "./markdown/raw-html.js";
+
+type Options = Parameters<Translator>[1];
 
 /** A reference is written once and may be used many times, so a small source could make a huge page. */
 const LINK_TEXT_LIMIT = 8 * 2 ** 20;
-const FRONT_MATTER = /^---\n[\w-]+:(?: .*)?\n(?:.*\n)*?---(?:\n|$)/;
+const NOT_CODE = /^(?:text|txt|plain|plaintext|none|mermaid|math)?(?:\s|$)/i;
 
-function createParser(allowHtml: boolean): MarkdownIt {
-  const parser = markdownIt({ html: allowHtml, linkify: true });
-  // Without a scheme, file names such as README.md and main.py would pass for hosts.
-  parser.linkify.set({ fuzzyLink: false });
-  parser.renderer.rules.table_open = () => '<div class="scroll"><table>\n';
-  parser.renderer.rules.table_close = () => "</table></div>\n";
-  return parser;
-}
-
-const escaping = createParser(false);
-const trusting = createParser(true);
-
-function chooseParser({ html: allowHtml = false, ...others }: Parameters<Translator>[1]): MarkdownIt {
+/** `undefined` stands for the HTML that GitHub allows. */
+function htmlOption({ html: given, ...others }: Options): boolean | undefined {
   const [unknown] = Object.keys(others);
   if (unknown !== undefined) throw new TypeError(`markdown has no option "${unknown}"; it has only "html"`);
-  if (/^(?:true|yes)$/i.test(String(allowHtml))) return trusting;
-  if (/^(?:false|no)$/i.test(String(allowHtml))) return escaping;
-  throw new TypeError(`markdown's option "html" is true or false, not ${JSON.stringify(allowHtml)}`);
+  if (given === undefined) return undefined;
+  if (/^(?:true|yes)$/i.test(String(given))) return true;
+  if (/^(?:false|no)$/i.test(String(given))) return false;
+  throw new TypeError(`markdown's option "html" is true or false, not ${JSON.stringify(given)}`);
 }
 
-function plainText(tokens: readonly Token[]): string {
-  return tokens
-    .map(({ type, content, children }) => {
-      if (children) return plainText(children);
-      if (type === "softbreak" || type === "hardbreak") return " ";
-      return type === "html_inline" ? "" : content;
-    })
-    .join("");
-}
-
-function checkLinks(tokens: readonly Token[]): void {
-  const attributes = tokens.flatMap((token) => token.children ?? []).flatMap((token) => token.attrs ?? []);
+function checkLinks(inline: readonly Token[]): void {
+  const attributes = inline.flatMap((token) => token.attrs ?? []);
   if (attributes.reduce((sum, [, value]) => sum + String(value).length, 0) > LINK_TEXT_LIMIT) {
     throw new RangeError("the document's links add up to more than the limit of 8 MiB");
   }
 }
 
-/** CommonMark, with tables, strikethrough, bare URLs as links, and an id on each heading. */
-const markdown: Translator = (text, options) => {
-  const parser = chooseParser(options);
-  const tokens = parser.parse(text.replace(FRONT_MATTER, ""), {});
-  checkLinks(tokens);
-  const makeId = idMaker();
-  let title: string | undefined;
-  for (const [index, token] of tokens.entries()) {
-    if (token.type !== "heading_open") continue;
-    const heading = plainText(tokens[index + 1]?.children ?? []).trim();
-    token.attrSet("id", makeId(heading));
-    title ||= heading || undefined;
-  }
-  return { title, body: html.raw(parser.renderer.render(tokens, parser.options, {})) };
-};
+/** Markdown as GitHub shows it. The emoji, the highlighter and the sanitiser load when a document needs them. */
+export default function markdown(text: string, options: Options): Article | Promise<Article> {
+  const allowsHtml = htmlOption(options);
+  const parser = parserFor(allowsHtml ?? true);
+  const tokens = parser.parse(withoutFrontMatter(text), {});
+  const inline = inlineTokens(tokens);
+  checkLinks(inline);
+  const needsSanitiser = allowsHtml === undefined && screenHtml([...tokens, ...inline]);
+  const ids = nameHeadings(tokens, text, allowsHtml ?? false);
+  const fences = tokens.filter(({ type, info }) => type === "fence" && !NOT_CODE.test(info.trim()));
+  const withEmoji = inline.filter(({ type, content }) => type === "text" && content.search(EMOJI) >= 0);
 
-export default markdown;
+  const render = (): string => parser.renderer.render(tokens, parser.options, {});
+  const article = (markup: string, headings = headingsOf(tokens), nested?: string): Article => ({
+    title: headings.find(({ text }) => text)?.text,
+    body: html.raw(markup),
+    headings,
+    nested,
+  });
+  if (!needsSanitiser && fences.length === 0 && withEmoji.length === 0) return article(render());
+
+  return (async () => {
+    if (withEmoji.length > 0) await replaceEmoji(withEmoji);
+    if (fences.length > 0) (await import("./markdown/highlight.js")).highlight(fences);
+    if (!needsSanitiser) return article(render());
+    const { sanitise } = await import("./markdown/sanitise.js");
+    const links = inline.flatMap((token) =>
+      token.type === "link_open" ? String(token.attrGet("href")) : [],
+    );
+    const { markup, headings, nested } = sanitise(render(), { ids, links, headings: headingsOf(tokens) });
+    return article(markup, headings, nested);
+  })();
+}

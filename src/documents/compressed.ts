@@ -74,7 +74,7 @@ export function compressedPage(
   coding: Coding,
   { body, headers, length = 0 }: Reply,
 ): Maybe<Reply | undefined> {
-  return rendition(request, found, `page in ${coding}`, length, async () => {
+  return rendition(request, found, `page ${headers.etag} in ${coding}`, length, async () => {
     const bytes = await compressBytes(length, () => body as Buffer, coding, true);
     return encoded(bytes, coding, headers, String(headers.etag));
   });

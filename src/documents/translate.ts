@@ -1,12 +1,13 @@
 // A file as its translator shows it: as a page, or as a fragment of another.
-import { basename } from "node:path";
 import { toBuffer } from "../http/body.js";
+import { derivedTag } from "../http/conditions.js";
 import { HttpError } from "../http/error.js";
 import { html } from "../http/html.js";
 import { andThen, type Maybe } from "../http/maybe.js";
 import { page } from "../http/page.js";
-import { displayName } from "../http/path.js";
+import { displayName, escapeRawBytes } from "../http/path.js";
 import { HTML_TEXT, Reply } from "../http/reply.js";
+import { parseTarget } from "../http/target.js";
 import type { KeptRefusal } from "../site/file-cache.js";
 import type { TranslatorEntry } from "../site/model.js";
 import type { ResolvedFile } from "../site/resolved-file.js";
@@ -41,7 +42,7 @@ async function render(
   found: ResolvedFile,
   entry: TranslatorEntry,
 ): Promise<RenderedPage | KeptRefusal> {
-  const { cache, runtime } = request.app;
+  const { cache, config, runtime } = request.app;
   const suffix = suffixOf(found.name);
   let hash = await hashOf(request, found);
   const known = cache.refusals.get(suffix + hash);
@@ -52,7 +53,7 @@ async function render(
       bytes = (await sampleOf(request, found)).bytes;
       hash = contentTag(bytes);
     }
-    return { name: displayName(basename(found.name)), bytes };
+    return { path: displayName(found.tree.base + found.name), bytes, charset: config.charset };
   };
   const rendering = await withRead(found, read, (ready) => entry.render(request, found.stats.size, ready));
   if ("bytes" in rendering) return rendering;
@@ -63,10 +64,15 @@ async function render(
   return refusal;
 }
 
+/** The transport keeps a copy of a small body behind its head. */
+const weightOf = ({ length }: Uint8Array): number => length + Math.min(length, 16_384);
+
 function renderingOf(request: ServerRequest, found: ResolvedFile, entry: TranslatorEntry): Maybe<Rendering> {
-  // The transport keeps a copy of a small body behind its head.
-  const weigh = (rendering: Rendering): number =>
-    "bytes" in rendering ? rendering.bytes.length + Math.min(rendering.bytes.length, 16_384) : 0;
+  const weigh = (rendering: Rendering): number => {
+    if (!("bytes" in rendering)) return 0;
+    const { before = "", instead = "" } = rendering.nested ?? {};
+    return weightOf(rendering.bytes) + before.length + 2 * instead.length;
+  };
   found.derived.translations ??= new Map();
   const { translations } = found.derived;
   const known = translations.get(entry);
@@ -83,7 +89,9 @@ export function translation(
   return andThen(renderingOf(request, found, entry), (rendering) => {
     if ("refused" in rendering || rendering.end - rendering.start > LARGEST_FRAGMENT)
       throw new HttpError(500, "This document is too large to show within another.");
-    return { body: html.raw(toBuffer(rendering.bytes).toString("utf8", rendering.start, rendering.end)) };
+    const { bytes, start, end, nested } = rendering;
+    const fragment = nested?.instead ?? toBuffer(bytes).toString("utf8", start, end);
+    return { body: html.raw(nested ? nested.before + fragment + nested.after : fragment) };
   });
 }
 
@@ -96,6 +104,25 @@ function refusalPage({ queryString }: ServerRequest, { refused }: Refusal, vary:
   return new Reply(page({ title, body }), { status: 500, headers: { vary } });
 }
 
+const folderOf = (path: string): string => path.slice(0, path.lastIndexOf("/")).normalize();
+
+/** Where a rule or a handler sends a file from elsewhere, its breadcrumbs would lead astray, and tell where it is kept. */
+function isAskedInPlace({ parent, target }: ServerRequest, found: ResolvedFile): boolean {
+  if (parent) return isAskedInPlace(parent, found);
+  return folderOf(parseTarget(escapeRawBytes(target)).path) === folderOf(found.tree.base + found.name);
+}
+
+function withoutBreadcrumbs(
+  found: ResolvedFile,
+  rendering: RenderedPage,
+): Pick<RenderedPage, "bytes" | "etag"> {
+  if (!rendering.breadcrumbs) return rendering;
+  const [start, end] = rendering.breadcrumbs;
+  const bytes = Buffer.concat([rendering.bytes.subarray(0, start), rendering.bytes.subarray(end)]);
+  found.tree.charge(found, weightOf(bytes));
+  return { bytes, etag: derivedTag(rendering.etag, "bare") };
+}
+
 /** The translated file as a whole page, or a page with the status 500 that says why there is none. */
 export function translatedPage(
   request: ServerRequest,
@@ -105,13 +132,16 @@ export function translatedPage(
 ): Maybe<Reply> {
   found.derived.renditions ??= new Map();
   const { renditions } = found.derived;
-  const label = `page ${vary}`;
+  const inPlace = isAskedInPlace(request, found);
+  const label = `page ${inPlace} ${vary}`;
   return (
     renditions.get(label) ??
     andThen(renderingOf(request, found, entry), (rendering) => {
       if ("refused" in rendering) return refusalPage(request, rendering, vary);
-      const headers = { "content-type": HTML_TEXT, etag: rendering.etag, vary };
-      const reply = renditions.get(label) ?? new Reply(rendering.bytes, { headers });
+      const known = renditions.get(label);
+      if (known) return known;
+      const { bytes, etag } = inPlace ? rendering : withoutBreadcrumbs(found, rendering);
+      const reply = new Reply(bytes, { headers: { "content-type": HTML_TEXT, etag, vary } });
       renditions.set(label, reply);
       return reply;
     })

@@ -9,6 +9,7 @@ import type { Runtime } from "../site/runtime.js";
 import { bySuffix } from "../system/files/content-type.js";
 import { versionOf } from "../system/files/identity.js";
 import type { Translator } from "../system/files/translator.js";
+import { decodeText } from "../text/decode.js";
 import { messageOf } from "../text/errors.js";
 import { isRecord } from "../text/records.js";
 import type { CompiledFile } from "./compiled-code.js";
@@ -46,6 +47,8 @@ const DEFAULT_TRANSLATORS: Config["translators"] = { md: "markdown", etx: "setex
 const RETRY_MS = 60_000;
 /** A built-in is done with a document of this size sooner than a thread starts. */
 const LARGEST_QUICK = 16 * 1024;
+/** Unless it has code to highlight or HTML to sanitise, which need a thread's limits. */
+const MAY_BE_SLOW = /```|~~~|<[a-z/!?]/i;
 
 /** A function or a class's instance, which `serve` may be given, cannot be copied to a thread. */
 function isPlainData(options: Options): boolean {
@@ -56,12 +59,12 @@ function isPlainData(options: Options): boolean {
   }
 }
 
-function inMainThread(load: () => Promise<Translator>, options: Options): TranslatorEntry {
+function inMainThread(load: () => Promise<Translator>, options: Options, builtIn = false): TranslatorEntry {
   return {
     async render(request, _size, read) {
       const [translate, document] = [await load(), await read()];
       request.app.runtime.noteRequest?.(request);
-      return renderPage(translate, options, document);
+      return renderPage(translate, { options, builtIn }, document);
     },
   };
 }
@@ -97,8 +100,11 @@ export async function loadTranslators(
   ): TranslatorEntry {
     let unfitUntil = 0;
     const render: TranslatorEntry["render"] = async (request, size, read) => {
-      if (builtIn && servesOneAtATime && size <= LARGEST_QUICK)
-        return fallback.render(request, size, read).catch(toRefusal);
+      if (builtIn && servesOneAtATime && size <= LARGEST_QUICK) {
+        const document = await read();
+        if (!MAY_BE_SLOW.test(decodeText(document.bytes)))
+          return fallback.render(request, size, async () => document).catch(toRefusal);
+      }
       if (Date.now() < unfitUntil) return fallback.render(request, size, read);
       const { TranslatorPool, UnfitForThread } = await import("../documents/translator-pool.js");
       const workerData: ThreadSetup = { config: { base, debug, locking }, sources, ...code };
@@ -129,8 +135,7 @@ export async function loadTranslators(
       translate ??= await modules.resolveFunction<Translator>(given, "translator");
       return translate;
     };
-    const direct = inMainThread(load, options);
-    table.set(suffix, direct);
+    table.set(suffix, inMainThread(load, options));
     await collecting(problems, ["translators", keys.get(suffix) ?? suffix], async () => {
       const file = typeof given === "string" ? modules.find(given, "translator") : undefined;
       const builtIn = file?.builtIn !== undefined;
@@ -140,7 +145,7 @@ export async function loadTranslators(
       if (!file || !isPlainData(options)) return;
       const source = { name: file.builtIn ? String(given) : file.path, builtIn, options };
       sources.set(suffix, source);
-      table.set(suffix, inThread(suffix, source, direct));
+      table.set(suffix, inThread(suffix, source, inMainThread(load, options, builtIn)));
     });
   }
   if ([...sources.values()].some(({ builtIn }) => !builtIn)) code = loadedCode(loading);

@@ -1,19 +1,23 @@
 import { expect, test } from "vitest";
 import markdown from "../../translators/markdown.ts";
 
-const render = (text, options = {}) => markdown(text, options).body.toString();
+const render = async (text, options = {}) => (await markdown(text, options)).body.toString();
+const idsIn = async (text, options?) =>
+  [...(await render(text, options)).matchAll(/ id="(.*?)"/g)].map(([, id]) => id);
 
 test.each([
   ["Text\n\n## The `plexus` *command* &amp; [more](x)\n# Later", "The plexus command & more"],
   ["Two\nlines\n===", "Two lines"],
   ["#\n# ![Logo](a.png) \\*Site", "Logo *Site"],
   ["---\ntitle: x\ntags:\n - a\n---\n# Real", "Real"],
+  ['<h1 align="center"><img src="a.png" alt=""> Harbour</h1>\n\n## Later', "Harbour"],
+  ["# :anchor: Harbour[^1]\n\n[^1]: A note.", "⚓ Harbour"],
   ["```\n# code\n```", undefined],
-])("the title of %j", (text, title) => expect(markdown(text, {}).title).toBe(title));
+])("the title of %j", async (text, title) => expect((await markdown(text, {})).title).toBe(title));
 
-test("headings get ids that are unique", () => {
-  const body = render("# What's new?\n# Größe\n# A\n# A\n# A-1\n# A\n# !");
-  expect([...body.matchAll(/id="(.*?)"/g)].map((match) => match[1])).toEqual([
+test("headings get ids that are unique", async () => {
+  const text = "# What's new?\n# Größe\n# A\n# A\n# A-1\n# A\n# !\n<h2>A</h2>\n<h2 id=own>A</h2>";
+  expect(await idsIn(text)).toEqual([
     "whats-new",
     "größe",
     "a",
@@ -21,32 +25,170 @@ test("headings get ids that are unique", () => {
     "a-1-1",
     "a-2",
     "section",
+    "a-3",
+    "own",
   ]);
 });
 
-test("raw HTML is text unless it is turned on", () => {
-  expect(render("a <b>c</b>")).toBe("<p>a &lt;b&gt;c&lt;/b&gt;</p>\n");
-  expect(render("a <b>c</b>", { html: "no" })).toBe("<p>a &lt;b&gt;c&lt;/b&gt;</p>\n");
-  expect(render("a <b>c</b>", { html: true })).toBe("<p>a <b>c</b></p>\n");
+test.each([
+  ["## Run <kbd>F5</kbd>", '<span id="run-kbdf5kbd"></span><h2 id="run-f5">'],
+  ["## List<String>", '<h2 id="liststring">'],
+  ["## :rocket: Launch", '<h2 id="rocket-launch">'],
+  ["## Tides[^a]\n\n[^a]: Two a day.", '<span id="tidesa"></span><h2 id="tides">'],
+  ["<!--\n# Use\n-->\n\n# Use", '<span id="use-1"></span><h1 id="use">'],
+  ["# <b>A</b>\n# A", '<h1 id="bab"><b>A</b></h1>\n<span id="a"></span><h1 id="a-1">'],
+  ["<br>\n## Swallowed", '<span id="swallowed"></span><br>'],
+  ["<h2>Use</h2>\n\n## Use", '<h2 id="use-1">Use</h2>\n<h2 id="use">'],
+])("a link to the id that plain CommonMark gives %j leads to the same place", async (text, markup) => {
+  expect(await render(text)).toContain(markup);
 });
 
-test("a script's URL and a file's name make no link, and a bare URL does", () => {
-  expect(render("[a](javascript:b) README.md http://example.org/")).toBe(
-    '<p>[a](javascript:b) README.md <a href="http://example.org/">http://example.org/</a></p>\n',
-  );
+test.each([
+  "---\ntitle: a\n---",
+  "---\ntitle: a\n...",
+  "--- \ntitle: a\n--- ",
+  "---\n# A comment\ntitle: a\n---",
+  "---\n# Only a comment\n---",
+  "---\ntítulo: a\n---",
+  "---\n标题: a\n---",
+  '---\n"og:title": a\nLast updated: today\n---',
+  "---\n\ntitle: a\n\ntags:\n- b\nlist: [\n  c,\n]\ntext: |\n  ---\n\n  d\n\n---",
+  "---\ntitle: a: b\nsloppy\n---",
+  "---\n---",
+  "\n---\ntitle: a\n---",
+  '---\n{ "title": "a" }\n---',
+  '---js\nconst title = "a";\n---',
+  '---toml\ntitle = "a"\n---',
+  '+++\n# A comment\ntitle = "a"\n\n[extra]\nb = 1\n+++',
+  '{\n  "title": "a"\n}',
+  ';;;\n"title": "a"\n;;;',
+])("the front matter %j goes, and nothing else", async (matter) => {
+  expect(await render(`${matter}\nFirst\n\n---\n\nLast`)).toBe("<p>First</p>\n<hr>\n<p>Last</p>\n");
+  expect(await render(matter)).toBe("");
 });
 
-test("a table scrolls by itself", () => {
-  expect(render("| a |\n|---|")).toBe(
-    '<div class="scroll"><table>\n<thead>\n<tr>\n<th>a</th>\n</tr>\n</thead>\n</table></div>\n',
-  );
+test.each([
+  "---\nKept\n---",
+  "---\n\n# Kept\n\n---",
+  "---\n\nNote: Kept\n\n---",
+  "---\n\n# Kept\n\nnote: this\n\n---",
+  "---\ntitle: never closed\n\nKept\n\n---",
+  "---\n- Kept\n---",
+  "---\nhttp://example.org/Kept\n---",
+  "---\ntitle: Kept",
+  "Text\n\n---\ntitle: Kept\n---",
+  "+++\nKept\n+++",
+  "{\nKept\n}",
+])("%j is not front matter", async (text) => expect(await render(text)).toContain("Kept"));
+
+const box = (checked = "") => `<li class="task-list-item"><input type="checkbox" disabled${checked}> `;
+const link = (url, text = url) => `<a href="${url}">${text}</a>`;
+const alert = (kind, title, body) =>
+  `<div class="markdown-alert markdown-alert-${kind}"><p class="markdown-alert-title">${title}</p>${body}</div>`;
+
+const GITHUB = [
+  ["- [x] a\n- [ ] *b*\n- [y] c", `<ul>${box(" checked")}a</li>${box()}<em>b</em></li><li>[y] c</li></ul>`],
+  ["1. [X] a\n\n[x]: /b", `<ol>${box(" checked")}a</li></ol>`],
+  ["- \\[x] a\n- [x](b)", `<ul><li>[x] a</li><li>${link("b", "x")}</li></ul>`],
+  ["> [!NOTE]\n> a", alert("note", "Note", "<p>a</p>")],
+  ["> [!warning]  \n>\n> > a", alert("warning", "Warning", "<blockquote><p>a</p></blockquote>")],
+  ["> [!CAUTION]\n> - a", alert("caution", "Caution", "<ul><li>a</li></ul>")],
+  ["> [!NOTE] a", "<blockquote><p>[!NOTE] a</p></blockquote>"],
+  [
+    "A[^1] 2^[b]\n\n[^1]: Ibid.",
+    '<p>A<sup><a href="#fn.1" id="fnref.1.1">1</a></sup> 2^[b]</p><section class="footnotes"><ol><li id="fn.1">' +
+      '<p>Ibid. <a href="#fnref.1.1" aria-label="Back to the text">↩\ufe0e</a></p></li></ol></section>',
+  ],
+  ["(www.example.org/a_(b)).", `<p>(${link("http://www.example.org/a_(b)", "www.example.org/a_(b)")}).</p>`],
+  [
+    "www.example.dev, www.conf a.www.b.org",
+    `<p>${link("http://www.example.dev", "www.example.dev")}, www.conf a.www.b.org</p>`,
+  ],
+  ["a@example.org", `<p>${link("mailto:a@example.org", "a@example.org")}</p>`],
+  [
+    "[a](javascript:b) README.md http://example.org/",
+    `<p>[a](javascript:b) README.md ${link("http://example.org/")}</p>`,
+  ],
+  ["[a](vscode:b)", `<p>${link("vscode:b", "a")}</p>`],
+  ["~a~ ~~b~~, ~5 to ~6 in ~/c", "<p><s>a</s> <s>b</s>, ~5 to ~6 in ~/c</p>"],
+  [
+    ":+1::tada: :nothing: 1:100:2 a::b::c `:tada:`",
+    "<p>👍🎉 :nothing: 1:100:2 a::b::c <code>:tada:</code></p>",
+  ],
+  [
+    "| a |\n|--:|",
+    '<div class="scroll"><table><thead><tr><th align="right">a</th></tr></thead></table></div>',
+  ],
+  [
+    "```JS title=a\nlet b\n```",
+    '<pre><code class="language-JS"><span class="hljs-keyword">let</span> b</code></pre>',
+  ],
+  [
+    "```dockerfile\nFROM a\n```",
+    '<pre><code class="language-dockerfile"><span class="hljs-keyword">FROM</span> a</code></pre>',
+  ],
+  ["```constructor\nlet b\n```", '<pre><code class="language-constructor">let b</code></pre>'],
+];
+
+test.each(GITHUB)("%j is as on GitHub, whatever is done with HTML", async (text, markup) => {
+  for (const options of [{}, { html: false }, { html: true }])
+    expect((await render(text, options)).replaceAll("\n", "")).toBe(markup);
+  expect((await render(`<hr>\n\n${text}`)).replaceAll("\n", "")).toBe(`<hr>${markup}`);
 });
 
-test("bad options are named", () => {
-  expect(() => render("", { htm: true })).toThrow('markdown has no option "htm"');
-  expect(() => render("", { html: "maybe" })).toThrow('is true or false, not "maybe"');
+test.each([
+  [
+    "<details open><summary>a</summary>\n\n*b*\n\n</details>",
+    "<details open><summary>a</summary><p><em>b</em></p></details>",
+  ],
+  ["a <!-- b --> c\n\n<!--\nd\n\ne\n-->\n<!-- f --> g", "<p>a  c</p> g"],
+  ['<p align="center"><img src="a.png" width="9"></p>', '<p align="center"><img src="a.png" width="9"></p>'],
+  [
+    '<picture><source media="print" srcset="a.png 2x"></picture>',
+    '<p><picture><source media="print" srcset="a.png 2x"></picture></p>',
+  ],
+  ['<a name="a" href="HTTPS://b/">c</a>', '<p><a name="a" href="HTTPS://b/">c</a></p>'],
+  ['<b onclick="a" style="b" class="row" tabindex="1">c</b>', "<p><b>c</b></p>"],
+  ['<a href=" java&#9;script:a">b</a><img name="body" src="data:text/html,c">', "<p><a>b</a><img></p>"],
+  ['<form action="/"><input name="a" type="password"></form>', '<input type="checkbox" disabled>'],
+  ['<base href="//a/"><meta http-equiv="refresh" content="0">b', "b"],
+  ["<center><font color=red>a</font></center>", "a"],
+  ["</div></article></main>a<div><table>", "a<div><table></table></div>"],
+  ["<pre>\n\n\n\n\n\n\n\na</pre>", "<pre>a</pre>"],
+  ["<li><div><object><li>a</li></object></div></li>b", "<li><div></div></li><li>a</li>b"],
+  ["<script>a()</script>", "&#x3C;script>a()&#x3C;/script>"],
+  ["A List<String> for <your name>", "<p>A List&lt;String&gt; for &lt;your name&gt;</p>"],
+  ["A <textarea> and <select>\n\nb", "<p>A &lt;textarea&gt; and &lt;select&gt;</p><p>b</p>"],
+  ["<!-- never closed\n\na", "&#x3C;!-- never closeda"],
+])("the HTML in %j is sanitised, and no text is lost", async (text, markup) => {
+  expect((await render(text)).replaceAll("\n", "")).toBe(markup);
 });
 
-test("references cannot multiply a source without bound", () => {
-  expect(() => render(`[a]: /${"x".repeat(10_000)}\n\n${"[a] ".repeat(1000)}`)).toThrow("limit of 8 MiB");
+test("the option html shows all tags as text, or lets all through", async () => {
+  const text = "a <script>b</script><!-- c -->";
+  for (const html of [false, "no"])
+    expect(await render(text, { html })).toBe("<p>a &lt;script&gt;b&lt;/script&gt;&lt;!-- c --&gt;</p>\n");
+  expect(await render(text, { html: true })).toBe(`<p>${text}</p>\n`);
+});
+
+test("bad options are named", async () => {
+  await expect(render("", { htm: true })).rejects.toThrow('markdown has no option "htm"');
+  await expect(render("", { html: "maybe" })).rejects.toThrow('is true or false, not "maybe"');
+});
+
+const unclosed = Array.from({ length: 300 }, (_, n) => `<b id=${n}>`).join("");
+
+test.each([
+  ["limit of 8 MiB", `[a]: /${"x".repeat(10_000)}\n\n${"[a] ".repeat(1000)}`],
+  ["deeper than the limit of 400", "<div>".repeat(500)],
+  ["too many tags unclosed", `<p>${unclosed}${"<p>b".repeat(1000)}`],
+])("a small source cannot make a huge page: %s", async (reason, text) => {
+  await expect(render(text)).rejects.toThrow(reason);
+});
+
+test("code past the highlighter's limits is plain, and escaped", async () => {
+  const block = (lines) => `\`\`\`js\n${`let a = "<${"b".repeat(1000)}";\n`.repeat(lines)}\`\`\`\n`;
+  const blocks = (await render(block(70) + block(60).repeat(5))).split("<pre>").slice(1);
+  expect(blocks.map((each) => each.includes("hljs-"))).toEqual([false, true, true, true, true, false]);
+  expect(blocks.join("")).not.toContain("<b");
 });

@@ -9,6 +9,7 @@ import { serveSite } from "../support/site.ts";
 
 const BROWSER = { headers: { accept: "text/html" } };
 const bodyOf = ({ text }) => /<body>\n(.*)\n<\/body>/s.exec(text)?.[1];
+const mainOf = ({ text }) => /<main class="prose">\n(.*)<\/main>/s.exec(text)?.[1];
 
 /** Does what its document's first word says, and notes each call in a file. */
 const OBEDIENT = `
@@ -106,7 +107,7 @@ test.each(["128MB", 0])(
 test.each([
   ["in per-request mode", { workers: { mode: "per-request", spares: 1 }, map: { "/threads": "./h.ts" } }],
   ["when isolated", { map: { "/threads": { handler: "./h.ts", isolate: true } } }],
-])("%s, a child starts no thread for a small document of a built-in", async (_, config) => {
+])("%s, a child starts no thread for a small and plain document of a built-in", async (_, config) => {
   const handler = `import { retrieve } from "plexus-server";
     export default async (request) => {
       let threads = 0;
@@ -118,14 +119,18 @@ test.each([
     "htdocs/small.md": "a",
     "htdocs/links.md": `[a]: /${"x".repeat(10_000)}\n\n${"[a] ".repeat(1000)}`,
     "htdocs/large.md": "a".repeat(20_000),
+    "htdocs/code.md": "```js\n1\n```",
+    "htdocs/tags.md": "<b>a</b>",
   };
   const site = await startPlexus({ files, config });
   const outcomes = [];
-  for (const name of ["small", "links", "large"])
+  for (const name of ["small", "links", "large", "code", "tags"])
     outcomes.push((await site.get(`/threads/${name}.md`, BROWSER)).json());
   expect(outcomes).toEqual([
     [200, 0],
     [500, 0],
+    [200, 1],
+    [200, 1],
     [200, 1],
   ]);
 });
@@ -139,7 +144,7 @@ test("wide, sparse tables do not cost the worker its life", async () => {
   const workers = childrenOf(site.pid);
   const wide = await site.get("/wide.md", BROWSER);
   expect([wide.status, wide.text.includes('<a href="?raw">')]).toEqual([500, true]);
-  expect(bodyOf(await site.get("/small.md", BROWSER))).toBe("<p>Small</p>\n");
+  expect(mainOf(await site.get("/small.md", BROWSER))).toBe("<p>Small</p>\n");
   expect(childrenOf(site.pid)).toEqual(workers);
 });
 
@@ -208,7 +213,7 @@ test("a README is cut from its page at the right bytes", async () => {
     files: { "htdocs/README.md": "# Größe 文\n\n</body>\n\né" },
     config: { translators: { ".md": { translator: "markdown", html: true } } },
   });
-  const fragment = bodyOf(await site.get("/README.md", BROWSER));
+  const fragment = mainOf(await site.get("/README.md", BROWSER));
   const { text } = await site.get("/", BROWSER);
   expect(fragment).toBe('<h1 id="größe-文">Größe 文</h1>\n</body>\n<p>é</p>\n');
   expect([text.includes(fragment), text.split("<body>").length, text.split("</body>").length]).toEqual([

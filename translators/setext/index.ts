@@ -1,4 +1,5 @@
 import { type Html, html, type Translator } from "plexus-server";
+import type { Article, Heading } from "../../src/system/files/translator.js";
 import { type Block, readBlocks, type TextBlock } from "./blocks.js";
 import { readSource } from "./directives.js";
 import { InlineRenderer } from "./inline.js";
@@ -17,7 +18,7 @@ function isHeading(block: Block): boolean {
 }
 
 /** Setext, with the typotags that NEdit added. Nothing in the source becomes markup or a script's URL. */
-const setext: Translator = (text, options) => {
+export default function setext(text: string, options: Parameters<Translator>[1]): Article {
   const [unknown] = Object.keys(options);
   if (unknown !== undefined) throw new TypeError(`setext takes no options, so not "${unknown}"`);
   const { parts, references } = readSource(text);
@@ -31,7 +32,7 @@ const setext: Translator = (text, options) => {
   const inline = new InlineRenderer(references);
   const ids = blocks.map((block) => (block.kind === "heading" ? inline.anchor(block.text) : undefined));
 
-  let title: string | undefined;
+  const headings: Heading[] = [];
   const body: Html[] = [];
   for (const [index, block] of blocks.entries()) {
     if (block.kind === "field") inline.fields.set(block.field, block.value);
@@ -39,11 +40,9 @@ const setext: Translator = (text, options) => {
     else if (block.kind !== "heading") body.push(renderText(block, inline));
     else {
       const level = Math.min(block.level, 6);
-      title ??= inline.plain(block.text);
+      headings.push({ level, id: ids[index] as string, text: inline.plain(block.text) });
       body.push(html`<h${level} id="${ids[index]}">${inline.render(block.text)}</h${level}>\n`);
     }
   }
-  return { title, body: html`${body}` };
-};
-
-export default setext;
+  return { title: headings[0]?.text, body: html`${body}`, headings };
+}
