@@ -1,6 +1,7 @@
 // Turns a script's output into a reply (RFC 3875 §6.2): a whole one if it has all come, and otherwise a stream.
 import { Readable } from "node:stream";
 import { doGet, type HttpRequest, Reply } from "plexus-server";
+import { markRelayed } from "../../src/internal.js";
 import { HeadParser, type ScriptHead } from "../common/cgi-head.js";
 
 /** This much is taken ahead of a slow visitor, so that an ordinary page frees the backend's child at once. */
@@ -80,6 +81,7 @@ export class ScriptOutput {
     if (!parsed) return;
     const { status, localRedirect, length } = parsed.head;
     const isBodiless = this.#request.method === "HEAD" || status === 204 || status === 205 || status === 304;
+    if (localRedirect === undefined) markRelayed(this.#request);
     this.#head = parsed.head;
     this.#left = isBodiless || localRedirect !== undefined ? 0 : (length ?? this.#left);
     this.#hold(parsed.rest);

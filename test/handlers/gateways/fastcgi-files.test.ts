@@ -3,8 +3,9 @@ import { renameSync } from "node:fs";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
+import { runPlexus } from "../../support/plexus.ts";
 import { serveSite } from "../../support/site.ts";
-import { writeTree } from "../../support/tree.ts";
+import { tree, writeTree } from "../../support/tree.ts";
 import { startBackend, TEXT } from "./fastcgi-backend.ts";
 import { plain } from "./support.ts";
 
@@ -238,4 +239,16 @@ test.each([
 ])("%j is refused", async (options, message) => {
   const map = { "/": { handler: "fastcgi", to: "127.0.0.1:9000", ...options } };
   await expect(serveSite({ config: { map } })).rejects.toThrow(message);
+});
+
+test("`check` warns of a fallback script that is not there", async () => {
+  const map = {
+    "/a": { handler: "fastcgi", to: "127.0.0.1:9000", fallback: "indx.php" },
+    "/b": { handler: "cgi", fallback: "main.cgi" },
+  };
+  const files = { "htdocs/a/index.php": "", "htdocs/b/main.cgi": plain("") };
+  const cwd = tree({ ...files, "local.yaml": JSON.stringify({ root: "htdocs", map }) });
+  const { code, stderr } = await runPlexus(["check"], { cwd });
+  expect(code).toBe(0);
+  expect(stderr).toMatch(/^warning: .*htdocs\/a\/indx\.php.* Did you mean "index\.php"\?\n$/);
 });

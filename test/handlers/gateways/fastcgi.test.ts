@@ -211,6 +211,26 @@ test("the head becomes the reply's", async () => {
   expect((await answer("Content-Length: 7\n\n", { method: "HEAD" })).headers["content-length"]).toBe("7");
 });
 
+test("what a script says of its content stays true, and its verdict on a precondition stands", async () => {
+  const site = await serveWith(
+    await startBackend(({ end }) => end(`ETag: "1"\r\n${TEXT}${"a".repeat(2000)}`)),
+  );
+  for (const headers of [{ "accept-encoding": "gzip" }, { "if-match": '"2"' }, { range: "bytes=0-0" }]) {
+    const reply = await site.get("/a.php", { headers });
+    expect([reply.status, reply.headers.etag, reply.bytes.length]).toEqual([200, '"1"', 2000]);
+  }
+});
+
+test("a visitor who leaves an isolated child closes the backend's connection too", async () => {
+  const { site, next } = await played({ isolate: { requests: 10, spares: 1 } });
+  const { request } = begin(site, "/a.php");
+  request.end();
+  const { closed, socket } = await next();
+  request.destroy();
+  await closed;
+  expect(socket.bytesWritten).toBe(0);
+});
+
 test("a whole reply does not wait for the script, whose later errors are logged", async () => {
   const { site, next } = await played();
   const answer = site.get("/a.php");
