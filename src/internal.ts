@@ -29,6 +29,7 @@ export { askDisk, withDisk } from "./system/files/disk.js";
 export { isDiskFailure } from "./system/files/disk-errors.js";
 export { type Miss, missOf } from "./system/files/lookup.js";
 export { remoteOn } from "./system/files/mount-table.js";
+export type { Article, Heading } from "./system/files/translator.js";
 export { Pacer } from "./system/pacer.js";
 export { setRawHeaders } from "./system/process/node-internals.js";
 export { transientCode } from "./text/errors.js";

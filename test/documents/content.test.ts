@@ -274,7 +274,7 @@ test("translators apply when the client lists HTML", async () => {
   });
   const browser = { headers: { accept: "text/html,*/*" } };
   const page = await site.get("/a.md", browser);
-  expect(page.text).toMatch(/<title>Title<\/title>.*&lt;b&gt;raw/s);
+  expect(page.text).toMatch(/<title>Title<\/title>.*<b>raw/s);
   expect(page.headers.vary).toMatch(/^Accept\b/);
   expect(
     (await site.get("/a.md", { headers: { ...browser.headers, "if-none-match": page.headers.etag } })).status,
