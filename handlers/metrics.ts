@@ -35,7 +35,7 @@ function histogram({ host, mount, latency, seconds }: MountTotals): Sample[] {
 }
 
 /** Every label comes from the config or a fixed list: never from a request, nor from a pid. */
-function metricsOf({ started, reloads, workers, mounts, upstreams }: Totals): Metric[] {
+function metricsOf({ started, reloads, workers, mounts, upstreams, certificates = [] }: Totals): Metric[] {
   const single = (value: number): Sample[] => [{ labels: {}, value }];
   const ofWorkers = (key: "connections" | "memory"): Sample[] =>
     single(workers.reduce((sum, worker) => sum + worker[key], 0));
@@ -53,6 +53,13 @@ function metricsOf({ started, reloads, workers, mounts, upstreams }: Totals): Me
   const byStatus = mounts.flatMap(({ host, mount, statuses }) =>
     statuses.map((value, index) => ({ labels: { host, mount, code: `${index + 1}xx` }, value })),
   );
+  const expiries = certificates.map(({ name, expires }) => ({
+    labels: { name },
+    value: (expires ?? 0) / 1000,
+  }));
+  const lastErrors = certificates.flatMap(({ name, error }) =>
+    error ? { labels: { name, type: error.type }, value: error.time / 1000 } : [],
+  );
   const table: [name: string, type: Metric["type"], help: string, values: Sample[]][] = [
     ["plexus_start_time_seconds", "gauge", "When the server started, in Unix time.", single(started / 1000)],
     ["plexus_reloads_total", "counter", "Reloads of the config.", single(reloads)],
@@ -68,6 +75,22 @@ function metricsOf({ started, reloads, workers, mounts, upstreams }: Totals): Me
     ["plexus_upstream_requests_total", "counter", "Requests tried on it.", ofUpstreams("requests")],
     ["plexus_upstream_failures_total", "counter", "Requests that it failed.", ofUpstreams("failures")],
   ];
+  if (certificates.length > 0) {
+    table.push(
+      [
+        "plexus_certificate_expiry_time_seconds",
+        "gauge",
+        "When it expires, in Unix time; 0 with none yet.",
+        expiries,
+      ],
+      [
+        "plexus_certificate_error_time_seconds",
+        "gauge",
+        "When an order last failed, until one succeeds.",
+        lastErrors,
+      ],
+    );
+  }
   return table.map(([name, type, help, values]) => ({ name, type, help, values }));
 }
 

@@ -142,6 +142,7 @@ test("the commands and their flags", () => {
 test("the keys of the config and of a mount", () => {
   expect(namesOf(SECTIONS)).toEqual({
     config: [
+      "acme",
       "allow",
       "charset",
       "compress",
@@ -168,6 +169,8 @@ test("the keys of the config and of a mount", () => {
       "user",
       "workers",
     ],
+    "config.acme": ["ca", "directory", "eab", "email", "names", "storage"],
+    "config.acme.eab": ["hmacKey", "kid"],
     "config.listen": ["address", "allow", "deny", "port", "proxyProtocol", "redirect", "tls", "unix"],
     "config.listen.tls": ["cert", "clientCa", "key", "passphrase"],
     "config.hosts": ["errorPages", "map", "root", "rules", "tls"],

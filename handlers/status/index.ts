@@ -38,6 +38,26 @@ function workerRow({ pid, started, draining, connections, memory }: WorkerTotals
 <td class="number">${formatSize(memory)}</td></tr>`;
 }
 
+const formatTime = (time: number): string =>
+  `${new Date(time).toISOString().slice(0, 16).replace("T", " ")} UTC`;
+
+function certificateTable({ certificates }: Summary, now: number): Html | undefined {
+  const rows = certificates?.map(
+    ({ name, expires, renews, error }) => html`<tr><td>${name}</td>
+<td class="${(expires ?? 0) < now && "bad"}">${expires ? formatTime(expires) : "none yet"}</td>
+<td class="wide">${renews && renews > now ? formatTime(renews) : "now"}</td>
+<td class="name${error && " bad"}">${error?.message ?? "–"}</td></tr>`,
+  );
+  return (
+    rows &&
+    html`<h2>Certificates</h2>
+<div class="scroll"><table>
+<thead><tr><th>Name</th><th>Expires</th><th class="wide">Next order</th><th>Last error</th></tr></thead>
+<tbody>${rows}</tbody>
+</table></div>`
+  );
+}
+
 function report(summary: Summary, now: number): Html {
   const figures = {
     Uptime: formatSpan(summary.uptime),
@@ -56,6 +76,7 @@ ${chart(summary.history)}
 <tbody>${summary.mounts.map(mountRow)}</tbody>
 </table></div>
 ${upstreamTable(summary.upstreams)}
+${certificateTable(summary, now)}
 <h2>Workers</h2>
 <div class="scroll"><table>
 <thead><tr><th>PID</th><th>State</th><th class="number">Age</th><th class="number">Connections</th><th class="number">Memory</th></tr></thead>

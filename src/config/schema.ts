@@ -2,6 +2,7 @@ import { z } from "zod";
 import { isFieldValue } from "../http/fields.js";
 import { asciiHost } from "../http/target.js";
 import { parseCharset } from "../text/decode.js";
+import { acmeSchema } from "./acme.js";
 import { listenSchema, serviceSchema, tlsSchema } from "./listen.js";
 import { ruleSchema } from "./rules.js";
 import {
@@ -137,6 +138,7 @@ export const configSchema = z.strictObject({
     )
     .default({})
     .describe("Sites by host name, each with a root, map and certificate of its own."),
+  acme: acmeSchema.prefault({}).describe("The authority and the storage for `tls: auto`."),
   services: z.array(serviceSchema).default([]).describe("TCP and UDP services."),
   handlerPath: oneOrMore(text).default([]).describe("Folders in which a handler's name is looked for."),
   types: z.record(z.string(), fieldText).default({}).describe("From a suffix to its media type."),

@@ -28,6 +28,17 @@ export interface WorkerTotals {
   memory: number;
 }
 
+/** A name under `tls: auto`. Times are in milliseconds since the epoch. */
+export interface CertificateTotals {
+  name: string;
+  /** `null` while it has no certificate. */
+  expires: number | null;
+  /** When the next order is due. `null` while the first is under way. */
+  renews: number | null;
+  /** The last failure, until it is made good. `type` comes from a fixed list. */
+  error: { type: string; message: string; time: number } | null;
+}
+
 /** The whole server's figures: summed over its workers, and kept across reloads. */
 export interface Totals {
   /** Milliseconds since the epoch. */
@@ -36,6 +47,7 @@ export interface Totals {
   workers: WorkerTotals[];
   mounts: MountTotals[];
   upstreams: UpstreamTotals[];
+  certificates?: CertificateTotals[] | undefined;
   /** The last 60 periods of ten seconds, oldest first. `errors` counts 5xx. */
   history: { time: number; requests: number; errors: number }[];
 }

@@ -38,6 +38,8 @@ const TABLES = {
   config: ["configuration.md", "top-level-keys"],
   "config.listen": ["configuration.md", "listen"],
   "config.listen.tls": ["https.md", "https"],
+  "config.acme": ["acme.md", "acme"],
+  "config.acme.eab": ["acme.md", "another-authority"],
   "config.hosts": ["https.md", "hosts"],
   "config.hosts.tls": ["https.md", "https"],
   "config.rules": ["rules.md", "rules"],
