@@ -5,16 +5,22 @@ import type { TsConfigJson } from "get-tsconfig";
 const pragma = (name: string): RegExp =>
   new RegExp(`(?:/[/*]|^)[ \\t*]*@${name}\\s+(\\S+?)\\s*(?:\\*/|$)`, "m");
 
-/** The source with a pragma for each setting that it leaves open. They go last, so that no line moves. */
+/**
+ * The source with a pragma for each setting. They go last, so that no line moves, and each in a comment of its own,
+ * since Babel keeps the import of only one name from each.
+ */
 export function withJsxPragmas(source: string, options: TsConfigJson.CompilerOptions = {}): string {
   const own = (name: string): string | undefined => pragma(name).exec(source)?.[1];
-  const configured = options.jsx === "react" || (options.jsxFactory && !options.jsxImportSource);
-  const isClassic = own("jsx") || (configured && !own("jsxImportSource"));
+  const wantsFactory = options.jsx === "react" || (options.jsxFactory && !options.jsxImportSource);
+  const isClassic = own("jsx") || (wantsFactory && !own("jsxImportSource"));
   const jsxRuntime = own("jsxRuntime") ?? (isClassic ? "classic" : "automatic");
   const settings =
     jsxRuntime === "classic"
       ? { jsxRuntime, jsx: options.jsxFactory, jsxFrag: options.jsxFragmentFactory }
       : { jsxRuntime, jsxImportSource: options.jsxImportSource };
-  const added = Object.entries(settings).filter(([name, value]) => value && !own(name));
-  return source + added.map(([name, value]) => `\n/** @${name} ${value} */`).join("");
+  const lines = Object.entries(settings).map(([name, configured]) => {
+    const value = own(name) ?? configured;
+    return value ? `\n/** @${name} ${value} */` : "";
+  });
+  return source + lines.join("");
 }

@@ -17,17 +17,36 @@ const LINK = "plexus:link";
 /** Replaces the functions that jiti gives to compiled code. It takes no line, so that line numbers stay right. */
 const PROLOGUE = `"use strict";[require, jitiImport, jitiESMResolve] = require("${LINK}")(module, require);`;
 
+/** jiti's own list, in its order, and `.jsx`. */
+const EXTENSIONS = [".js", ".mjs", ".cjs", ".ts", ".tsx", ".mts", ".cts", ".mtsx", ".ctsx", ".jsx"];
+
 const nativeRequire = createRequire(import.meta.url);
 
 const isFile = (id: string): boolean => !(isBuiltin(id) || id === API || /^(?:node|data):/.test(id));
 const pathOf = (id: string): string => (id.startsWith("file:") ? fileURLToPath(id) : id);
+
+/** As in TypeScript, a file with JSX may be imported by the name that it would be compiled to. */
+function resolveSource(resolve: (id: string) => string, id: string): string {
+  const sources = /^[./].*\.jsx?$/.test(id)
+    ? [".tsx", ".jsx"].map((suffix) => id.replace(/\.jsx?$/, suffix))
+    : [];
+  const failures: unknown[] = [];
+  for (const candidate of [id, ...sources]) {
+    try {
+      return resolve(candidate);
+    } catch (error) {
+      failures.push(error);
+    }
+  }
+  throw failures[0];
+}
 
 /** Finds each file once. */
 function resolver(resolve: (id: string) => string): (id: string) => string {
   const paths = new Map<string, string>();
   return (id) => {
     if (!paths.has(id)) checkSpareDescriptors();
-    const path = paths.get(id) ?? pathOf(resolve(pathOf(id)));
+    const path = paths.get(id) ?? pathOf(resolveSource(resolve, pathOf(id)));
     paths.set(id, path);
     return path;
   };
@@ -55,7 +74,7 @@ export class UserModules {
 
   /** `api` is what the code gets from `plexus-server`. What has to be compiled is added to `compiled`. */
   constructor(api: object, compiled: CompiledCode) {
-    const settings = { fsCache: false, interopDefault: false, moduleCache: true, jsx: true };
+    const settings = { fsCache: false, interopDefault: false, moduleCache: true, extensions: EXTENSIONS };
     const compiler = createJiti(import.meta.url, settings);
     const transform = (options: TransformOptions): { code: string } => {
       const { filename: path = "", async = false, source } = options;
