@@ -2,6 +2,7 @@ import { isIPv4 } from "node:net";
 import { type Endpoint, placeName } from "../system/bind.js";
 import { accountOf } from "../system/process/privileges.js";
 import { messageOf } from "../text/errors.js";
+import { checkAcme } from "./check-acme.js";
 import type { ConfigPath, Problem } from "./problems.js";
 import type { Config } from "./schema.js";
 
@@ -30,6 +31,7 @@ export function checkWhole(config: Config, problems: Problem[]): void {
     const name = placeName({ protocol, address: unix ?? address, port });
     problems.push({ at: entry.at, message: `this overlaps ${name}, which is already in the config${hint}` });
   }
+  checkAcme(config, problems);
   try {
     if (user !== undefined) accountOf(user);
   } catch (error) {

@@ -1,11 +1,12 @@
 import { isIP } from "node:net";
 import { z } from "zod";
+import { AUTO } from "./managed-names.js";
 import { accessLists, code, flag, parsedBy, scalar, text, whole, wholeNumber } from "./values.js";
 
 export const SELF_SIGNED = "self-signed";
 
 export const tlsSchema = z.union([
-  z.literal(SELF_SIGNED),
+  z.literal([AUTO, SELF_SIGNED]),
   z
     .strictObject({
       cert: text.describe("The certificate and its chain: a PEM, DER or PKCS#12 file."),
@@ -47,7 +48,7 @@ const listenEntry = z
     port: port.optional(),
     address,
     unix: text.optional().describe("The path of a Unix socket, in place of a port."),
-    tls: tlsSchema.optional().describe("Serve HTTPS and HTTP/2: `self-signed`, or the files to use."),
+    tls: tlsSchema.optional().describe("Serve HTTPS and HTTP/2: `auto`, `self-signed`, or the files to use."),
     redirect: z
       .literal("https")
       .optional()

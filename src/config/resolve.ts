@@ -74,6 +74,8 @@ export function resolveConfig(
   config.handlerPath = config.handlerPath.map((folder, index) =>
     existing("folder", folder, "handlerPath", index),
   );
+  config.acme.ca &&= absolute(config.acme.ca);
+  config.acme.storage &&= absolute(config.acme.storage);
   config.pidFile &&= absolute(config.pidFile);
   config.log.error &&= absolute(config.log.error);
   if (typeof config.log.access === "string") config.log.access = absolute(config.log.access);

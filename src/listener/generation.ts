@@ -100,8 +100,9 @@ export class Generation {
     return (await [...this.#workers][0]?.calls.call("describe")) ?? "";
   }
 
+  /** Takes these certificates, and keeps the others. */
   renew(pems: Pems): void {
-    this.#pems = pems;
+    this.#pems = { ...this.#pems, ...pems };
     for (const worker of this.#workers)
       if (worker.state !== "starting") void worker.calls.tell("renew", pems);
   }

@@ -2,7 +2,9 @@ import { setTimeout as delay } from "node:timers/promises";
 import type { Loaded } from "../config/load.js";
 import { ConfigError, describeProblem, linesOf, type Problem } from "../config/problems.js";
 import type { Config } from "../config/schema.js";
+import type { AcmeProcess } from "../setup/acme-process.js";
 import type { BuiltIns } from "../setup/find-module.js";
+import { loadAcme } from "../setup/load-acme.js";
 import { Logs } from "../setup/logs.js";
 import { urlsOf } from "../setup/socket-table.js";
 import type { Place } from "../system/bind.js";
@@ -197,7 +199,8 @@ export class Listener {
       describe,
     } = await this.#options.load(shared.sockets.activated);
     const { checkMounts } = await import("../setup/check-mounts.js");
-    // Whichever of the old and the new is left in these two is closed at the end.
+    // Whichever of the old and the new is left in these three is closed at the end.
+    let acme: AcmeProcess | undefined;
     let logs: Logs | undefined;
     let pidFile: PidFile | undefined;
     try {
@@ -213,16 +216,18 @@ export class Listener {
       const doubts = await this.#options.mountWarnings(config);
       pidFile = this.#pidFileFor(config);
       const bindings = await shared.sockets.bindAll(config, problems);
+      acme = await loadAcme(config, pems, problems, () => shared.logs.logger, shared.acme);
       if (problems.length > 0) throw new ConfigError(problems);
       logs = new Logs(config.log);
       if (this.#stopping) throw new Error("the server is stopping");
-      const generation = new Generation(shared, config, bindings, pems, old);
+      const generation = new Generation(shared, config, bindings, { ...pems, ...acme?.pems }, old);
       this.#starting = generation;
       await generation.start().finally(() => this.#watcher?.add(generation.watched));
 
       this.#starting = undefined;
       this.#generation = generation;
       [shared.logs, logs] = [logs, shared.logs];
+      [shared.acme, acme] = [acme, shared.acme];
       [this.#pidFile, pidFile] = [pidFile, this.#pidFile];
       this.#pidFile?.write();
       this.#urls = urlsOf(config, bindings);
@@ -230,6 +235,7 @@ export class Listener {
       for (const line of linesOf(describe([...warnings, ...doubts]))) shared.logs.logger.warn(line);
       // An old worker that is stuck cannot answer, and must not hold up the reload.
       await Promise.race([old?.retire(config.workers.reloadGrace), delay(2000)]);
+      shared.acme?.begin((renewed) => generation.renew(renewed));
       return config;
     } catch (error) {
       if (!(error instanceof ConfigError)) throw error;
@@ -239,6 +245,7 @@ export class Listener {
     } finally {
       this.#starting = undefined;
       if (pidFile !== this.#pidFile) pidFile?.release();
+      void acme?.stop();
       await logs?.close();
       const succeeded = !this.#generation && this.#options.inheritance?.sockets !== undefined;
       await shared.sockets.keepOnly(this.#generation?.keys ?? new Set(), { succeeded });
@@ -271,11 +278,12 @@ export class Listener {
     const shared = this.#shared;
     this.#watcher?.stop();
     this.#stopCertificates();
+    const acmeStopped = shared.acme?.stop();
     void this.#generation?.retire(grace);
     // Workers of earlier configs may still be draining, with a longer grace.
     for (const worker of shared.workers) void worker.drain(grace);
     await shared.sockets.keepOnly(new Set(), { succeeded: this.#succeeded });
-    await Promise.all([...shared.workers].map(({ ended }) => ended));
+    await Promise.all([acmeStopped, ...[...shared.workers].map(({ ended }) => ended)]);
     this.#releasePidFile();
     await Promise.all([shared.logs.close(), shared.stdout.close()]);
     // After the answer to whoever gave the order.

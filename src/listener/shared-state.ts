@@ -1,5 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { setTimeout as delay } from "node:timers/promises";
+import type { AcmeProcess } from "../setup/acme-process.js";
 import { localShared } from "../setup/local-shared.js";
 import { Logs } from "../setup/logs.js";
 import { SocketTable } from "../setup/socket-table.js";
@@ -24,6 +25,8 @@ export class SharedState {
   readonly stdout = streamOutput(process.stdout);
   readonly reaper = new Reaper();
   logs = new Logs({ access: false });
+  /** The agent of the config that is in force. */
+  acme: AcmeProcess | undefined;
   stopping = false;
   #early: WorkerProcess | undefined;
 
@@ -67,10 +70,11 @@ export class SharedState {
       if (report) this.count(worker, report);
     });
     await Promise.race([Promise.allSettled(reports), delay(REPORT_WAIT_MS)]);
-    return this.counters.totals(
+    const totals = this.counters.totals(
       serving().map(({ pid, started, state, role, connections, memory }) => {
         return { pid, started, draining: state === "leaving" && role === "pool", connections, memory };
       }),
     );
+    return { ...totals, certificates: this.acme?.totals };
   }
 }

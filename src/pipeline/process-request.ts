@@ -15,6 +15,8 @@ import { failureReply } from "./failure-reply.js";
 import { windUp } from "./wind-up.js";
 
 const SERVER_OPTIONS = new Reply(null, { status: 204, headers: { allow: "GET, HEAD, OPTIONS" } });
+const CHALLENGE_FOLDER = "/.well-known/acme-challenge/";
+const CHALLENGE_FIELDS = { "content-type": "text/plain", "cache-control": "no-store" };
 
 function applyForwarded(request: ServerRequest): void {
   const { trustsProxy } = request.app;
@@ -56,6 +58,19 @@ function httpsRedirect(request: ServerRequest, port: number): Reply {
   return Reply.redirect(target, method === "GET" || method === "HEAD" ? 301 : 308);
 }
 
+function answerFromSite(request: ServerRequest): Maybe<Reply> {
+  return request.method === "GET" || request.method === "HEAD" ? answerGet(request) : doAction(request);
+}
+
+/** A token of the server's own orders goes before rules and guards. Any other may be another program's, in the root. */
+function answerChallenge(request: ServerRequest): Maybe<Reply> {
+  const { app, host, path } = request;
+  const own = app.challenges?.keyAuthorizationFor(hostName(host), path.slice(CHALLENGE_FOLDER.length));
+  return andThen(own, (body) =>
+    body ? new Reply(body, { headers: CHALLENGE_FIELDS }) : answerFromSite(request),
+  );
+}
+
 function answer(request: ServerRequest): Maybe<Reply> {
   const { method, link } = request;
   const { onRequest } = request.app.hooks;
@@ -66,14 +81,9 @@ function answer(request: ServerRequest): Maybe<Reply> {
   if (method === "OPTIONS" && request.target === "*") return SERVER_OPTIONS;
   locateRequest(request);
   // Certificate authorities fetch their challenges over plain HTTP.
-  if (
-    link.httpsPort &&
-    request.scheme === "http" &&
-    !request.path.startsWith("/.well-known/acme-challenge/")
-  ) {
-    return httpsRedirect(request, link.httpsPort);
-  }
-  return method === "GET" || method === "HEAD" ? answerGet(request) : doAction(request);
+  if (request.path.startsWith(CHALLENGE_FOLDER)) return answerChallenge(request);
+  if (link.httpsPort && request.scheme === "http") return httpsRedirect(request, link.httpsPort);
+  return answerFromSite(request);
 }
 
 function withCors(request: ServerRequest, reply: Reply): Reply {

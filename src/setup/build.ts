@@ -1,4 +1,5 @@
 import { setTimeout as delay } from "node:timers/promises";
+import { managedNames } from "../config/managed-names.js";
 import { collecting, type Problem } from "../config/problems.js";
 import type { SiteConfig } from "../config/schema.js";
 import { addressList } from "../http/addresses.js";
@@ -44,6 +45,12 @@ async function loadHooks(given: string | object, modules: Modules): Promise<Hook
   throw new Error("hooks are functions named onRequest and onEnd, and at least one is needed");
 }
 
+async function loadChallenges(config: CheckedConfig): Promise<App["challenges"]> {
+  const { storage } = config.acme;
+  if (!storage || managedNames(config).size === 0) return undefined;
+  return (await import("../transport/tls/acme/challenges.js")).storedChallenges(storage);
+}
+
 /** The config, the code, the keys and the logs are never served, even from inside a root. */
 function hideSecrets({ config, protectedPaths, defaultSite, hosts }: App, sources: Iterable<string>): void {
   const keys = [...config.listen, ...Object.values(config.hosts)].map(
@@ -61,6 +68,7 @@ function hideSecrets({ config, protectedPaths, defaultSite, hosts }: App, source
   const secrets = [
     config.file,
     config.pidFile,
+    config.acme.storage,
     config.log.access,
     config.log.error,
     ...keys,
@@ -128,6 +136,7 @@ export async function buildApp(config: CheckedConfig, building: Building): Promi
     translators: await loadTranslators(config, building, cleanUps),
     trustsProxy: config.trustProxy && addressList(config.trustProxy),
     hooks: (hooks && !only && (await collecting(problems, ["hooks"], () => loadHooks(hooks, modules)))) || {},
+    challenges: only ? undefined : await loadChallenges(config),
     access: config.log.access
       ? new AccessLog(config.log.format ?? "combined", runtime.writeAccess)
       : undefined,

@@ -105,6 +105,14 @@ export interface TranslatorEntry {
   render(request: ServerRequest, size: number, read: () => Promise<SourceDocument>): Promise<Rendering>;
 }
 
+/** The answers that orders for certificates wait on, whichever replica placed them. */
+export interface Challenges {
+  /** RFC 8555 §8.3: the body that answers http-01. */
+  keyAuthorizationFor(name: string, token: string): Promise<string | undefined>;
+  /** RFC 8737 §3: the key and the certificate that answer tls-alpn-01. */
+  certificateFor(name: string): Promise<string | undefined>;
+}
+
 export interface App {
   readonly config: Config;
   readonly runtime: Runtime;
@@ -118,6 +126,8 @@ export interface App {
   readonly translators: ReadonlyMap<string, TranslatorEntry>;
   readonly trustsProxy: AddressTest | undefined;
   readonly hooks: Hooks;
+  /** Set with `tls: auto`. */
+  readonly challenges: Challenges | undefined;
   readonly access: AccessLog | undefined;
   readonly counters: MountCounters;
   /** The guards that an isolated child asks its worker to apply, by the key that both know them by. */

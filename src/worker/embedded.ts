@@ -3,6 +3,7 @@ import { ConfigError, collecting, describeProblem, type Problem } from "../confi
 import type { Config } from "../config/schema.js";
 import { checkMounts } from "../setup/check-mounts.js";
 import type { BuiltIns } from "../setup/find-module.js";
+import { loadAcme } from "../setup/load-acme.js";
 import { localShared } from "../setup/local-shared.js";
 import { Logs } from "../setup/logs.js";
 import { keyOf, SocketTable, urlsOf } from "../setup/socket-table.js";
@@ -46,7 +47,8 @@ export async function serveHere(
     counters.add(app.counters.take());
     counters.upstreams.add(process.pid, app.counters.upstreams.take());
     const draining = app.runtime.draining.aborted;
-    return counters.totals([{ pid: process.pid, started, draining, connections, memory: residentMemory() }]);
+    const worker = { pid: process.pid, started, draining, connections, memory: residentMemory() };
+    return { ...counters.totals([worker]), certificates: acme?.totals };
   };
   const server = new Server(config, {
     writeErrors: (lines) => logs.errors.write(lines),
@@ -64,17 +66,18 @@ export async function serveHere(
   const warnings: Problem[] = [];
   const pems = await readCertificates(config, problems, warnings);
   const bindings = problems.length === 0 ? await table.bindAll(config, problems) : [];
+  const acme = await loadAcme(config, pems, problems, () => log);
   problems.push(...(await server.prepare()));
   if (problems.length === 0) warnings.push(...((await findWarnings?.()) ?? []));
   const sources = bindings.map(({ owner, socket }) => ({ ...sourceOf(socket), owner }));
-  if (problems.length === 0) problems.push(...(await server.listen(sources, pems)));
+  if (problems.length === 0) problems.push(...(await server.listen(sources, { ...pems, ...acme?.pems })));
 
   const warn = (problem: Problem): void => log.warn(describeProblem(problem));
   const stopWatching = watchCertificates(config, pems, (renewed) => server.renew(renewed), warn);
   const counting = setInterval(totals, 5000).unref();
   const drain = async (grace?: number): Promise<void> => {
     server.markStopping();
-    await server.drain(grace);
+    await Promise.all([server.drain(grace), acme?.stop()]);
     await table.keepOnly(new Set());
   };
   let closed: Promise<void> | undefined;
@@ -92,6 +95,7 @@ export async function serveHere(
     throw new ConfigError(problems);
   }
   warnings.forEach(warn);
+  acme?.begin((renewed) => server.renew(renewed));
   const urls = urlsOf(config, bindings);
   return { url: urls[0] ?? "", urls, stopAccepting: () => drain(), close };
 }

@@ -15,6 +15,7 @@ export class HttpConnections implements ConnectionGroup {
   drain: ConnectionGroup["drain"] = undefined;
   readonly #connections = new Set<Connection>();
   readonly #gateways: TlsGateway[] = [];
+  readonly #pems: Pems = {};
   readonly #nodeHttp: NodeHttp;
   readonly #sweep = setInterval(() => {
     this.now = Date.now();
@@ -29,8 +30,8 @@ export class HttpConnections implements ConnectionGroup {
   }
 
   /** The function that takes the connections of one listener. */
-  async handlerFor(listen: Listen, pems: Pems, httpsPort: number): Promise<ConnectionHandler> {
-    const gateway = listen.tls ? await this.#gateway(listen, pems) : undefined;
+  async handlerFor(listen: Listen, httpsPort: number): Promise<ConnectionHandler> {
+    const gateway = listen.tls ? await this.#gateway(listen) : undefined;
     return (socket, address, relayed) => {
       const connection = new Connection(this, socket, address, relayed);
       this.#connections.add(connection);
@@ -44,8 +45,10 @@ export class HttpConnections implements ConnectionGroup {
     this.#connections.delete(connection);
   }
 
+  /** Takes these certificates, and keeps the others that it has. */
   renew(pems: Pems): void {
-    for (const gateway of this.#gateways) gateway.renew(pems);
+    Object.assign(this.#pems, pems);
+    for (const gateway of this.#gateways) gateway.renew();
   }
 
   close(): void {
@@ -58,13 +61,13 @@ export class HttpConnections implements ConnectionGroup {
     else this.#nodeHttp.take(connection);
   }
 
-  async #gateway(listen: Listen, pems: Pems): Promise<TlsGateway> {
+  async #gateway(listen: Listen): Promise<TlsGateway> {
     const [{ TlsGateway }, { Http2Session }] = await Promise.all([
       import("../transport/tls/gateway.js"),
       import("../transport/http2-session.js"),
     ]);
     const protocols = [...(this.keepAlive ? ["h2"] : []), "http/1.1", "http/1.0"];
-    const gateway = new TlsGateway(this.app, listen, pems, protocols, (connection, protocol) => {
+    const gateway = new TlsGateway(this.app, listen, this.#pems, protocols, (connection, protocol) => {
       if (protocol === "h2") new Http2Session(connection);
       else this.#speakHttp1(connection);
     });

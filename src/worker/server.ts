@@ -132,6 +132,7 @@ export class Server {
   async listen(sources: readonly OwnedSource[], pems: Pems, onAccept?: () => void): Promise<Problem[]> {
     const { listen, services } = this.#config;
     const problems: Problem[] = [];
+    this.renew(pems);
     const secure = sources.find(
       ({ owner: [section, index], port }) => section === "listen" && port && listen[index]?.tls,
     );
@@ -141,7 +142,7 @@ export class Server {
       const [section, index] = source.owner;
       const [entry, service, handler] = [listen[index], services[index], this.#services[index]];
       if (section === "listen" && entry) {
-        const serve = handlers.get(entry) ?? (await this.#http.handlerFor(entry, pems, secure?.port ?? 443));
+        const serve = handlers.get(entry) ?? (await this.#http.handlerFor(entry, secure?.port ?? 443));
         handlers.set(entry, serve);
         const start = async (): Promise<Stop> => {
           const server = await this.#environment.acceptor.listen(source, entry, serve, onAccept);

@@ -28,6 +28,9 @@ const BACKENDS: Record<ProcessSettings["locking"], () => Promise<{ acquire: Back
   fcntl: () => import("./fcntl.js"),
 };
 
+/** A process that is about to give up root calls this first, while it can still read the code. */
+export const loadLocking = (): Promise<{ acquire: Backend }> => BACKENDS[processSettings().locking]();
+
 const DEFAULT_TIMEOUT = 30_000;
 const LONGEST_TIMER = 2 ** 31 - 1;
 
@@ -65,7 +68,7 @@ async function acquire(path: string, shared: boolean, waitSignal: AbortSignal): 
   const leave = await takeTurn(path, shared, waitSignal);
   let unlock: Release;
   try {
-    const backend = await BACKENDS[processSettings().locking]();
+    const backend = await loadLocking();
     unlock = await backend.acquire({ path, shared, waitSignal, lost: lost.signal, lose });
   } catch (error) {
     leave();

@@ -7,12 +7,17 @@ import type { TlsFiles } from "./key-files.js";
 export type { TlsFiles };
 
 /**
- * PEM texts: each key with its chain, under `pairName`, and each `clientCa` under its path.
+ * PEM texts: each key with its chain, under `pairName` or `managedPair`, and each `clientCa` under its path.
  * The listener reads the files, so workers need no right to.
  */
 export type Pems = Record<string, string>;
 
 export const pairName = ({ cert, key }: TlsFiles): string => `${cert}\0${key}`;
+
+export const managedPair = (name: string): string => `\0acme\0${name}`;
+
+/** Where `Pems` has the text of `acme.ca`. */
+export const directoryCaName = "\0acme.ca";
 
 /** One entry of `Pems`, which is read and renewed apart from the others. */
 interface PemSource {
@@ -51,7 +56,9 @@ function sourcesOf(files: TlsFiles, at: ConfigPath): PemSource[] {
   };
   if (!clientCa) return [pair];
   const read: PemSource["read"] = (problems) =>
-    collecting(problems, at, async () => (await import("./key-files.js")).readAuthorities(files, at));
+    collecting(problems, at, async () =>
+      (await import("./key-files.js")).readAuthorities(clientCa, [...at, "clientCa"], files.passphrase),
+    );
   return [pair, { name: clientCa, paths: [clientCa], read }];
 }
 
@@ -68,6 +75,13 @@ export async function readCertificates(
   for (const { name, read } of pemSources(config)) {
     const pem = await read(problems, expired);
     if (pem !== undefined) pems[name] = pem;
+  }
+  const { ca } = config.acme;
+  if (ca) {
+    await collecting(problems, ["acme", "ca"], async () => {
+      const { readAuthorities } = await import("./key-files.js");
+      pems[directoryCaName] = await readAuthorities(ca, ["acme", "ca"]);
+    });
   }
   return pems;
 }

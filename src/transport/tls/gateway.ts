@@ -2,14 +2,23 @@ import { hkdfSync } from "node:crypto";
 import type { Socket } from "node:net";
 import { createServer, type PeerCertificate, type Server, type TLSSocket } from "node:tls";
 import type { Listen } from "../../config/listen.js";
-import { asciiHost, byHostName, hostName } from "../../http/target.js";
+import { hostName } from "../../http/target.js";
 import type { App } from "../../site/model.js";
 import { socketBeneath } from "../../system/process/node-internals.js";
 import type { Connection } from "../connection.js";
-import { type Pems, pairName, type TlsFiles } from "./certificates.js";
-import { firstRecordSize, HANDSHAKE_RECORD, serverName } from "./client-hello.js";
+import type { Pems } from "./certificates.js";
+import {
+  firstRecordSize,
+  HANDSHAKE_RECORD,
+  INTERNAL_ERROR,
+  offersOnly,
+  serverName,
+  UNRECOGNIZED_NAME,
+} from "./client-hello.js";
+import { type Credentials, clientCaOf, credentialsOf } from "./credentials.js";
 
 const DAY_MS = 86_400_000;
+const ACME_PROTOCOL = "acme-tls/1";
 
 type OnSecure = (connection: Connection, protocol: string | false | null) => void;
 
@@ -19,6 +28,18 @@ function verifiedCertificate(socket: TLSSocket): PeerCertificate | undefined {
   return certificate?.raw && Date.parse(certificate.valid_to) > Date.now() ? certificate : undefined;
 }
 
+/** RFC 8737 §3: the handshake is the whole answer, and nothing is served after it. */
+function answerChallenge(connection: Connection, pem: string): void {
+  if (connection.closing) return;
+  createServer({ cert: pem, key: pem, minVersion: "TLSv1.2", ALPNProtocols: [ACME_PROTOCOL] })
+    .on("tlsClientError", (_, socket) => socket.destroy())
+    .on("secureConnection", (socket) => {
+      connection.socket = socket.on("error", () => socket.destroy());
+      connection.close();
+    })
+    .emit("connection", connection.raw);
+}
+
 /**
  * TLS for one listener. Each host has a server of its own, chosen before the handshake begins: OpenSSL would
  * resume a session before it switched contexts, and so let one host's session into another.
@@ -26,33 +47,25 @@ function verifiedCertificate(socket: TLSSocket): PeerCertificate | undefined {
 export class TlsGateway {
   readonly #app: App;
   readonly #listen: Listen;
-  readonly #own: TlsFiles;
   readonly #onSecure: OnSecure;
   readonly #protocols: string[];
-  readonly #hosts = new Map<string, { name: string; files: TlsFiles }>();
-  readonly #servers = new Map<string, Server>();
+  readonly #credentialsFor: (name: string) => Credentials | undefined;
+  readonly #servers = new Map<Credentials, Server>();
   readonly #handshakes = new WeakMap<Socket, Connection>();
-  #pems: Pems;
+  readonly #pems: Pems;
   #day = 0;
 
+  /** `pems` is kept up to date by its owner, who then calls `renew`. */
   constructor(app: App, listen: Listen, pems: Pems, protocols: string[], onSecure: OnSecure) {
     this.#app = app;
     this.#listen = listen;
-    this.#own = listen.tls as TlsFiles;
     this.#pems = pems;
     this.#protocols = protocols;
     this.#onSecure = onSecure;
-    for (const [name, { tls }] of Object.entries(app.config.hosts)) {
-      const files = (tls ?? this.#own) as TlsFiles;
-      this.#hosts.set(asciiHost(name), {
-        name,
-        files: { ...files, clientCa: files.clientCa ?? this.#own.clientCa },
-      });
-    }
+    this.#credentialsFor = credentialsOf(app.config, listen);
   }
 
-  renew(pems: Pems): void {
-    this.#pems = pems;
+  renew(): void {
     this.#servers.clear();
   }
 
@@ -66,26 +79,46 @@ export class TlsGateway {
       raw.off("data", onData).off("end", onEnd);
       if (hello[0] === HANDSHAKE_RECORD) {
         raw.pause().unshift(hello);
-        this.#handshakes.set(raw, connection);
-        this.#serverFor(serverName(hello) ?? "").emit("connection", raw);
+        this.#onHello(connection, hello);
       } else connection.refuse(400, "This port speaks HTTPS. Use https:// in the URL.");
     };
     raw.on("data", onData).on("end", onEnd).resume();
   }
 
-  #serverFor(asked: string): Server {
+  #onHello(connection: Connection, hello: Buffer): void {
+    const name = hostName(serverName(hello) ?? "");
+    const { challenges } = this.#app;
+    if (!challenges || !offersOnly(hello, ACME_PROTOCOL)) this.#shakeHands(connection, name);
+    else {
+      challenges
+        .certificateFor(name)
+        .then((pem) => (pem ? answerChallenge(connection, pem) : this.#shakeHands(connection, name)))
+        .catch(() => connection.destroy());
+    }
+  }
+
+  #shakeHands(connection: Connection, name: string): void {
+    if (connection.closing) return;
+    const credentials = this.#credentialsFor(name);
+    if (credentials && this.#pems[credentials.pair]) {
+      this.#handshakes.set(connection.raw, connection);
+      this.#serverFor(credentials).emit("connection", connection.raw);
+    } else {
+      connection.raw.write(credentials ? INTERNAL_ERROR : UNRECOGNIZED_NAME);
+      connection.close();
+    }
+  }
+
+  #serverFor(credentials: Credentials): Server {
     const day = Math.floor(Date.now() / DAY_MS);
     if (day !== this.#day) this.#servers.clear();
     this.#day = day;
-    const { name, files } = byHostName(this.#hosts, hostName(asked)) ?? { name: "", files: this.#own };
-    const server = this.#servers.get(name) ?? this.#createServer(name, files);
-    this.#servers.set(name, server);
+    const server = this.#servers.get(credentials) ?? this.#createServer(credentials);
+    this.#servers.set(credentials, server);
     return server;
   }
 
-  #createServer(name: string, files: TlsFiles): Server {
-    const { clientCa } = files;
-    const pair = this.#pems[pairName(files)];
+  #createServer({ scope: name, pair, clientCa }: Credentials): Server {
     const { config, runtime } = this.#app;
     const { address, port, unix } = this.#listen;
     const ca = clientCa && this.#pems[clientCa];
@@ -99,8 +132,8 @@ export class TlsGateway {
       this.#day,
     ]);
     const server = createServer({
-      cert: pair,
-      key: pair,
+      cert: this.#pems[pair],
+      key: this.#pems[pair],
       ca,
       requestCert: ca !== undefined,
       rejectUnauthorized: false,
@@ -117,7 +150,7 @@ export class TlsGateway {
       connection.socket = socket;
       connection.tls = {
         clientCa,
-        listenerCa: this.#own.clientCa,
+        listenerCa: clientCaOf(this.#listen.tls),
         verifiedCertificate: () => (ca ? verifiedCertificate(socket) : undefined),
       };
       this.#onSecure(connection, socket.alpnProtocol);

@@ -43,26 +43,25 @@ async function unpacked(block: PemBlock, passphrase: string | undefined): Promis
   return blocks;
 }
 
-/** Reads the file that `key` names, and gives what `take` makes of its blocks. */
+/** Reads a file, and gives what `take` makes of its blocks. */
 async function fromFile<T>(
-  files: TlsFiles,
+  path: string,
   at: ConfigPath,
-  key: "cert" | "key" | "clientCa",
+  passphrase: string | undefined,
   take: (blocks: PemBlock[]) => T,
 ): Promise<T> {
-  const path = files[key] ?? "";
   let bytes: Buffer;
   try {
     ({ bytes } = readWhole(path, LARGEST_FILE));
   } catch (error) {
-    return refuse([...at, key], `cannot read ${path}: ${reasonOf(error)}`);
+    return refuse(at, `cannot read ${path}: ${reasonOf(error)}`);
   }
   try {
     const binary = derBlock(bytes);
     const blocks = binary && !bytes.includes("-----BEGIN ") ? [binary] : pemBlocks(bytes);
-    return take((await Promise.all(blocks.map((block) => unpacked(block, files.passphrase)))).flat());
+    return take((await Promise.all(blocks.map((block) => unpacked(block, passphrase)))).flat());
   } catch (error) {
-    return refuse([...at, key], `${path} cannot be used: ${messageOf(error)}`);
+    return refuse(at, `${path} cannot be used: ${messageOf(error)}`);
   }
 }
 
@@ -101,8 +100,9 @@ function chainFrom(leaf: X509Certificate, all: X509Certificate[]): X509Certifica
 
 /** The key in the clear and then its chain, as one text; and the date, if the certificate has expired. */
 export async function readPair(files: TlsFiles, at: ConfigPath): Promise<{ pem: string; expired?: string }> {
-  const certificates = await fromFile(files, at, "cert", certificatesIn);
-  const keys = await fromFile(files, at, "key", (blocks) => keysIn(blocks, files.passphrase));
+  const { passphrase } = files;
+  const certificates = await fromFile(files.cert, [...at, "cert"], passphrase, certificatesIn);
+  const keys = await fromFile(files.key, [...at, "key"], passphrase, (blocks) => keysIn(blocks, passphrase));
   const pairs = certificates.flatMap((leaf) =>
     keys.filter((key) => leaf.checkPrivateKey(key)).map((key) => ({ leaf, key })),
   );
@@ -119,9 +119,9 @@ export async function readPair(files: TlsFiles, at: ConfigPath): Promise<{ pem: 
   return { pem, expired: hasExpired(leaf) ? leaf.validTo : undefined };
 }
 
-/** The blocks of `clientCa` keep their labels, since a TRUSTED CERTIFICATE may limit what it is trusted for. */
-export function readAuthorities(files: TlsFiles, at: ConfigPath): Promise<string> {
-  return fromFile(files, at, "clientCa", (blocks) => {
+/** The blocks keep their labels, since a TRUSTED CERTIFICATE may limit what it is trusted for. */
+export function readAuthorities(path: string, at: ConfigPath, passphrase?: string): Promise<string> {
+  return fromFile(path, at, passphrase, (blocks) => {
     certificatesIn(blocks);
     return blocks.filter(isCertificate).map(pemText).join("");
   });
