@@ -18,6 +18,11 @@ COPY --from=build /opt/plexus/dist /opt/plexus/dist
 COPY LICENSE /opt/plexus/
 RUN ln -s /opt/plexus/dist/src/cli/main.js /usr/local/bin/plexus
 
+# `tls: auto` keeps its account and certificates in /var/lib/plexus/acme. Give the volume a name, so that it is kept.
+RUN install -d -o 1000 -g 1000 -m 700 /var/lib/plexus
+ENV XDG_STATE_HOME=/var/lib
+VOLUME /var/lib/plexus
+
 # The image's user `node`, by number so that Kubernetes can tell that it is not root.
 USER 1000:1000
 WORKDIR /site

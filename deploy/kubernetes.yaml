@@ -13,9 +13,21 @@ data:
       count: 2          # the default counts the node's cores, not the pod's share
       stopDelay: 10s    # keeps accepting while the pod's removal reaches every proxy
       grace: 30s
+    # For `tls: auto`, add a listener on 8443, and make the Service a LoadBalancer with 443 leading there.
+    acme: { storage: /var/lib/plexus/acme }
     log: { format: json }
     map:
       /health: health
+---
+# The account and certificates of `tls: auto`. The pods share it, so that they place one order between them.
+apiVersion: v1
+kind: PersistentVolumeClaim
+metadata:
+  name: plexus-state
+spec:
+  accessModes: [ReadWriteMany]
+  resources:
+    requests: { storage: 1Gi }
 ---
 apiVersion: apps/v1
 kind: Deployment
@@ -37,6 +49,9 @@ spec:
       enableServiceLinks: false
       securityContext:
         runAsNonRoot: true
+        fsGroup: 1000
+        # Or each start of a pod would open the keys to the group.
+        fsGroupChangePolicy: OnRootMismatch
         seccompProfile: { type: RuntimeDefault }
       topologySpreadConstraints:
         - maxSkew: 1
@@ -71,9 +86,11 @@ spec:
           volumeMounts:
             - { name: config, mountPath: /etc/plexus, readOnly: true }
             - { name: tmp, mountPath: /tmp }
+            - { name: state, mountPath: /var/lib/plexus }
       volumes:
         - { name: config, configMap: { name: plexus } }
         - { name: tmp, emptyDir: { sizeLimit: 4Gi } }
+        - { name: state, persistentVolumeClaim: { claimName: plexus-state } }
 ---
 apiVersion: v1
 kind: Service

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { parseAllDocuments } from "yaml";
+import { parse, parseAllDocuments } from "yaml";
 import { BIN, PROJECT, run, runPlexus } from "../support/plexus.ts";
 import { tree } from "../support/tree.ts";
 
@@ -27,4 +27,17 @@ test("the config in the Kubernetes manifest passes the check", async () => {
   const config = documents[0].toJS().data["local.yaml"].replace("/site/htdocs", "htdocs");
   const cwd = tree({ "local.yaml": config, "htdocs/": "" });
   expect(await runPlexus(["check"], { cwd })).toMatchObject({ code: 0, stderr: "" });
+});
+
+test("the pods of the Kubernetes manifest keep the storage of tls: auto on a shared claim", () => {
+  const documents = parseAllDocuments(shipped("kubernetes.yaml")).map((document) => document.toJS());
+  const of = (kind) => documents.find((document) => document.kind === kind);
+  const { storage } = parse(of("ConfigMap").data["local.yaml"]).acme;
+  const { containers, volumes } = of("Deployment").spec.template.spec;
+  const mount = containers[0].volumeMounts.find(({ mountPath }) => storage.startsWith(`${mountPath}/`));
+  const { claimName } = volumes.find(({ name }) => name === mount.name).persistentVolumeClaim;
+  expect(of("PersistentVolumeClaim")).toMatchObject({
+    metadata: { name: claimName },
+    spec: { accessModes: ["ReadWriteMany"] },
+  });
 });

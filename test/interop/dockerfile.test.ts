@@ -11,6 +11,8 @@ interface Stage {
   workdir: string;
   entrypoint: string[];
   command: string[];
+  readonly variables: Record<string, string>;
+  readonly volumes: string[];
 }
 
 const linesOf = (file: string): string[] =>
@@ -39,10 +41,10 @@ async function buildContext(): Promise<string> {
 const rooted = ({ root }: Stage, text: string): string => text.replace(/(?<=^|[ =])\//g, `${root}/`);
 
 /** Nothing that npm set for the test run is in an image. */
-function environmentOf({ root }: Stage): Record<string, string | undefined> {
+function environmentOf({ root, variables }: Stage): Record<string, string | undefined> {
   const unset = Object.keys(process.env).filter((name) => /^npm_|^NODE_ENV$/.test(name));
   const path = [join(root, "usr/local/bin"), dirname(process.execPath), "/usr/bin", "/bin"].join(":");
-  return { ...Object.fromEntries(unset.map((name) => [name, undefined])), PATH: path };
+  return { ...Object.fromEntries(unset.map((name) => [name, undefined])), ...variables, PATH: path };
 }
 
 function copy(from: string, sources: string[], destination: string, stage: Stage): void {
@@ -65,7 +67,14 @@ async function build(dockerfile: string, context: string): Promise<Stage> {
     const rest = words.join(" ");
     if (instruction === "FROM") {
       expect(rest).toMatch(/^node:\d+-slim(?: AS \w+)?$/);
-      stage = { root: tree({ "usr/local/bin/": "" }), workdir: "/", entrypoint: [], command: [] };
+      stage = {
+        root: tree({ "usr/local/bin/": "" }),
+        workdir: "/",
+        entrypoint: [],
+        command: [],
+        variables: {},
+        volumes: [],
+      };
       named.set(`--from=${words[2]}`, stage);
     } else if (instruction === "WORKDIR") {
       stage.workdir = resolve(stage.workdir, rest);
@@ -77,7 +86,10 @@ async function build(dockerfile: string, context: string): Promise<Stage> {
       const options = { cwd: join(stage.root, stage.workdir), env: environmentOf(stage) };
       const { code, stdout, stderr } = await run("sh", ["-c", rooted(stage, rest)], options);
       expect(code, `${line}\n${stdout}${stderr}`).toBe(0);
-    } else if (instruction === "ENTRYPOINT") stage.entrypoint = JSON.parse(rest);
+    } else if (instruction === "ENV") {
+      Object.assign(stage.variables, Object.fromEntries(words.map((word) => rooted(stage, word).split("="))));
+    } else if (instruction === "VOLUME") stage.volumes.push(rooted(stage, rest));
+    else if (instruction === "ENTRYPOINT") stage.entrypoint = JSON.parse(rest);
     else if (instruction === "CMD") stage.command = JSON.parse(rest);
     else expect(["USER", "EXPOSE"]).toContain(instruction);
   }
@@ -86,6 +98,8 @@ async function build(dockerfile: string, context: string): Promise<Stage> {
 
 test("the Dockerfile's steps make an image that serves a site", { timeout: 600_000 }, async () => {
   const image = await build(join(PROJECT, "deploy/Dockerfile"), await buildContext());
+  const state = join(image.variables.XDG_STATE_HOME, "plexus");
+  expect([image.volumes, statSync(state).uid]).toEqual([[state], 1000]);
   writeTree(join(image.root, "site"), {
     "local.yaml": `listen: 0
 root: htdocs
