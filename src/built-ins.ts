@@ -38,6 +38,10 @@ export const BUILT_INS: BuiltIns = {
       options: () => import("../handlers/issue/options.js"),
     },
     metrics: { code: () => import("../handlers/metrics.js") },
+    node: {
+      code: () => import("../handlers/node/index.js"),
+      options: () => import("../handlers/node/options.js"),
+    },
     processes: {
       code: () => import("../handlers/processes/index.js"),
       options: () => import("../handlers/processes/options.js"),

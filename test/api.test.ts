@@ -238,6 +238,7 @@ test("the built-in handlers and their options", () => {
     imagemap: ["file"],
     issue: ["file"],
     metrics: [],
+    node: ["app", "stripPrefix"],
     processes: ["arguments", "kill"],
     proxy: ["ca", "preserveHost", "requestHeaders", "timeout", "to"],
     redirect: ["keepPath", "status", "to"],

@@ -10,7 +10,7 @@ import { CompiledCode } from "../../src/setup/compiled-code.ts";
 import { Modules } from "../../src/setup/modules.ts";
 import { planMount } from "../../src/setup/plan.ts";
 import { tree } from "../support/tree.ts";
-import { blocks, EXAMPLE_FILES, read } from "./manual.ts";
+import { APPS, blocks, EXAMPLE_FILES, read } from "./manual.ts";
 import { SCHEMA } from "./surface.ts";
 
 const editor = z.fromJSONSchema(SCHEMA);
@@ -21,6 +21,7 @@ async function mistakesIn(yaml) {
   const stub = "export default () => 'stub';";
   const files = {
     ...EXAMPLE_FILES,
+    ...Object.fromEntries(Object.keys(APPS).map((name) => [`conf/${name}`, stub])),
     "conf/report.ts": stub,
     "conf/convert.ts": stub,
     "conf/local.yaml": yaml,

@@ -28,6 +28,22 @@ export const SOURCES = Object.fromEntries(
   blocks("ts").map(({ place, content }) => [/^\/\/ (\S+\.ts)\n/.exec(content)?.[1] ?? place, content]),
 );
 
+/** The JavaScript examples, which are apps, by the last part of the name in the first line of each. */
+export const APPS = Object.fromEntries(
+  blocks("js").map(({ place, content }) => [
+    /^\/\/ \S*?([\w-]+\.mjs)\n/.exec(content)?.[1] ?? place,
+    content,
+  ]),
+);
+
+/** Links to the packages that the apps import. */
+export const APP_PACKAGES = Object.fromEntries(
+  ["express", "express-session", "helmet", "socket.io", "ws"].map((name) => [
+    `node_modules/${name}`,
+    { link: join(PROJECT, "node_modules", name) },
+  ]),
+);
+
 /** The examples as files for `tree`, beside the packages that they import. */
 export const EXAMPLE_FILES = {
   ...SOURCES,

@@ -1,6 +1,6 @@
 import http from "node:http";
 import { text } from "node:stream/consumers";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { basic, HASHES, PASSWORD } from "../guards/support.ts";
 import { startBackend, TEXT } from "../handlers/gateways/fastcgi-backend.ts";
 import { listening } from "../handlers/gateways/support.ts";
@@ -8,7 +8,7 @@ import { TLS_FILES } from "../support/certificates.ts";
 import { request } from "../support/client.ts";
 import { BIN, launch, runPlexus, whenListening } from "../support/plexus.ts";
 import { tree, writeTree } from "../support/tree.ts";
-import { read, tokensOf } from "./manual.ts";
+import { APP_PACKAGES, APPS, read, tokensOf } from "./manual.ts";
 
 type Files = Record<string, string>;
 type Server = Awaited<ReturnType<typeof whenListening>>;
@@ -248,6 +248,24 @@ const TRIALS: Record<string, (recipe: string) => Promise<void>> = {
       "GET /wp-content/uploads/a.php": [404],
       "GET /debug.log": [404],
     });
+  },
+
+  // test/interop/express.test.ts goes on from here, in a browser.
+  async "An Express app with sessions and a WebSocket: config"(yaml) {
+    vi.stubEnv("SESSION_SECRET", "secret");
+    onTestFinished(() => void vi.unstubAllEnvs());
+    const files = { ...APP_PACKAGES, ...named("public/index.html"), "server.mjs": APPS["server.mjs"] };
+    const { url } = await serveConfig(yaml, files);
+    const secure = [expect.stringMatching(/^connect\.sid=.*; Secure/)];
+    const form = { "content-type": "application/x-www-form-urlencoded" };
+    await expectAnswers(url, ["body"], { "GET /": [200, "public/index.html"] });
+    await expectAnswers(
+      url,
+      ["location", "set-cookie"],
+      { "POST /app/join name=Ann": [303, "/", secure] },
+      form,
+    );
+    await expectAnswers(url, [], { "GET /app/": [403] }, { connection: "upgrade", upgrade: "websocket" });
   },
 
   async "A move from nginx: config"(yaml) {
