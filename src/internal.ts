@@ -31,7 +31,12 @@ export { type Miss, missOf } from "./system/files/lookup.js";
 export { remoteOn } from "./system/files/mount-table.js";
 export type { Article, Heading } from "./system/files/translator.js";
 export { Pacer } from "./system/pacer.js";
-export { setRawHeaders } from "./system/process/node-internals.js";
+export {
+  type StreamBindings,
+  type StreamHandle,
+  setRawHeaders,
+  streamBindings,
+} from "./system/process/node-internals.js";
 export { transientCode } from "./text/errors.js";
 export { sortRange } from "./text/order.js";
 export type { BuiltInContext };

@@ -92,3 +92,58 @@ export function setRawHeaders(message: IncomingMessage, raw: string[]): void {
     raw.length,
   );
 }
+
+interface Operation {
+  oncomplete(status: number): void;
+  /** Holds what is being written. */
+  buffer?: Buffer;
+}
+
+export interface StreamHandle {
+  onread(): void;
+  connect(operation: Operation, place: string, port?: number): number;
+  connect6(operation: Operation, place: string, port: number): number;
+  setNoDelay?(on: boolean): number;
+  useUserBuffer(buffer: Buffer): void;
+  writeBuffer(operation: Operation, bytes: Buffer): number;
+  readStart(): number;
+  readStop(): number;
+  unref(): void;
+  close(): void;
+}
+
+/** What the bindings `stream_wrap`, `tcp_wrap` and `pipe_wrap` hold between them. */
+export interface StreamBindings {
+  readonly TCP: new (type: number) => StreamHandle;
+  readonly Pipe: new (type: number) => StreamHandle;
+  readonly TCPConnectWrap: new () => Operation;
+  readonly PipeConnectWrap: new () => Operation;
+  readonly WriteWrap: new () => Operation;
+  readonly constants: { readonly SOCKET: number };
+  readonly streamBaseState: Int32Array;
+  readonly kReadBytesOrError: number;
+  readonly kLastWriteWasAsync: number;
+}
+
+const BOUND_NAMES =
+  "TCPConnectWrap PipeConnectWrap WriteWrap streamBaseState kReadBytesOrError kLastWriteWasAsync";
+const STREAM_METHODS = "connect useUserBuffer writeBuffer readStart readStop unref close";
+
+/** For connecting without a `net.Socket`. Gives nothing if this Node lacks any of it, or refuses. */
+export function streamBindings(): StreamBindings | undefined {
+  try {
+    const { binding } = process as unknown as { binding(name: string): object };
+    const all: StreamBindings = Object.assign(
+      {},
+      ...["stream_wrap", "pipe_wrap", "tcp_wrap"].map((name) => binding(name)),
+    );
+    const has = (names: string, holder: object): boolean => names.split(" ").every((name) => name in holder);
+    return has(BOUND_NAMES, all) &&
+      has(STREAM_METHODS, all.TCP.prototype) &&
+      has(STREAM_METHODS, all.Pipe.prototype)
+      ? all
+      : undefined;
+  } catch {
+    return undefined;
+  }
+}

@@ -112,8 +112,8 @@ export function runChild(builtIns: BuiltIns): void {
       });
       entry.handled = handled;
       const result = await handled;
-      const { guarded, provisional, keptFields } = request;
-      return { result, guarded, provisional, keptFields };
+      const { guarded, provisional, relayed, keptFields } = request;
+      return { result, guarded, provisional, relayed, keptFields };
     },
     read: (id, wanted) => resultOf(() => inHand(id).request.bodies.read(wanted)),
     upgrade: (id, body, head) =>

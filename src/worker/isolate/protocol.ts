@@ -49,7 +49,7 @@ export interface ChildCalls {
   ): Promise<
     { result: Result<PackedReply | undefined> } & Pick<
       ServerRequest,
-      "guarded" | "provisional" | "keptFields"
+      "guarded" | "provisional" | "relayed" | "keptFields"
     >
   >;
   read(id: number, wanted: Wanted): Promise<Result<Chunk>>;

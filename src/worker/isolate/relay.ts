@@ -51,12 +51,13 @@ export class Relay {
   /** Runs the handler. `undefined` means that it declined. */
   async reply(): Promise<Reply | undefined> {
     const { calls } = this.#child;
-    const { result, guarded, provisional, keptFields } = await this.#orEnding(
+    const { result, guarded, provisional, relayed, keptFields } = await this.#orEnding(
       calls.call("handle", this.#id, packRequest(this.#request)),
     );
     this.#state = "answered";
     this.#request.guarded ||= guarded;
     this.#request.provisional ||= provisional;
+    this.#request.relayed ||= relayed;
     if (keptFields) keepFields(this.#request, keptFields);
     const packed = unwrap(result);
     if (!packed?.takesOver) return packed && this.#bodies.unpack(packed);
