@@ -1,7 +1,7 @@
 import type { Token } from "markdown-it";
 import { html, type Translator } from "plexus-server";
-import type { Article } from "../src/system/files/translator.js";
-import { EMOJI, replaceEmoji } from "./markdown/emoji.js";
+import type { Article } from "../src/internal.js";
+import { replaceEmoji, withEmoji } from "./markdown/emoji.js";
 import { withoutFrontMatter } from "./markdown/front-matter.js";
 import { headingsOf, nameHeadings } from "./markdown/headings.js";
 import { inlineTokens, parserFor } from "./markdown/parser.js";
@@ -36,11 +36,12 @@ export default function markdown(text: string, options: Options): Article | Prom
   const parser = parserFor(allowsHtml ?? true);
   const tokens = parser.parse(withoutFrontMatter(text), {});
   const inline = inlineTokens(tokens);
+  const all = [...tokens, ...inline];
   checkLinks(inline);
-  const needsSanitiser = allowsHtml === undefined && screenHtml([...tokens, ...inline]);
+  const needsSanitiser = allowsHtml === undefined && screenHtml(all);
   const ids = nameHeadings(tokens, text, allowsHtml ?? false);
   const fences = tokens.filter(({ type, info }) => type === "fence" && !NOT_CODE.test(info.trim()));
-  const withEmoji = inline.filter(({ type, content }) => type === "text" && content.search(EMOJI) >= 0);
+  const emoji = withEmoji(all);
 
   const render = (): string => parser.renderer.render(tokens, parser.options, {});
   const article = (markup: string, headings = headingsOf(tokens), nested?: string): Article => ({
@@ -49,10 +50,10 @@ export default function markdown(text: string, options: Options): Article | Prom
     headings,
     nested,
   });
-  if (!needsSanitiser && fences.length === 0 && withEmoji.length === 0) return article(render());
+  if (!needsSanitiser && fences.length === 0 && emoji.length === 0) return article(render());
 
   return (async () => {
-    if (withEmoji.length > 0) await replaceEmoji(withEmoji);
+    if (emoji.length > 0) await replaceEmoji(emoji);
     if (fences.length > 0) (await import("./markdown/highlight.js")).highlight(fences);
     if (!needsSanitiser) return article(render());
     const { sanitise } = await import("./markdown/sanitise.js");

@@ -37,9 +37,10 @@ test.each([
   ["## Tides[^a]\n\n[^a]: Two a day.", '<span id="tidesa"></span><h2 id="tides">'],
   ["<!--\n# Use\n-->\n\n# Use", '<span id="use-1"></span><h1 id="use">'],
   ["# <b>A</b>\n# A", '<h1 id="bab"><b>A</b></h1>\n<span id="a"></span><h1 id="a-1">'],
+  ["<h1>Harbour :anchor:</h1>", '<h1 id="harbour-anchor">'],
   ["<br>\n## Swallowed", '<span id="swallowed"></span><br>'],
   ["<h2>Use</h2>\n\n## Use", '<h2 id="use-1">Use</h2>\n<h2 id="use">'],
-])("a link to the id that plain CommonMark gives %j leads to the same place", async (text, markup) => {
+])("%j answers to the id that GitHub gives it, and to that of plain CommonMark", async (text, markup) => {
   expect(await render(text)).toContain(markup);
 });
 
@@ -152,6 +153,11 @@ test.each([
   ['<a href=" java&#9;script:a">b</a><img name="body" src="data:text/html,c">', "<p><a>b</a><img></p>"],
   ['<form action="/"><input name="a" type="password"></form>', '<input type="checkbox" disabled>'],
   ['<base href="//a/"><meta http-equiv="refresh" content="0">b', "b"],
+  [
+    '<p title=":a:">:tada: <code>:b:</code></p>',
+    '<p title=":a:"><span title=":tada:">🎉</span> <code>:b:</code></p>',
+  ],
+  ["a<br>b <http://c/:a:>", '<p>a<br>b <a href="http://c/:a:">http://c/:a:</a></p>'],
   ["<center><font color=red>a</font></center>", "a"],
   ["</div></article></main>a<div><table>", "a<div><table></table></div>"],
   ["<pre>\n\n\n\n\n\n\n\na</pre>", "<pre>a</pre>"],
@@ -191,4 +197,11 @@ test("code past the highlighter's limits is plain, and escaped", async () => {
   const blocks = (await render(block(70) + block(60).repeat(5))).split("<pre>").slice(1);
   expect(blocks.map((each) => each.includes("hljs-"))).toEqual([false, true, true, true, true, false]);
   expect(blocks.join("")).not.toContain("<b");
+});
+
+test("a grammar that takes too long is stopped, and works for the next document", async () => {
+  const slow = ["c", "cpp", "csharp", "java"].map((name) => `~~~${name}\n${"a ".repeat(30_000)}\n~~~\n`);
+  const body = await render(`${slow.join("")}~~~c\nint last;\n~~~`);
+  expect(body).toContain('<code class="language-c">int last;');
+  expect(await render("~~~c\nint next;\n~~~")).toContain('<span class="hljs-type">int</span> next;');
 });

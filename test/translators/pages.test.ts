@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { serveSite } from "../support/site.ts";
+import { writeTree } from "../support/tree.ts";
 
 const BROWSER = { headers: { accept: "text/html" } };
 const navOf = (label, { text }) => new RegExp(`aria-label="${label}">(.*?)</nav>`).exec(text)?.[1];
@@ -75,4 +76,16 @@ test("under a listing a README is sanitised and styled, and its author's ids are
   );
   expect(listing.text).not.toMatch(/class="(?:trail|contents)"/);
   expect((await site.get("/README.md", BROWSER)).text).toContain('<a name="é"></a> <a href="#%C3%A9">');
+});
+
+test("a README takes no id of the listing round it", async () => {
+  const idsIn = ({ text }) => [...text.matchAll(/ (?:id|name)="(.*?)"/g)].map(([, id]) => id);
+  const site = await serveSite({ files: { "htdocs/a.txt": "a" } });
+  const before = await site.get("/", BROWSER);
+  const ids = [...before.text.matchAll(/ id="(.*?)"/g)].map(([, id]) => id);
+  expect(ids).not.toEqual([]);
+  const readme = ids.map((id) => `# ${id}\n\n<h2 id="${id}">${id}</h2><a name="${id}"></a>\n`).join("\n");
+  writeTree(site.folder, { "htdocs/readme.md": readme });
+  await expect.poll(async () => (await site.get("/", BROWSER)).text).toContain("user-content-");
+  expect(idsIn(await site.get("/", BROWSER)).filter((id) => ids.includes(id))).toEqual(ids);
 });

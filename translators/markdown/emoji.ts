@@ -1,13 +1,31 @@
 import type { Token } from "markdown-it";
 
 /** Not within a word or a number, so `12:100:3` and `std::a::b` are left alone. */
-export const EMOJI = /(?<![a-z\d]:?)(?::[a-z\d_+-]{1,50}:)+(?![a-z\d])/gi;
+const EMOJI = /(?<![a-z\d]:?)(?::[a-z\d_+-]{1,50}:)+(?![a-z\d])/gi;
+/** In a block of HTML, code and tags are passed over. */
+const EMOJI_IN_HTML = new RegExp(`<(pre|code)\\b.*?(?:</\\1>|$)|<[^<>]*>|${EMOJI.source}`, "gis");
 
-/** Puts 🚀 for `:rocket:` in tokens of text. */
+/** The tokens that may have a code such as `:rocket:`. A bare URL has none. */
+export function withEmoji(tokens: readonly Token[]): Token[] {
+  return tokens.filter(
+    ({ type, content }, at) =>
+      (type === "text" || type === "html_block") &&
+      content.search(EMOJI) >= 0 &&
+      !(tokens[at - 1]?.type === "link_open" && tokens[at - 1]?.info === "auto"),
+  );
+}
+
 export async function replaceEmoji(tokens: readonly Token[]): Promise<void> {
   const { default: byName } = await import("markdown-it-emoji/lib/data/full.mjs");
-  const replace = (code: string, name: string): string =>
-    (Object.hasOwn(byName, name) && byName[name]) || code;
-  for (const token of tokens)
-    token.content = token.content.replace(EMOJI, (run) => run.replace(/:([^:]+):/g, replace));
+  for (const token of tokens) {
+    const isText = token.type === "text";
+    const replace = (code: string, name: string): string => {
+      if (!Object.hasOwn(byName, name)) return code;
+      // The id of a heading in HTML is yet to be made, and from the code.
+      return isText ? `${byName[name]}` : `<span title="${code}">${byName[name]}</span>`;
+    };
+    token.content = token.content.replace(isText ? EMOJI : EMOJI_IN_HTML, (found) =>
+      found.startsWith("<") ? found : found.replace(/:([^:]+):/g, replace),
+    );
+  }
 }

@@ -1,7 +1,7 @@
 // Front matter, as Jekyll, Hugo, Eleventy, Hexo and Pandoc take it. Its first line is also a rule, so what
 // follows must look like data: text between two rules is never taken for it.
 
-const YAML_KEY = /^(?:"[^"]*"|'[^']*'|[^\s#:>*`[!|<"'-][^:]*)[ \t]*:(?:\s|$)/;
+const YAML_KEY = /^(?:"[^"]*" *|'[^']*' *|[^\s#:>*`[!|<"'-][^:]*):(?:\s|$)/;
 /** A blank line, a comment, what is indented, a list's item, or the end of a list or mapping in brackets. */
 const YAML_OTHER = /^(?:$|[\s#\]}]|-(?:\s|$))/;
 const TOML_START = /^\s*(?:[\w"'.\u0080-\uffff-][^=]*=|\[.*\]\s*$)/;

@@ -1,6 +1,6 @@
 // A heading's id is GitHub's. Where plain CommonMark gives another, links to that one work too.
 import markdownIt, { type MarkdownIt, type Token } from "markdown-it";
-import type { Heading } from "../../src/system/files/translator.js";
+import type { Heading } from "../../src/internal.js";
 import { idMaker } from "../anchors.js";
 
 const PLAIN_FRONT_MATTER = /^---\n[\w-]+:(?: .*)?\n(?:.*\n)*?---(?:\n|$)/;

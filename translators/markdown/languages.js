@@ -72,6 +72,7 @@ const MORE = {
 for (const [name, language] of Object.entries(MORE)) hljs.registerLanguage(name, language);
 hljs.registerAliases(["shell-session", "sh-session"], { languageName: "shell" });
 hljs.registerAliases(["vue", "svelte"], { languageName: "xml" });
+
 // To highlight.js `shell` is a session with prompts. To GitHub it is a script.
 export const languageOf = (name) => (name === "shell" ? "bash" : name);
 

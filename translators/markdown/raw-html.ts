@@ -9,12 +9,14 @@ const SWALLOWING =
 const BARE_TAG = /<([a-z][\w-]*)(?:\s[^<>=/]*)?>/gi;
 /** These need no end tag. */
 const KNOWN = new Set([...ELEMENTS, "html", "head", "body", "center", "col", "colgroup"]);
+/** Many a large table has no other HTML than line breaks. */
+const HARMLESS = /^(?:<br ?\/?>)?$/i;
 
 function isComment(content: string): boolean {
   return content.trimStart().startsWith("<!--") && content.indexOf("-->") === content.trimEnd().length - 3;
 }
 
-/** Drops comments, and makes text of `<script>`, `List<String>` and `<your name>`. Gives whether any HTML is left. */
+/** Drops comments, and makes text of `<script>`, `List<String>` and `<your name>`. Gives whether the rest needs sanitising. */
 export function screenHtml(tokens: readonly Token[]): boolean {
   const raw = tokens.filter(({ type }) => type === "html_block" || type === "html_inline");
   const endTags = raw.flatMap(({ content }) => content.match(/(?<=<\/)[\w-]+/g) ?? []);
@@ -30,5 +32,5 @@ export function screenHtml(tokens: readonly Token[]): boolean {
     if (token.type === "html_inline" && token.content === `&lt;${source.slice(1)}`)
       Object.assign(token, { type: "text", content: source });
   }
-  return raw.some(({ type, content }) => type !== "text" && content !== "");
+  return raw.some(({ type, content }) => type !== "text" && !HARMLESS.test(content));
 }

@@ -4,7 +4,7 @@ import { fromParse5 } from "hast-util-from-parse5";
 import { type Schema, sanitize } from "hast-util-sanitize";
 import { toHtml } from "hast-util-to-html";
 import { defaultTreeAdapter, html, parseFragment } from "parse5";
-import type { Heading } from "../../src/system/files/translator.js";
+import type { Heading } from "../../src/internal.js";
 import { idMaker } from "../anchors.js";
 import { ATTRIBUTES, ELEMENTS, IMAGE, LINK } from "./allowed.js";
 
@@ -97,10 +97,16 @@ function settle(source: string, schema: Schema): Root {
   throw new RangeError("its HTML is too tangled to be shown safely");
 }
 
-function textOf(node: Nodes): string {
-  if (node.type === "text") return node.value;
-  if (node.type !== "element") return "";
-  return node.tagName === "br" ? " " : String(node.properties.alt ?? node.children.map(textOf).join(""));
+/** With `asTyped`, an emoji is given as its code. */
+function textOf(element: Element, asTyped: boolean): string {
+  const read = (node: Nodes): string => {
+    if (node.type === "text") return node.value;
+    if (node.type !== "element") return "";
+    const { alt, title } = node.properties;
+    if (asTyped && /^:\S+:$/.test(String(title))) return String(title);
+    return node.tagName === "br" ? " " : String(alt ?? node.children.map(read).join(""));
+  };
+  return read(element).replace(/\s+/g, " ").trim();
 }
 
 /** All the headings. Those that are written in HTML get an id here, unless they have one. */
@@ -110,14 +116,13 @@ function nameHeadings(elements: readonly Element[], made: Made, ids: Set<string>
   return elements
     .filter(({ tagName }) => /^h\d$/.test(tagName))
     .map((element) => {
-      const text = textOf(element).replace(/\s+/g, " ").trim();
       while (!element.properties.id) {
-        const id = makeId(text);
+        const id = makeId(textOf(element, true));
         if (!ids.has(id)) element.properties.id = id;
         ids.add(id);
       }
       const id = String(element.properties.id);
-      return known.get(id) ?? { level: Number(element.tagName[1]), id, text };
+      return known.get(id) ?? { level: Number(element.tagName[1]), id, text: textOf(element, false) };
     });
 }
 

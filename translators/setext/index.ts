@@ -1,5 +1,5 @@
 import { type Html, html, type Translator } from "plexus-server";
-import type { Article, Heading } from "../../src/system/files/translator.js";
+import type { Article, Heading } from "../../src/internal.js";
 import { type Block, readBlocks, type TextBlock } from "./blocks.js";
 import { readSource } from "./directives.js";
 import { InlineRenderer } from "./inline.js";
