@@ -1,5 +1,6 @@
 // Which header fields cross the proxy, each way (RFC 9110 §7.6).
 import type { HttpRequest } from "plexus-server";
+import { isFieldValue, isToken } from "../../src/internal.js";
 
 export type Fields = Record<string, string | string[]>;
 
@@ -19,7 +20,7 @@ export const HOP_BY_HOP = new Set([
 ]);
 
 /** What this server has dealt with, what an upstream believes about the visitor, and the setting HTTP_PROXY. */
-const WITHHELD = /^(?:x-forwarded-|(?:x-real-ip|forwarded|proxy|expect|trailer|content-length)$)/;
+const WITHHELD = /^(?:x-forwarded-|(?:x-real-ip|forwarded|proxy|expect|host|trailer|content-length)$)/;
 
 /**
  * A lower-case name as the most lenient upstream reads it. CGI, WSGI and Rack take `_` for `-`, PHP takes `.` too,
@@ -29,8 +30,9 @@ export function foldFieldName(name: string): string {
   return name.replace(/[^a-z0-9]+/g, "-");
 }
 
-function connectionOptions({ connection }: AnyFields): string[] {
-  if (connection === undefined || connection === "keep-alive") return [];
+export function connectionOptions({ connection }: AnyFields): string[] {
+  if (connection === undefined) return [];
+  if (connection === "keep-alive") return [connection];
   return String(connection)
     .split(",")
     .map((option) => option.trim().toLowerCase());
@@ -42,7 +44,7 @@ export function endToEnd(headers: AnyFields, isWithheld?: (name: string) => bool
     const value = headers[name];
     if (value !== undefined && !HOP_BY_HOP.has(name) && !isWithheld?.(name)) fields[name] = value;
   }
-  for (const name of connectionOptions(headers)) delete fields[name];
+  for (const name of connectionOptions(headers)) if (!HOP_BY_HOP.has(name)) delete fields[name];
   return fields;
 }
 
@@ -57,17 +59,29 @@ export function asksForWebSocket({ method, httpVersion, headers, hasBody }: Http
   );
 }
 
-/**
- * The fields that the upstream gets. What is set here comes last, so `Connection` cannot name it away.
- * `configured` holds the folded names of `requestHeaders`.
- */
-export function upstreamFields(request: HttpRequest, host: string, configured: ReadonlySet<string>): Fields {
+const MOST_REMEMBERED = 512;
+
+/** The test for a visitor's field that the upstream must not get. `configured` are the names in `requestHeaders`. */
+export function withheldFields(configured: readonly string[]): (name: string) => boolean {
+  const ours = new Set([...HOP_BY_HOP, ...configured.map(foldFieldName)]);
+  const verdicts = new Map<string, boolean>();
+  return (name) => {
+    let isWithheld = verdicts.get(name);
+    if (isWithheld === undefined) {
+      const folded = foldFieldName(name);
+      isWithheld = WITHHELD.test(folded) || ours.has(folded) || !isToken(name);
+      if (verdicts.size >= MOST_REMEMBERED) verdicts.clear();
+      verdicts.set(name, isWithheld);
+    }
+    return isWithheld;
+  };
+}
+
+/** The fields that the upstream gets, but for `Host`. What is set here comes last, so `Connection` cannot name it away. */
+export function upstreamFields(request: HttpRequest, isWithheld: (name: string) => boolean): Fields {
   const { headers, user } = request;
-  const fields = endToEnd(headers, (name) => {
-    const folded = foldFieldName(name);
-    return WITHHELD.test(folded) || HOP_BY_HOP.has(folded) || configured.has(folded);
-  });
-  fields.host = host;
+  const fields = endToEnd(headers, isWithheld);
+  fields.connection = "keep-alive";
   fields.via = `${headers.via ? `${headers.via}, ` : ""}${request.httpVersion} plexus`;
   fields["x-forwarded-for"] = request.address;
   fields["x-forwarded-host"] = request.host;
@@ -82,4 +96,23 @@ export function upstreamFields(request: HttpRequest, host: string, configured: R
     fields.upgrade = "websocket";
   }
   return fields;
+}
+
+export function applyChanges(fields: Fields, changes: ReadonlyMap<string, string | null>): Fields {
+  for (const [name, value] of changes) {
+    if (value === null) delete fields[name];
+    else fields[name] = value;
+  }
+  return fields;
+}
+
+/** To be written as Latin-1. Every value is checked here, so none can split a request. */
+export function requestHead(method: string, target: string, host: string, fields: Fields): string {
+  let head = `${method} ${target} HTTP/1.1\r\nhost: ${host}\r\n`;
+  for (const name in fields) {
+    const value = String(fields[name]);
+    if (!isFieldValue(value)) throw new TypeError(`header "${name}" holds a control character`);
+    head += `${name}: ${value}\r\n`;
+  }
+  return `${head}\r\n`;
 }

@@ -1,8 +1,9 @@
 // NTLM and Negotiate log in a connection, not a request (RFC 4559 §6). Such a connection never joins the pool.
-import type { Agent, AgentOptions, IncomingMessage } from "node:http";
-import type { HttpRequest } from "plexus-server";
+import type { HttpRequest, Reply } from "plexus-server";
 import { type ConnectionInfo, connectionOf, isFromTrustedProxy } from "../../src/internal.js";
 import type { Fields } from "./fields.js";
+import type { Forwarding } from "./forwarding.js";
+import { Session } from "./session.js";
 
 const SCHEME = "(?:^|,)[ \\t]*(?:ntlm|negotiate|nego2|kerberos)";
 const CREDENTIALS = new RegExp(`${SCHEME}\\b`, "i");
@@ -11,8 +12,6 @@ const NEXT_STEP = new RegExp(`${SCHEME} +[^ ,]`, "i");
 /** For each connection of a visitor or a proxy. */
 const MOST_KEPT = 64;
 const HANDSHAKE_TIMEOUT = 30_000;
-
-type Send<T> = (agent: Agent) => Promise<T>;
 
 /** Whether the request's connection may carry other visitors too. */
 function isRelayed(request: HttpRequest): boolean {
@@ -24,37 +23,22 @@ function visitorOf(request: HttpRequest): string {
   return JSON.stringify([isRelayed(request), request.address, request.user]);
 }
 
-/** A request that was waiting its turn still opens a socket, which must not be kept. */
-function closeAgent(agent: Agent | undefined): void {
-  if (!agent) return;
-  agent.maxFreeSockets = 0;
-  agent.destroy();
-}
-
-/** One mount's logged-in connections. Each is the only socket of an agent of its own. */
+/** One mount's logged-in connections. */
 export class Logins {
-  readonly #makeAgent: (options: AgentOptions) => Agent;
-  readonly #kept = new Map<ConnectionInfo, Map<string, Agent>>();
-
-  constructor(makeAgent: (options: AgentOptions) => Agent) {
-    this.#makeAgent = makeAgent;
-  }
+  readonly #kept = new Map<ConnectionInfo, Map<string, Session>>();
 
   /** Sends a request that logs in, or whose visitor has. Any other is left to the caller. */
-  send<T extends { response: IncomingMessage }>(
-    request: HttpRequest,
-    { authorization }: Fields,
-    send: Send<T>,
-  ): Promise<T> | undefined {
+  send(request: HttpRequest, { authorization }: Fields, forwarding: Forwarding): Promise<Reply> | undefined {
     const logsIn = authorization !== undefined && CREDENTIALS.test(String(authorization));
     if (!logsIn && this.#kept.size === 0) return undefined;
     const connection = connectionOf(request);
-    if (isRelayed(request) || !connection.onClose) return logsIn ? this.#sendStep(request, send) : undefined;
+    if (isRelayed(request) || !connection.onClose)
+      return logsIn ? this.#sendStep(request, forwarding) : undefined;
     const kept = this.#kept.get(connection)?.get(visitorOf(request));
-    if (kept || !logsIn) return kept && send(kept);
-    const agent = this.#makeAgent({ keepAlive: true, maxSockets: 1 });
-    this.#keep(request, agent);
-    return send(agent);
+    if (kept || !logsIn) return kept && forwarding.send(kept);
+    const session = new Session(Number.POSITIVE_INFINITY);
+    this.#keep(request, session);
+    return forwarding.send(session);
   }
 
   close(): void {
@@ -65,40 +49,38 @@ export class Logins {
    * Behind a proxy nothing tells two visitors with one address apart. So the connection is kept only between the
    * steps of a handshake, and is closed after the request that logs it in.
    */
-  async #sendStep<T extends { response: IncomingMessage }>(request: HttpRequest, send: Send<T>): Promise<T> {
-    const agents = this.#kept.get(connectionOf(request));
+  async #sendStep(request: HttpRequest, forwarding: Forwarding): Promise<Reply> {
+    const sessions = this.#kept.get(connectionOf(request));
     const visitor = visitorOf(request);
-    const agent =
-      agents?.get(visitor) ?? this.#makeAgent({ keepAlive: true, maxSockets: 1, timeout: HANDSHAKE_TIMEOUT });
-    agents?.delete(visitor);
+    const session = sessions?.get(visitor) ?? new Session(HANDSHAKE_TIMEOUT);
+    sessions?.delete(visitor);
     let isKept = false;
-    request.defer(() => isKept || closeAgent(agent));
-    const answer = await send(agent);
-    const { statusCode, headers } = answer.response;
-    if (statusCode === 401 && NEXT_STEP.test(headers["www-authenticate"] ?? ""))
-      isKept = this.#keep(request, agent);
-    return answer;
+    request.defer(() => isKept || session.close());
+    const reply = await forwarding.send(session);
+    if (reply.status === 401 && NEXT_STEP.test(String(reply.headers["www-authenticate"])))
+      isKept = this.#keep(request, session);
+    return reply;
   }
 
   /** False in an isolated child, which cannot see the visitor's connection close. */
-  #keep(request: HttpRequest, agent: Agent): boolean {
+  #keep(request: HttpRequest, session: Session): boolean {
     const connection = connectionOf(request);
     if (!connection.onClose) return false;
     if (!this.#kept.has(connection)) connection.onClose(() => this.#forget(connection));
-    const agents = this.#kept.get(connection) ?? new Map<string, Agent>();
+    const sessions = this.#kept.get(connection) ?? new Map<string, Session>();
     const visitor = visitorOf(request);
-    closeAgent(agents.get(visitor));
-    this.#kept.set(connection, agents.set(visitor, agent));
-    for (const [oldest, evicted] of agents) {
-      if (agents.size <= MOST_KEPT) break;
-      closeAgent(evicted);
-      agents.delete(oldest);
+    sessions.get(visitor)?.close();
+    this.#kept.set(connection, sessions.set(visitor, session));
+    for (const [oldest, evicted] of sessions) {
+      if (sessions.size <= MOST_KEPT) break;
+      evicted.close();
+      sessions.delete(oldest);
     }
     return true;
   }
 
   #forget(connection: ConnectionInfo): void {
-    for (const agent of this.#kept.get(connection)?.values() ?? []) closeAgent(agent);
+    for (const session of this.#kept.get(connection)?.values() ?? []) session.close();
     this.#kept.delete(connection);
   }
 }

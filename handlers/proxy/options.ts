@@ -1,10 +1,17 @@
 import { z } from "zod";
-import { duration, flag } from "../common/options.js";
+import { duration, flag, texts } from "../common/options.js";
+
+const period = duration.refine(
+  (milliseconds) => milliseconds > 0 && milliseconds < 2 ** 31,
+  "it must be longer than 0, and under 24 days",
+);
 
 export default z.strictObject({
-  to: z
-    .string()
-    .describe("The upstream: an HTTP or HTTPS URL, or unix:SOCKET. A path in it replaces the prefix."),
+  to: texts
+    .refine((members) => members.length > 0, "name at least one upstream")
+    .describe(
+      "The upstream, or a list of them: an HTTP or HTTPS URL, or unix:SOCKET. A path in it replaces the prefix.",
+    ),
   timeout: duration
     .refine((milliseconds) => milliseconds > 0, "the timeout must be longer than 0")
     .prefault("60s")
@@ -17,4 +24,22 @@ export default z.strictObject({
     .default({})
     .describe("Header fields to set on each request to the upstream, or with null to remove."),
   ca: z.string().optional().describe("A PEM file of the authorities to trust for an HTTPS upstream."),
+  serverName: z
+    .string()
+    .regex(
+      /^(?![\d.]+$)[\p{L}\p{N}_.-]+$/u,
+      "expected a host name such as app.example.org, with no scheme or port",
+    )
+    .optional()
+    .describe("The name of an HTTPS upstream that is given by its address."),
+  mergeSlashes: flag.default(true).describe("Whether doubled slashes in a path reach the upstream as one."),
+  failTimeout: duration
+    .prefault("10s")
+    .describe("How long a member rests after a failure, without healthPath."),
+  healthPath: z
+    .string()
+    .regex(/^\/[!"$-~]*$/, "expected a path of the upstream, such as /healthz")
+    .optional()
+    .describe("A path to ask each member for. A member rests until it answers with 2xx or 3xx."),
+  healthInterval: period.prefault("5s").describe("The time between two requests for healthPath."),
 });

@@ -4,15 +4,19 @@ import { HttpError, type HttpRequest } from "plexus-server";
 export interface Upstream {
   /** The scheme, host and port. A Unix socket counts as `http://localhost`. */
   readonly url: URL;
+  /** The same with `serverName`, if it has one, for its host. */
+  readonly named: URL;
   readonly socketPath: string | undefined;
   /** The path that replaces the mount's prefix, if `to` has one. */
   readonly path: string | undefined;
 }
 
 /** Reads `to`. A mistake is a RangeError. */
-export function parseUpstream(to: string): Upstream {
+export function parseUpstream(to: string, serverName?: string): Upstream {
   const [, socketPath, socketRest = ""] = /^unix:([^:]+)(?::(\/.*))?$/.exec(to) ?? [];
   const text = socketPath === undefined ? to : `http://localhost${socketRest}`;
+  if (/,\s*(?:https?|unix):/i.test(to))
+    throw new RangeError("write several upstreams as a list: to: [URL, URL]");
   if (!/^https?:\/\/[^/\\]/i.test(text) || !URL.canParse(text)) {
     throw new RangeError(`"${to}" is not an address such as http://127.0.0.1:3000/ or unix:/run/app.sock`);
   }
@@ -21,7 +25,9 @@ export function parseUpstream(to: string): Upstream {
     throw new RangeError("the address cannot hold a password: send Authorization with `requestHeaders`");
   }
   if (/[?#]/.test(text)) throw new RangeError("the address cannot have a query or a fragment");
-  return { url, socketPath, path: text.split("/").length > 3 ? url.pathname : undefined };
+  const named = new URL(url);
+  if (serverName !== undefined && url.protocol === "https:") named.hostname = serverName;
+  return { url, named, socketPath, path: text.split("/").length > 3 ? url.pathname : undefined };
 }
 
 /** A dot segment as a lenient server finds one: between slashes of either kind, or before `;`, `?`, `#` or NUL. */
@@ -40,25 +46,55 @@ export function hidesDotSegment(encodedPath: string): boolean {
   return true;
 }
 
-function escapeByte(character: string): string {
-  return `%${character.charCodeAt(0).toString(16).toUpperCase().padStart(2, "0")}`;
+export function checkPath(request: HttpRequest): void {
+  if (hidesDotSegment(request.encodedRest))
+    throw new HttpError(400, "The path has a dot segment in disguise.");
 }
 
-function withoutLastSlash(path: string): string {
+/** A byte as it is, and any other character as UTF-8. */
+function percentEncode(text: string): string {
+  const bytes = Buffer.from(text, text > "\xff" ? "utf8" : "latin1");
+  return bytes.toString("hex").toUpperCase().replace(/../g, "%$&");
+}
+
+export function withoutLastSlash(path: string): string {
   return path.endsWith("/") ? path.slice(0, -1) : path;
 }
 
+/** What follows `base` in a path, or in one with a query or a fragment, if it lies within `base`. */
+export function restWithin(base: string, target: string): string | undefined {
+  const start = withoutLastSlash(base);
+  const rest = target.slice(start.length);
+  return target.startsWith(start) && /^(?:[/?#]|$)/.test(rest) ? rest : undefined;
+}
+
+type Target = Pick<HttpRequest, "encodedPath" | "encodedRest" | "queryString">;
+
+/** Gives back the doubled slashes after the prefix, if they are all that sets the path apart from what the guards saw. */
+export function withSlashesKept(request: Target & Pick<HttpRequest, "target">): Target {
+  const { encodedPath, encodedRest, queryString } = request;
+  const sent = /^(?:https?:\/\/[^/?]*)?([^?]*)/i.exec(request.target)?.[1] ?? "";
+  if (sent === encodedPath || sent.replace(/\/+/g, "/") !== encodedPath) return request;
+  const prefix = encodedPath.slice(0, encodedPath.length - encodedRest.length);
+  const rest = sent
+    .split(/(?<!\/)(?=\/)/)
+    .slice(prefix.split("/").length - 1)
+    .join("");
+  return { encodedPath: prefix + rest, encodedRest: rest, queryString };
+}
+
 /** The target to ask the upstream for, in the visitor's own encoding. */
-export function upstreamTarget(
-  { path: base }: Upstream,
-  { encodedPath, encodedRest, queryString }: Pick<HttpRequest, "encodedPath" | "encodedRest" | "queryString">,
-): string {
-  if (hidesDotSegment(encodedRest)) throw new HttpError(400, "The path has a dot segment in disguise.");
-  let path = encodedPath;
-  if (base !== undefined) path = encodedRest === "" ? base : withoutLastSlash(base) + encodedRest;
-  // No URL holds these bare, and the upstream might see a slash or an end where the guards saw neither.
-  path = path.replace(/[\\#]/g, escapeByte);
-  return queryString === "" ? path : `${path}?${queryString.replace(/[\0- #]/g, escapeByte)}`;
+export function upstreamTarget({ path: base }: Upstream, target: Target): string {
+  let path = target.encodedPath;
+  if (base !== undefined) {
+    const { encodedRest } = target;
+    path = encodedRest === "" ? base : withoutLastSlash(base) + encodedRest;
+  }
+  // The upstream might see a host, a slash or an end where the guards saw none.
+  if (path.startsWith("//") && !base?.startsWith("//")) path = path.replace(/^\/+/, "/");
+  path = path.replace(/[^!"$-[\]-~]/gu, percentEncode);
+  const { queryString } = target;
+  return queryString === "" ? path : `${path}?${queryString.replace(/[^!"$-~]/gu, percentEncode)}`;
 }
 
 /** An upstream calls itself by its own address or by the `Host` that it was sent, and then may add its own port. */
@@ -67,11 +103,11 @@ function namesUpstream(origin: string, own: URL, asked: string): boolean {
   const named = new URL(origin, own);
   const alias = new URL(asked);
   if (named.origin === own.origin || named.origin === alias.origin) return true;
-  return (
-    named.protocol === own.protocol &&
-    named.hostname === alias.hostname &&
-    [own.port, alias.port].includes(named.port)
-  );
+  if (named.protocol !== own.protocol || named.hostname !== alias.hostname) return false;
+  // This sends a plain visitor on to HTTPS. As a path it would lead back here, for ever.
+  if (named.protocol === "https:" && alias.protocol === "http:")
+    return named.port !== "" && named.port === own.port;
+  return [own.port, alias.port].includes(named.port);
 }
 
 /**
@@ -84,9 +120,9 @@ export function rewriteLocation(location: string, upstream: Upstream, prefix: st
   if (origin !== "" && !namesUpstream(origin, upstream.url, asked)) return location;
   let target = location.slice(origin.length);
   if (upstream.path !== undefined) {
-    const base = withoutLastSlash(upstream.path);
-    if (!target.startsWith(base) || !/^(?:[/?#]|$)/.test(target.slice(base.length))) return location;
-    target = withoutLastSlash(prefix) + target.slice(base.length);
+    const rest = restWithin(upstream.path, target);
+    if (rest === undefined) return location;
+    target = withoutLastSlash(prefix) + rest;
   }
   // Two slashes at the start would name another host.
   return target.replace(/^[/\\\t]*/, "/");

@@ -111,6 +111,20 @@ test.each([
   expect(rewriteLocation(location, parseUpstream("http://up:81/"), "/api", asked)).toBe(expected);
 });
 
+test.each([
+  ["https://up/", "http://site", "https://site/a", "https://site/a"],
+  ["https://up:8443/", "http://site:8080", "https://site:8080/a", "https://site:8080/a"],
+  ["https://up:8443/", "http://site", "https://site:8443/a", "/a"],
+  ["https://up/", "http://up", "https://up/a", "/a"],
+  ["https://up/", "https://site", "https://site/a", "/a"],
+])("from %s, asked as %s, the Location %s becomes %s", (to, asked, location, expected) => {
+  expect(rewriteLocation(location, parseUpstream(to), "/", asked)).toBe(expected);
+});
+
+test("a target holds nothing that could end its line", () => {
+  expect(target("http://up/", "/a", "b\r\n c\u010a")).toBe("/a?b%0D%0A%20c%C4%8A");
+});
+
 test("a rewritten Location never names a host", () => {
   const piece = fc.constantFrom("/", "\\", "\t", "v1", "example.org", "?", "@");
   fc.assert(

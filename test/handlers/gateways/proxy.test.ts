@@ -235,7 +235,7 @@ describe("a fault", () => {
   test.each([
     ["GET", undefined, 200, 3],
     ["POST", undefined, 502, 2],
-    ["PUT", "body", 502, 2],
+    ["PUT", "body", 200, 3],
   ])("of a stale connection, on %s with the body %s, gives %i", async (method, body, status, attempts) => {
     const used = new WeakSet();
     let count = 0;
@@ -283,6 +283,14 @@ test.each([
   [{ to: "localhost:3000" }, "is not an address such as http://127.0.0.1:3000/"],
   [{ to: "unix:a", requestHeaders: { "Content-Length": 1 } }, "belongs to the connection"],
   [{ to: "unix:a", ca: "ca.pem" }, "needs an https upstream"],
+  [{ to: "unix:a", serverName: "app.test" }, "needs an https upstream"],
+  [{ to: "https://127.0.0.1", serverName: "https://app.test" }, "with no scheme or port"],
+  [{ to: [] }, "name at least one upstream"],
+  [{ to: "unix:a, unix:b" }, "write several upstreams as a list"],
+  [{ to: ["unix:a", "unix:a"] }, "is listed twice"],
+  [{ to: ["unix:a:/", "unix:b"] }, "give every member one, or none"],
+  [{ to: "unix:a", healthPath: "healthz" }, "such as /healthz"],
+  [{ to: "unix:a", healthInterval: 0 }, "must be longer than 0"],
 ])("refuses the options %j", async (options, message) => {
   await expect(proxySite(options)).rejects.toThrow(message);
 });
