@@ -1,5 +1,5 @@
 import { HttpError } from "plexus-server";
-import { tooManyFields } from "./fields.js";
+import { tooManyFields } from "../form-data/fields.js";
 
 /** Well within what the programs that will read the store can take. */
 export const DEEPEST = 32;

@@ -1,7 +1,7 @@
 import { HttpError, type HttpRequest } from "plexus-server";
-import { fieldsJson, parseUrlEncoded, type TextLimits, tooMuchText } from "./fields.js";
+import { fieldsJson, parseUrlEncoded, type TextLimits, tooMuchText } from "../form-data/fields.js";
+import { readMultipart } from "../form-data/multipart.js";
 import { jsonOnOneLine } from "./json.js";
-import { readMultipart } from "./multipart.js";
 import type { SavedFile, Uploads } from "./uploads.js";
 
 const URL_ENCODED = "application/x-www-form-urlencoded";

@@ -2,19 +2,13 @@ import { createHash } from "node:crypto";
 import { type FileHandle, open, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { formatSize, HttpError } from "plexus-server";
+import type { FileLabel } from "../form-data/multipart.js";
 import { FILE_MODE, makeFolder, syncFolder } from "./disk.js";
 
 export interface UploadOptions {
   readonly uploads?: string | undefined;
   readonly maxFiles: number;
   readonly maxFileSize: number;
-}
-
-/** What the visitor says of a file. */
-export interface FileLabel {
-  readonly field: string;
-  readonly name: string;
-  readonly type: string;
 }
 
 export interface StoredFile {

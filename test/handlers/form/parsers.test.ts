@@ -2,9 +2,9 @@ import { Readable } from "node:stream";
 import { buffer } from "node:stream/consumers";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { fieldsJson, parseUrlEncoded } from "../../../handlers/form/fields.ts";
 import { DEEPEST, jsonOnOneLine } from "../../../handlers/form/json.ts";
-import { readMultipart } from "../../../handlers/form/multipart.ts";
+import { fieldsJson, parseUrlEncoded } from "../../../handlers/form-data/fields.ts";
+import { readMultipart } from "../../../handlers/form-data/multipart.ts";
 
 describe("URL-encoded", () => {
   const parse = (text, limit = 1000) => parseUrlEncoded(Buffer.from(text), limit);

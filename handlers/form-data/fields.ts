@@ -1,5 +1,11 @@
 import { formatSize, HttpError } from "plexus-server";
-import { decodePairs, formCharsetOf, percentDecode, type RawPair, type RawText } from "./charset.js";
+import {
+  decodePairs,
+  formCharsetOf,
+  percentDecode,
+  type RawPair,
+  type RawText,
+} from "../form-data/charset.js";
 
 export interface TextLimits {
   readonly maxFields: number;

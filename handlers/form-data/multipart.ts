@@ -1,10 +1,16 @@
 import type { Readable } from "node:stream";
 import { HttpError } from "plexus-server";
-import { decodeField, decodePairs, formCharsetOf, mimeTypeOf, type RawPair } from "./charset.js";
-import { type TextLimits, tooManyFields, tooMuchText } from "./fields.js";
+import { decodeField, decodePairs, formCharsetOf, mimeTypeOf, type RawPair } from "../form-data/charset.js";
+import { type TextLimits, tooManyFields, tooMuchText } from "../form-data/fields.js";
 import { type PartHead, readPartHead } from "./part-head.js";
 import { type Part, splitParts } from "./parts.js";
-import type { FileLabel } from "./uploads.js";
+
+/** What the visitor says of a file. */
+export interface FileLabel {
+  readonly field: string;
+  readonly name: string;
+  readonly type: string;
+}
 
 /** Gives nothing for a file that has neither a name nor content. */
 type SaveFile<T> = (content: Part["content"], isNamed: boolean) => Promise<T | undefined>;

@@ -1,5 +1,5 @@
 // What the head of a form's part says (RFC 7578 §4).
-import { mimeTypeOf, percentDecode, type RawText } from "./charset.js";
+import { mimeTypeOf, percentDecode, type RawText } from "../form-data/charset.js";
 import { badPart, type Part } from "./parts.js";
 
 export interface PartHead {
