@@ -10,7 +10,7 @@ import { isSameFile } from "../system/files/identity.js";
 import { errorOf, missOf } from "../system/files/lookup.js";
 import { OPEN_CHECKED } from "../system/files/safe-open.js";
 import { contentTag, readVersion } from "../system/files/scan.js";
-import { isHashed, LARGEST_HELD, lastModified, scanOf, statsTag } from "./validators.js";
+import { copyTag, isHashed, LARGEST_HELD, lastModified, scanOf, statsTag } from "./validators.js";
 
 /** Such a file is read and hashed at once. In flight it is not counted: sending it from disk would take as much. */
 export const LARGEST_SMALL = 64 * 1024;
@@ -118,8 +118,9 @@ function openBody(request: ServerRequest, found: ResolvedFile, hash: string | un
   );
 }
 
-/** The hash of the version that was found, if its ETag is one. */
+/** The ETag of the version that was found, unless that is its `statsTag`. */
 export function hashOf(request: ServerRequest, found: ResolvedFile): Maybe<string | undefined> {
+  if (found.writable) return copyTag(found.stats);
   if (found.derived.body) return found.derived.body.etag;
   if (!isHashed(found.stats)) return undefined;
   return orStatus(() => andThen(scanOf(request, found), (scan) => scan?.etag));

@@ -9,6 +9,7 @@ import { HttpError } from "../http/error.js";
 import type { FieldsInit } from "../http/fields.js";
 import { andThen, type Maybe } from "../http/maybe.js";
 import { acceptedCodings, type Coding, isCompressible, listsHtml } from "../http/negotiation.js";
+import { memoized, SANDBOX } from "../http/overlay.js";
 import { Reply } from "../http/reply.js";
 import type { TranslatorEntry } from "../site/model.js";
 import type { FileBody, ResolvedFile, Variants } from "../site/resolved-file.js";
@@ -20,21 +21,25 @@ import { copyOfSlice } from "../system/files/slices.js";
 import { compressedFile, compressedPage } from "./compressed.js";
 import { fileBody, hold, LARGEST_SMALL, orStatus, sampleOf, startOf } from "./file-body.js";
 import { translatedPage, translatorOf } from "./translate.js";
-import { hasWeakDate, LARGEST_HELD, scanOf } from "./validators.js";
+import { copyTag, hasWeakDate, LARGEST_HELD, scanOf } from "./validators.js";
 
 /** Larger text is sent as it is, unless it has a compressed sibling. */
 const LARGEST_COMPRESSED = 8 * 2 ** 20;
 const SUFFIXES: Record<Coding, string> = { br: ".br", gzip: ".gz" };
+/** These run no script of the site's, and a browser's own viewer for them may not work in a sandbox. */
+const VIEWED = /^(?:application\/pdf|(?:audio|video)\/[\w.-]+)$/;
+
+const sandboxed = memoized((page) => page.with({ headers: { "content-security-policy": SANDBOX } }));
 
 /** A build may write the copy a moment before the file, or give it the file's time in whole seconds. */
 function isOutdated({ mtimeMs }: Stats, original: Stats): boolean {
   return original.mtimeMs - mtimeMs > (mtimeMs % 1000 === 0 ? 2000 : 100);
 }
 
-/** A compressed copy beside the file, unless the file was saved since or the copy has guards of its own. */
+/** A compressed copy beside the file, unless the file was saved since, or the copy has guards or may be a visitor's. */
 function siblingOf(request: ServerRequest, found: ResolvedFile, coding: Coding): ResolvedFile | undefined {
   const sibling = found.tree.find(found.name + SUFFIXES[coding], request.arrival);
-  if (typeof sibling === "string" || !sibling.stats.isFile()) return undefined;
+  if (typeof sibling === "string" || !sibling.stats.isFile() || sibling.writable) return undefined;
   if (isOutdated(sibling.stats, found.stats)) return undefined;
   return sibling.guards.every((guard) => found.guards.includes(guard)) ? sibling : undefined;
 }
@@ -64,7 +69,12 @@ function describe(
   const { types } = found.derived;
   return andThen(types.get(name) ?? typeOf(request, found, name, encoding !== undefined), (type) => {
     types.set(name, type);
-    return { "content-type": type, "content-encoding": encoding, "x-content-type-options": "nosniff" };
+    return {
+      "content-type": type,
+      "content-encoding": encoding,
+      "x-content-type-options": "nosniff",
+      "content-security-policy": found.writable && !VIEWED.test(type) ? SANDBOX : undefined,
+    };
   });
 }
 
@@ -111,8 +121,9 @@ function fileReply(request: ServerRequest, found: ResolvedFile, fields: FieldsIn
   const known = found.derived.replies?.get(label);
   if (known && hold(request, known.body as Buffer, "copy")) return known;
   return andThen(fileBody(request, found), ({ body, etag, modified, current }) => {
+    const tag = found.writable && current ? copyTag(found.stats) : etag;
     const reply = new Reply(body, {
-      headers: { ...fields, etag, "last-modified": modified, "accept-ranges": "bytes" },
+      headers: { ...fields, etag: tag, "last-modified": modified, "accept-ranges": "bytes" },
     });
     if (current && Buffer.isBuffer(body) && !found.derived.replies?.has(label)) {
       found.derived.replies ??= new Map();
@@ -140,7 +151,8 @@ function translated(
 ): Maybe<Reply> {
   const [coding] =
     variants.compress && !request.headers.range ? acceptedCodings(request.headers["accept-encoding"]) : [];
-  return andThen(translatedPage(request, found, translator, variants.vary ?? "Accept"), (page) => {
+  return andThen(translatedPage(request, found, translator, variants.vary ?? "Accept"), (made) => {
+    const page = found.writable ? sandboxed(made) : made;
     if (page.status !== 200) return page;
     const pays = coding && (page.length ?? 0) >= SMALLEST_COMPRESSED;
     return andThen(pays ? compressedPage(request, found, coding, page) : undefined, (compressed) => {

@@ -33,12 +33,16 @@ export function isHashed(stats: Stats): boolean {
   return stats.size <= (mayBeFixed(stats) ? LARGEST_HASHED : LARGEST_HELD);
 }
 
+const tagOf = (parts: readonly number[]): string =>
+  `"${parts.map((part) => Math.round(part).toString(36)).join("-")}"`;
+
+/** The tag of one copy of a file. A writable file has it, so that a folder's tags can be told without reading it all. */
+export const copyTag = ({ size, ctimeMs, ino }: Stats): string => tagOf([size, ctimeMs * 1000, ino]);
+
 /** The tag of a file that is not hashed. Where the date will not do, it is of this copy alone, which no replica shares. */
 export function statsTag(stats: Stats): string {
-  const { size, mtimeMs, ctimeMs, ino } = stats;
-  const parts =
-    size > LARGEST_HELD && !mayBeFixed(stats) ? [size, mtimeMs * 1000] : [size, ctimeMs * 1000, ino];
-  return `"${parts.map((part) => Math.round(part).toString(36)).join("-")}"`;
+  const { size, mtimeMs } = stats;
+  return size > LARGEST_HELD && !mayBeFixed(stats) ? tagOf([size, mtimeMs * 1000]) : copyTag(stats);
 }
 
 /** Reads through a file once for each version of it. `undefined` means that it has changed since it was found. */

@@ -15,9 +15,20 @@ export function memoized(change: (reply: Reply) => Reply): (reply: Reply) => Rep
   };
 }
 
-/** `headers` replace the reply's fields, but for `Vary`: the reply still varies by all that it did. */
+const POLICY = "content-security-policy";
+/** The policy of a document that a visitor may have written: no script, no form, and an origin of its own. */
+export const SANDBOX = "sandbox allow-downloads";
+
+/** A browser enforces each policy that it is sent, so the config's can only add to the sandbox. */
+function keepingSandbox(reply: Reply, changed: Reply): Reply {
+  const policiesOf = ({ headers }: Reply): string[] => [headers[POLICY] ?? []].flat();
+  if (!policiesOf(reply).includes(SANDBOX) || policiesOf(changed).includes(SANDBOX)) return changed;
+  return changed.with({ headers: { [POLICY]: [...policiesOf(changed), SANDBOX] } });
+}
+
+/** `headers` replace the reply's fields, but it keeps its sandbox, and still varies by all that it did. */
 export function overlaid(reply: Reply, headers: FieldsInit): Reply {
-  const withFields = reply.with({ headers });
+  const withFields = keepingSandbox(reply, reply.with({ headers }));
   if (!headers.vary) return withFields;
   const own = fieldValue(reply.headers, "vary")?.split(",") ?? [];
   return own.reduce(

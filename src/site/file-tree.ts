@@ -61,6 +61,8 @@ interface TreeRules {
 type Look = Pick<ResolvedFile, "stats" | "remote">;
 
 const SIBLING_SUFFIX = /\.(?:gz|br)$/i;
+/** Whoever writes one of these beside a database or a store changes it, or locks it. */
+const COMPANION_SUFFIX = /(?:-wal|-shm|-journal|\.lock|\.lock-queue)$/i;
 let trees = 0;
 
 /** The files below one root. */
@@ -71,15 +73,24 @@ export class FileTree {
   readonly options: TreeOptions;
   readonly #cache: FileCache;
   readonly #rules: TreeRules | undefined;
+  readonly #protectedPaths: ProtectedPaths | undefined;
   readonly #id = `${trees++}`;
 
   /** A tree without `rules` finds anything, and is for paths that no visitor chose. */
-  constructor(root: string, base: string, options: TreeOptions, cache: FileCache, rules?: TreeRules) {
+  constructor(
+    root: string,
+    base: string,
+    options: TreeOptions,
+    cache: FileCache,
+    rules?: TreeRules,
+    protectedPaths = rules?.protectedPaths,
+  ) {
     this.root = root;
     this.base = base;
     this.options = options;
     this.#cache = cache;
     this.#rules = rules;
+    this.#protectedPaths = protectedPaths;
   }
 
   /**
@@ -127,6 +138,18 @@ export class FileTree {
     }
   }
 
+  /**
+   * The guards that a write to `real` must pass, whether or not anything lies there. `folder` is one that was found
+   * above it. A place that is hidden but for some files is closed to all writes.
+   */
+  guardsToWrite(real: string, { realRoot, remote }: ResolvedFile): Guard[] | Miss {
+    if (!this.#rules) return "denied";
+    const { site, protectedPaths } = this.#rules;
+    protectedPaths.refresh(this.root, realRoot, remote);
+    const paths = this.#withOriginals([real, real.replace(COMPANION_SUFFIX, "")]);
+    return protectedPaths.guardsOn(paths, false, site, realRoot) ?? "missing";
+  }
+
   /** Whether a path below the root is excluded: here, or by the mount that it lies under, which a link can skirt. */
   excludes(name: string): boolean {
     if (this.#rules?.excludes) return this.#rules.excludes(name);
@@ -170,6 +193,7 @@ export class FileTree {
       realRoot,
       stats,
       guards,
+      writable: this.#isWritable(real, realRoot, remote),
       key: this.#id + asked,
       disk: path,
       remote,
@@ -178,6 +202,19 @@ export class FileTree {
       checked: 0,
       variants: undefined,
     };
+  }
+
+  #isWritable(real: string, realRoot: string, remote: Look["remote"]): boolean {
+    if (!this.#protectedPaths?.hasWritable) return false;
+    this.#protectedPaths.refresh(this.root, realRoot, remote);
+    return this.#protectedPaths.writableAround(real) !== undefined;
+  }
+
+  /** These paths, and those that a file at one of them would answer for. */
+  #withOriginals(paths: readonly string[]): string[] {
+    const originals = paths.map((path) => path.replace(SIBLING_SUFFIX, ""));
+    const clean = this.options.cleanUrls ? originals.map((path) => path.replace(/\.html$/i, "")) : [];
+    return [...new Set([...paths, ...originals, ...clean])];
   }
 
   #guardsOn(name: string, { stats, remote }: Look, real: string, realRoot: string): Guard[] | Miss {
@@ -198,11 +235,9 @@ export class FileTree {
     }
     const { site, protectedPaths, mayUse } = this.#rules;
     protectedPaths.refresh(this.root, realRoot, remote);
-    const originals = paths.map((path) => path.replace(SIBLING_SUFFIX, ""));
-    const clean = this.options.cleanUrls ? originals.map((path) => path.replace(/\.html$/i, "")) : [];
     return (
       protectedPaths.guardsOn(
-        [...new Set([...paths, ...originals, ...clean])],
+        this.#withOriginals(paths),
         stats.isFile(),
         site,
         realRoot,

@@ -47,6 +47,7 @@ export class ProtectedPaths {
   readonly #inherited = new Map<string, HiddenPath>();
   readonly #listeners: ((hidden: HiddenPath) => void)[] = [];
   readonly #guarded: GuardedPath[] = [];
+  readonly #writable: string[] = [];
   readonly #mountStems = new Set<string>();
   readonly #realRoots = new Map<string, string>();
   readonly #targets = new LinkTargets();
@@ -54,6 +55,8 @@ export class ProtectedPaths {
   readonly #followed = new Set<RemoteMount>();
   #marks = new PrefixMap<readonly (Mark & { readonly real: string })[]>();
   #stems = new Set<string>();
+  /** The real paths of `#writable`, folded and outermost first. */
+  #realWritable: string[] = [];
   #expires = 0;
 
   get hidden(): HiddenPath[] {
@@ -93,6 +96,22 @@ export class ProtectedPaths {
     this.#expires = 0;
   }
 
+  /** Visitors can write to this folder, so what lies in it is theirs by whichever way it is served. */
+  noteWritable(folder: string): void {
+    this.#writable.push(folder);
+    this.#expires = 0;
+  }
+
+  get hasWritable(): boolean {
+    return this.#writable.length > 0;
+  }
+
+  /** The outermost writable folder that holds a real path, folded, as of the last `refresh`. */
+  writableAround(real: string): string | undefined {
+    const folded = foldName(real);
+    return this.#realWritable.find((folder) => isWithin(folder, folded));
+  }
+
   notePrefix(prefix: string): void {
     this.#mountStems.add(stemOf(basename(prefix)));
     this.#expires = 0;
@@ -108,10 +127,11 @@ export class ProtectedPaths {
     const isDue = Date.now() >= this.#expires || this.#realRoots.get(root) !== realRoot;
     if (!isDue && (!remote || this.#followed.has(remote))) return;
     const guarded = this.#guarded.flatMap((place) => [place.root, place.root + place.name]);
-    this.#targets.follow([...this.hidden.map(({ path }) => path), ...guarded], remote);
+    this.#targets.follow([...this.hidden.map(({ path }) => path), ...guarded, ...this.#writable], remote);
     if (isDue) this.#followed.clear();
     if (remote) this.#followed.add(remote);
     this.#realRoots.set(root, realRoot);
+    this.#realWritable = this.#writable.map((folder) => foldName(this.#targets.realOf(folder))).sort();
     this.#marks = new PrefixMap();
     this.#stems = new Set(this.#mountStems);
     const mark = (path: string, value: Mark): void => {

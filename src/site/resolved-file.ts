@@ -22,6 +22,8 @@ export interface ResolvedFile {
   readonly stats: Stats;
   /** The guards on the file itself. Those of the URL come on top. */
   readonly guards: readonly Guard[];
+  /** Whether it lies where visitors can write, so that its content is not the site's own. */
+  readonly writable: boolean;
   readonly key: string;
   /** The path as it was looked up, and the network or FUSE mount that it leads onto. */
   readonly disk: string;
