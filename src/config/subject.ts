@@ -12,6 +12,7 @@ export interface Flags {
   readonly spa?: boolean;
   readonly cleanUrls?: boolean;
   readonly cors?: boolean;
+  readonly upload?: boolean;
   /** Each is `PREFIX=URL`. */
   readonly proxy?: readonly string[];
   /** `USER:PASSWORD` or `USER`, as typed. */
@@ -25,7 +26,7 @@ export interface Flags {
 /** What is served: a config file, or a folder with none. */
 export type Subject = { readonly kind: "file" | "folder"; readonly path: string };
 
-const USUAL_FILES = ["conf/local.yaml", "local.yaml"];
+export const USUAL_FILES = ["conf/local.yaml", "local.yaml"];
 
 export function subjectOf(folder: string | undefined, { config }: Flags): Subject {
   if (folder !== undefined && config !== undefined)
