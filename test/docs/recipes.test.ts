@@ -8,6 +8,7 @@ import { TLS_FILES } from "../support/certificates.ts";
 import { request } from "../support/client.ts";
 import { BIN, launch, runPlexus, whenListening } from "../support/plexus.ts";
 import { tree, writeTree } from "../support/tree.ts";
+import { startAuthority } from "../transport/acme/mock-authority.ts";
 import { APP_PACKAGES, APPS, read, tokensOf } from "./manual.ts";
 
 type Files = Record<string, string>;
@@ -177,6 +178,27 @@ const TRIALS: Record<string, (recipe: string) => Promise<void>> = {
     expect(await listed(server, "/", as("bob"))).toEqual(["notes.txt"]);
     expect(await found(server, "/search", as("ann"))).toEqual(["/accounts/2025.txt", "/notes.txt"]);
     expect(await found(server, "/search", as("bob"))).toEqual(["/notes.txt"]);
+  },
+
+  async "A public site with HTTPS: config"(yaml) {
+    const authority = await startAuthority();
+    const local = yaml.replace("acme: { ", `acme: { directory: "${authority.directory}", `);
+    expect(local).toContain(authority.directory);
+    const { urls } = await serveConfig(local, named("site/index.html"));
+    authority.validateAt(urls);
+    const trusting = { ca: authority.root, rejectUnauthorized: true };
+    const get = (host: string, target: string) =>
+      request(urls[1], target, { ...trusting, headers: { host } });
+    await expect
+      .poll(() => get("example.org", "/"))
+      .toMatchObject({
+        text: "site/index.html",
+        headers: { "strict-transport-security": "max-age=31536000" },
+      });
+    await expect
+      .poll(() => get("www.example.org", "/a?b"))
+      .toMatchObject({ status: 301, headers: { location: "https://example.org/a?b" } });
+    await expectAnswers(urls[0], [], { "GET /": [301] }, { host: "example.org" });
   },
 
   async "Two hosts and a login: config"(yaml) {
