@@ -1,5 +1,6 @@
 import { BUILT_INS } from "../built-ins.js";
 import { loadConfig } from "../config/load.js";
+import { managedNames } from "../config/managed-names.js";
 import { linesOf } from "../config/problems.js";
 import type { Flags, Subject } from "../config/subject.js";
 import { joinHostPort } from "../http/target.js";
@@ -40,6 +41,8 @@ export async function check(subject: Subject, flags: Flags, target: string | und
   if (target !== undefined) return console.log(explainRequest(server.app, target));
   for (const listen of config.listen)
     console.log(`listen ${placeOf(listen)}${listen.tls ? " with TLS" : ""}`);
+  for (const name of managedNames(config).keys())
+    console.log(`certificate for ${name} from ${config.acme.directory}, kept in ${config.acme.storage}`);
   for (const service of config.services)
     console.log(`service ${service.protocol} ${placeOf(service)}  ${service.handler}`);
   console.log(describeMap(server.app));
