@@ -134,3 +134,24 @@ test("each file that has bytecode is named by a hash of its content", () => {
   expect(compiled.filter((name) => /^worker-main\b/.test(name))).toHaveLength(1);
   expect(compiled.filter((name) => !/-[\w-]{8}\.cjs\./.test(name))).toEqual([]);
 });
+
+test("a library for Markdown loads with the first document that needs it", async () => {
+  const documents = [
+    ["markdown-it", "# Plain<br>\n\n<!-- A comment -->\n\n```\ntext\n```"],
+    ["highlight.js", "```js\n1\n```"],
+    ["parse5", "<b>Bold</b>"],
+    ["markdown-it-emoji", ":tada:"],
+  ];
+  const libraries = documents.map(([library]) => library);
+  const server = await spyOn(
+    Object.fromEntries(documents.map(([name, text]) => [`htdocs/${name}.md`, text])),
+    {},
+  );
+  const loaded = () =>
+    libraries.filter((name) => server.packagesOf(childrenOf(server.pid)[0]).includes(name));
+  expect(loaded()).toEqual([]);
+  for (const [at, name] of libraries.entries()) {
+    await server.get(`/${name}.md`, { headers: { accept: "text/html" } });
+    expect(loaded()).toEqual(libraries.slice(0, at + 1));
+  }
+});
