@@ -4,7 +4,18 @@ import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { h2load, wrk } from "./load.js";
 import { fetchBody, startServer } from "./servers.js";
-import { CLIENT_CORE, figure, MANUAL, median, memoryOf, printRow, ratioOf, scratch, write } from "./tools.js";
+import {
+  CLIENT_CORE,
+  figure,
+  here,
+  MANUAL,
+  median,
+  memoryOf,
+  printRow,
+  ratioOf,
+  scratch,
+  write,
+} from "./tools.js";
 
 const BROWSER = {
   Connection: "keep-alive",
@@ -53,6 +64,14 @@ export const RATES = [
     peers: ["Fastify"],
     paths: () => ["/hello?name=you"],
     body: "Hello, you",
+  },
+  {
+    id: "express",
+    work: "An Express app",
+    peers: ["Express alone"],
+    paths: () => ["/hello?name=you"],
+    body: "Hello, you",
+    config: { map: { "/hello": { handler: here("peers/express-app.js"), stripPrefix: false } } },
   },
   { id: "tls", work: "1 KiB over TLS", peers: ["nginx", "Caddy"], secure: true },
   { id: "http2", work: "1 KiB over HTTP/2", peers: ["nginx", "Caddy"], secure: true, client: h2load },

@@ -133,6 +133,7 @@ const COMMANDS = {
   "http-server": nodePeer("http-server"),
   "http-proxy": nodePeer("http-proxy"),
   Fastify: nodePeer("fastify"),
+  "Express alone": nodePeer("express"),
 };
 
 /** Starts a server, and resolves once it answers. `startUp` is how long that took. */

@@ -10,6 +10,7 @@ const starts = {
   "http-server": async () => (await load()).createServer({ root: place }).listen(LOOPBACK),
   "http-proxy": async () =>
     (await load()).createProxyServer({ target: place }).listen(LOOPBACK.port, LOOPBACK.host),
+  express: async () => (await import("./express-app.js")).default.listen(LOOPBACK),
   fastify: async () =>
     (await load())()
       .get("/hello", (request) => `Hello, ${request.query.name}`)
