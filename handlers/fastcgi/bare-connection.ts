@@ -1,71 +1,20 @@
 // A connection on libuv's handle alone. Each request has a connection of its own, and a `net.Socket` around the
-// handle about doubles its cost. Node does not document any of this.
+// handle would be much of its cost.
 import { isIP } from "node:net";
 import { getSystemErrorName } from "node:util";
+import { type StreamBindings, type StreamHandle, streamBindings } from "../../src/internal.js";
 import type { Address, Connection, ConnectionListener, Connector } from "./connection.js";
-
-interface Operation {
-  oncomplete(status: number): void;
-  /** Holds what is being written. */
-  buffer?: Buffer;
-}
-
-interface Handle {
-  onread(): void;
-  connect(operation: Operation, place: string, port?: number): number;
-  connect6(operation: Operation, place: string, port: number): number;
-  setNoDelay?(on: boolean): number;
-  useUserBuffer(buffer: Buffer): void;
-  writeBuffer(operation: Operation, bytes: Buffer): number;
-  readStart(): number;
-  readStop(): number;
-  unref(): void;
-  close(): void;
-}
-
-/** What the bindings `stream_wrap`, `tcp_wrap` and `pipe_wrap` hold between them. */
-interface Bindings {
-  readonly TCP: new (type: number) => Handle;
-  readonly Pipe: new (type: number) => Handle;
-  readonly TCPConnectWrap: new () => Operation;
-  readonly PipeConnectWrap: new () => Operation;
-  readonly WriteWrap: new () => Operation;
-  readonly constants: { readonly SOCKET: number };
-  readonly streamBaseState: Int32Array;
-  readonly kReadBytesOrError: number;
-  readonly kLastWriteWasAsync: number;
-}
-
-const NEEDED =
-  "TCPConnectWrap PipeConnectWrap WriteWrap streamBaseState kReadBytesOrError kLastWriteWasAsync";
-const METHODS = "connect useUserBuffer writeBuffer readStart readStop unref close";
-
-function loadBindings(): Bindings | undefined {
-  try {
-    const { binding } = process as unknown as { binding(name: string): object };
-    const all: Bindings = Object.assign(
-      {},
-      ...["stream_wrap", "pipe_wrap", "tcp_wrap"].map((name) => binding(name)),
-    );
-    const has = (names: string, holder: object): boolean => names.split(" ").every((name) => name in holder);
-    return has(NEEDED, all) && has(METHODS, all.TCP.prototype) && has(METHODS, all.Pipe.prototype)
-      ? all
-      : undefined;
-  } catch {
-    return undefined;
-  }
-}
 
 /** Every connection reads into this, and what it read is copied out at once. */
 const readBuffer = Buffer.allocUnsafeSlow(64 * 1024);
 
 class BareConnection implements Connection {
-  readonly #bindings: Bindings;
+  readonly #bindings: StreamBindings;
   readonly #listener: ConnectionListener;
-  readonly #handle: Handle;
+  readonly #handle: StreamHandle;
   #closed = false;
 
-  constructor(bindings: Bindings, address: Address, listener: ConnectionListener) {
+  constructor(bindings: StreamBindings, address: Address, listener: ConnectionListener) {
     const isPipe = "path" in address;
     const handle = new (isPipe ? bindings.Pipe : bindings.TCP)(bindings.constants.SOCKET);
     const connecting = new (isPipe ? bindings.PipeConnectWrap : bindings.TCPConnectWrap)();
@@ -137,6 +86,6 @@ class BareConnection implements Connection {
 
 /** Gives nothing for a host's name, which has to be looked up, or on a Node that lacks the bindings. */
 export function bareConnector(address: Address): Connector | undefined {
-  const bindings = "path" in address || isIP(address.host) ? loadBindings() : undefined;
+  const bindings = "path" in address || isIP(address.host) ? streamBindings() : undefined;
   return bindings && ((listener) => new BareConnection(bindings, address, listener));
 }

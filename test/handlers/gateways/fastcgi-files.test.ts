@@ -109,6 +109,7 @@ test("no mount shows a script's source or its backups", async () => {
   });
   const map = {
     "/blog": { handler: "fastcgi", to: await naming() },
+    "/": { zip: true },
     "/mirror": { root: "htdocs/blog" },
     "/search": "grep",
   };
@@ -120,9 +121,20 @@ test("no mount shows a script's source or its backups", async () => {
   const site = await serveSite({ files: { ...files, ...outer }, config: { map } });
   const names = [...COPIES, "packed.php", "packed.php.gz", "alias.txt"].map(encodeURIComponent);
   const targets = ["/blog", "/mirror", "/link"].flatMap((at) => names.map((name) => `${at}/${name}`));
-  targets.push("/mirror/a.php", "/link/a.php", "/link.txt", "/mirror/", "/link/");
+  targets.push(
+    "/mirror/a.php",
+    "/link/a.php",
+    "/link.txt",
+    "/mirror/",
+    "/link/",
+    "/blog/?format=zip",
+    "/mirror/?format=zip",
+    "/link/?format=zip",
+  );
   await expectAnswers(site, Object.fromEntries(targets.map((target) => [target, 404])));
   expect((await site.get("/blog/style.css", { headers: { "accept-encoding": "gzip" } })).text).toBe("css");
+  const zip = (await site.get("/?format=zip")).text;
+  expect([zip.includes("open.txt"), /blog|link/.test(zip)]).toEqual([true, false]);
   const found = (await site.get("/search?q=swordfish&format=json")).text;
   expect(new Set(found.match(/(?<="path":")[^"]+/g))).toEqual(new Set(["/open.txt"]));
 });

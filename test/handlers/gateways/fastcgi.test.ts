@@ -4,8 +4,8 @@ import { once } from "node:events";
 import { join } from "node:path";
 import { Readable } from "node:stream";
 import { buffer, text } from "node:stream/consumers";
-import { describe, expect, test } from "vitest";
-import { bareConnector } from "../../../handlers/fastcgi/bare-connection.ts";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { streamBindings } from "../../../src/system/process/node-internals.ts";
 import { TLS, TLS_FILES } from "../../support/certificates.ts";
 import { request2, session2 } from "../../support/client.ts";
 import { serveSite } from "../../support/site.ts";
@@ -32,6 +32,15 @@ async function echo({ env, stdin, print, end }) {
 const BACKENDS = {
   "an address": startBackend,
   "a host's name": async (script) => (await startBackend(script)).replace("127.0.0.1", "localhost"),
+  "an address, on a Node with no bindings"(script) {
+    const binding = vi.spyOn(process, "binding").mockReturnValue({});
+    onTestFinished(() => {
+      const asked = binding.mock.calls.flat();
+      binding.mockRestore();
+      expect(asked).toContain("tcp_wrap");
+    });
+    return startBackend(script);
+  },
   async "a Unix socket"(script) {
     const path = join(tree(), "backend.sock");
     await listening(backendServer(script), path);
@@ -52,7 +61,7 @@ async function played(options = {}, start = startBackend) {
 }
 
 test("this Node has the bindings for bare connections", () => {
-  expect(bareConnector({ host: "127.0.0.1", port: 1 })).toBeTypeOf("function");
+  expect(streamBindings()).toBeDefined();
 });
 
 test("a script gets the variables of CGI, and none that a visitor could forge", async () => {
@@ -211,15 +220,19 @@ test("the head becomes the reply's", async () => {
   expect((await answer("Content-Length: 7\n\n", { method: "HEAD" })).headers["content-length"]).toBe("7");
 });
 
-test("what a script says of its content stays true, and its verdict on a precondition stands", async () => {
-  const site = await serveWith(
-    await startBackend(({ end }) => end(`ETag: "1"\r\n${TEXT}${"a".repeat(2000)}`)),
-  );
-  for (const headers of [{ "accept-encoding": "gzip" }, { "if-match": '"2"' }, { range: "bytes=0-0" }]) {
-    const reply = await site.get("/a.php", { headers });
-    expect([reply.status, reply.headers.etag, reply.bytes.length]).toEqual([200, '"1"', 2000]);
-  }
-});
+test.each([false, true])(
+  "a script's ETag and its verdict on a precondition stand, with isolate: %s",
+  async (isolate) => {
+    const site = await serveWith(
+      await startBackend(({ end }) => end(`ETag: "1"\r\n${TEXT}${"a".repeat(2000)}`)),
+      { isolate },
+    );
+    for (const headers of [{ "accept-encoding": "gzip" }, { "if-match": '"2"' }, { range: "bytes=0-0" }]) {
+      const reply = await site.get("/a.php", { headers });
+      expect([reply.status, reply.headers.etag, reply.bytes.length]).toEqual([200, '"1"', 2000]);
+    }
+  },
+);
 
 test("a visitor who leaves an isolated child closes the backend's connection too", async () => {
   const { site, next } = await played({ isolate: { requests: 10, spares: 1 } });
