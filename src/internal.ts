@@ -12,11 +12,16 @@ import { asServerRequest, type ConnectionInfo } from "./site/server-request.js";
 import type { Totals } from "./site/totals.js";
 
 export { passGate, type Target } from "./documents/gate.js";
+export { findExactly, type Member, membersOf, typeByName } from "./documents/members.js";
 export { usualPath } from "./documents/usual-path.js";
+export { copyTag } from "./documents/validators.js";
 export { walkWithin } from "./documents/walk.js";
+export type { Place, WriteGate } from "./documents/write-gate.js";
+export { failedPrecondition } from "./http/conditions.js";
 export { isFieldValue, isToken, listMembers } from "./http/fields.js";
 export { listsHtml } from "./http/negotiation.js";
-export { displayName } from "./http/path.js";
+export { displayName, hasEncodedSlash, isWithin, nameFromBytes, onDisk } from "./http/path.js";
+export { hostName, parseTarget } from "./http/target.js";
 export { WorkQueue } from "./http/work-queue.js";
 export { onDrain } from "./routines/on-drain.js";
 export { isFastify, isHttpServer, isKoa } from "./setup/node-apps.js";
@@ -28,7 +33,7 @@ export { entryFile } from "./system/entries.js";
 export { askDisk, withDisk } from "./system/files/disk.js";
 export { isDiskFailure } from "./system/files/disk-errors.js";
 export { type Miss, missOf } from "./system/files/lookup.js";
-export { remoteOn } from "./system/files/mount-table.js";
+export { remoteAt, remoteOn } from "./system/files/mount-table.js";
 export type { Article, Heading } from "./system/files/translator.js";
 export { Pacer } from "./system/pacer.js";
 export {
@@ -37,6 +42,7 @@ export {
   setRawHeaders,
   streamBindings,
 } from "./system/process/node-internals.js";
+export { runtimeFolder } from "./system/process/runtime-folder.js";
 export { transientCode } from "./text/errors.js";
 export { sortRange } from "./text/order.js";
 export type { BuiltInContext };

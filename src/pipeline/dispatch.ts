@@ -45,6 +45,8 @@ export function callHandler(request: ServerRequest, mount: Mount): Maybe<Reply |
   request.current = mount;
   if (mount.takes && !mount.takes(request.path, request.method)) return mount.tree && retrieve(request);
   if (!(mount.hasNext && mount.servesFiles)) return runHandler(request, mount);
+  if (mount.tree?.options.writing && request.method !== "GET" && request.method !== "HEAD")
+    return runHandler(request, mount);
   const isThere = withDisk(() => hasResource(request));
   return andThen(isThere, (found) => (found ? runHandler(request, mount) : undefined));
 }

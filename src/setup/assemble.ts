@@ -46,7 +46,7 @@ function newMount(
   { prefix, settings, handlers }: MountPlan,
   handler: HandlerPlan,
 ): Mount {
-  const { name, prepared } = handler;
+  const { name, writes, prepared } = handler;
   return {
     prefix,
     name,
@@ -54,7 +54,7 @@ function newMount(
     timeout: settings.timeout || undefined,
     bodySize: settings.bodySize ?? prepared?.definition.bodySize ?? app.config.limits.bodySize,
     // In a list, `isolate` is meant for the code, not for the files.
-    isolated: settings.isolate !== undefined && (name !== RETRIEVE || handlers.length === 1),
+    isolated: settings.isolate !== undefined && !writes && (name !== RETRIEVE || handlers.length === 1),
     hasNext: handler !== handlers.at(-1),
     totals: app.counters.open(site.name, prefix),
     handler() {
@@ -149,7 +149,9 @@ export async function assembleSite(
       creations.push({ rank, run: async () => void (await collecting(problems, plan.at, work)) });
     const mounts = plan.handlers.map((handler) => {
       const mount = newMount(app, site, plan, handler);
-      step(mount.name === RETRIEVE ? 0 : 1, () => create(plan, handler, mount, authenticated));
+      step(mount.name === RETRIEVE || handler.writes ? 0 : 1, () =>
+        create(plan, handler, mount, authenticated),
+      );
       if (mount.isolated) step(2, () => startChildren(mount));
       return mount;
     });

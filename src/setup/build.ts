@@ -121,6 +121,7 @@ export async function buildApp(config: CheckedConfig, building: Building): Promi
   const { hooks } = config;
   const cleanUps: (() => unknown)[] = [];
   const cache = createFileCache(config.limits.cacheSize);
+  const protectedPaths = new ProtectedPaths();
   const app: App = {
     config,
     runtime,
@@ -129,9 +130,10 @@ export async function buildApp(config: CheckedConfig, building: Building): Promi
     counters,
     guards: new Map(),
     tasks: new Tasks(runtime.log),
-    protectedPaths: new ProtectedPaths(),
+    protectedPaths,
     cache,
-    disk: new FileTree("", "", PLAIN_TREE, cache),
+    disk: new FileTree("", "", PLAIN_TREE, cache, undefined, protectedPaths),
+    loadedFiles: () => modules.watched,
     types: new ContentTypes(config),
     translators: await loadTranslators(config, building, cleanUps),
     trustsProxy: config.trustProxy && addressList(config.trustProxy),

@@ -18,6 +18,7 @@ import {
   type CheckedConfig,
   type CheckedHandler,
   type CheckedMount,
+  FILE_SERVERS,
   isDefinition,
   MOUNT_KEYS,
   NODE,
@@ -118,10 +119,10 @@ async function checkHandler(
   const declared = declaredKeys(schema) ?? [];
   // A zip would tell the names that a mount without listings keeps to itself.
   const isHandedDown = (key: string): boolean =>
-    key !== "fallback" && (key !== "zip" || parseFlag(String(entry.listing)) !== false);
-  const above = pick((given === RETRIEVE && inherited.longest(prefix)) || {}, isHandedDown);
+    key !== "fallback" && key !== "public" && (key !== "zip" || parseFlag(String(entry.listing)) !== false);
+  const above = pick((FILE_SERVERS.includes(given) && inherited.longest(prefix)) || {}, isHandedDown);
   const own = pick({ ...above, ...entry }, (key) => declared.includes(key));
-  if (given === RETRIEVE) inherited.update(prefix, () => own);
+  if (FILE_SERVERS.includes(given)) inherited.update(prefix, () => own);
   return {
     builtIn: given,
     declared,

@@ -13,6 +13,7 @@ import { below, eventualPath, hasDotName } from "../system/files/lookup.js";
 import { adoptGroup } from "../system/process/groups.js";
 import type { MountPlan } from "./plan.js";
 import { assetTree, folderTree, ownerName, rootTree, scriptTree, treeOf } from "./trees.js";
+import type { Writing } from "./writing.js";
 
 /** Whether some tree of `app` would give a file at this place to anyone. */
 function isPublic(app: App, path: string): boolean {
@@ -39,6 +40,8 @@ export interface BuiltInContext extends MountContext {
   readonly charset: string;
   /** Declares that a mount answers with the files of its root and nothing else, so search and listings may show them. */
   serveFiles(options: TreeOptions): void;
+  /** After `serveFiles`: declares that visitors write to `folder`, and gives the gate that each write must pass. */
+  takeWrites(): Promise<Writing>;
   /** The tree of `root`, or of a folder that an option names, to look in with `passGate`. */
   tree(folder?: string): FileTree;
   /** The same for running the scripts in `folder`. `symlinks` and `excluded` also apply to its other files. */
@@ -92,6 +95,10 @@ export function mountContext(
       const rules = { suffixes, symlinks: symlinks ?? "inside", excluded };
       if (symlinks || excluded) mount.tree = assetTree(app, site, mount, rules);
       return scriptTree(app, site, mount, folder, rules);
+    },
+    async takeWrites() {
+      app.protectedPaths.noteWritable(folder);
+      return (await import("./writing.js")).writingFor(app, site, mount, mount.tree as FileTree);
     },
     serveFiles(options) {
       const tree = treeOf(app, site, mount, options) ?? refuse(at, 'there are no files to serve: set "root"');

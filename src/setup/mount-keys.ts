@@ -6,6 +6,9 @@ import type { HandlerDefinition } from "../site/handler.js";
 import { isRecord, pick } from "../text/records.js";
 
 export const RETRIEVE = "retrieve";
+export const DAV = "dav";
+/** The built-ins that answer with the files of their root, under the options of `retrieve`. */
+export const FILE_SERVERS: readonly unknown[] = [RETRIEVE, DAV];
 export const NODE = "node";
 
 /** Whether a handler may declare each key as an option of its own. A guard must never turn into a mere option. */

@@ -8,6 +8,7 @@ import type { Config } from "../config/schema.js";
 import { isWithin } from "../http/path.js";
 import { nearest } from "../text/nearest.js";
 import { type BuiltIns, findModule } from "./find-module.js";
+import { FILE_SERVERS } from "./mount-keys.js";
 import { exposedPhp } from "./php-source.js";
 import { servesFiles, statsOf, WrittenMap, type WrittenMount } from "./written-mounts.js";
 
@@ -62,7 +63,8 @@ function missingSearch(map: WrittenMap, mount: WrittenMount): Problem | undefine
   if (typeof searchBox !== "string" || !servesFiles(mount) || map.hasRules) return undefined;
   if (/^(?:https?:)?\/\/|^$/i.test(searchBox)) return undefined;
   const path = posix.resolve(mount.prefix, searchBox.replace(/[?#].*/s, ""));
-  if (map.mountFor(path)?.handlers.some((name) => name !== "retrieve") || map.hasFile(path)) return undefined;
+  if (map.mountFor(path)?.handlers.some((name) => !FILE_SERVERS.includes(name)) || map.hasFile(path))
+    return undefined;
   const search = map.mounts.find(({ handlers }) => handlers.includes("grep"));
   const cure = search ? `Did you mean "${search.prefix}"?` : `Add "${path}: grep" to the map`;
   return { at: [...mount.at, "searchBox"], message: `no mount answers ${path}. ${cure}` };

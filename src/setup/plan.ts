@@ -8,12 +8,13 @@ import {
   type CheckedHandler,
   type CheckedMount,
   CLAIMABLE_KEYS,
+  DAV,
   divideKeys,
+  FILE_SERVERS,
   isDefinition,
   LATER_KEYS,
   MOUNT_KEYS,
   NODE,
-  RETRIEVE,
 } from "./mount-keys.js";
 import { declaredKeys, parseOptions } from "./options.js";
 import { loadNodeApp, loadOwnHandler } from "./own-handlers.js";
@@ -21,6 +22,8 @@ import { loadNodeApp, loadOwnHandler } from "./own-handlers.js";
 export interface HandlerPlan {
   /** The handler as the config names it. */
   readonly name: string;
+  /** Whether it is the built-in `dav`, whose gate must know all the code that the worker has loaded. */
+  readonly writes: boolean;
   /** Absent if the handler was not loaded, or its options are wrong. */
   readonly prepared: { readonly definition: HandlerDefinition; readonly options: object } | undefined;
 }
@@ -69,7 +72,7 @@ async function loadHandlers(
       isOwn
         ? loadOwnHandler(handler.own, placeOf(mount, index), modules)
         : loadBuiltIn(handler.builtIn, modules);
-    const wanted = isOwn ? needed : handler.options && (needed || handler.builtIn === RETRIEVE);
+    const wanted = isOwn ? needed : handler.options && (needed || FILE_SERVERS.includes(handler.builtIn));
     const definition = wanted ? await collecting(problems, placeOf(mount, index), load) : undefined;
     loaded.push({
       handler,
@@ -112,7 +115,8 @@ export async function planMount(
     }
     const name = "own" in handler ? handler.own : handler.builtIn;
     const prepared = definition && options && unknown.length === 0 ? { definition, options } : undefined;
-    handlers.push({ name: typeof name === "string" ? name : "(function)", prepared });
+    const writes = "builtIn" in handler && name === DAV;
+    handlers.push({ name: typeof name === "string" ? name : "(function)", writes, prepared });
   }
   return { prefix, at, settings: isUnread ? mount.settings : settings, handlers };
 }

@@ -143,9 +143,10 @@ export async function loadTranslators(
       if (!only && !builtIn) await load();
       else if (!only && Object.keys(options).length > 0) await (await load())("", options);
       if (!file || !isPlainData(options)) return;
-      const source = { name: file.builtIn ? String(given) : file.path, builtIn, options };
+      const source: TranslatorSource = { name: file.builtIn ? String(given) : file.path, builtIn, options };
       sources.set(suffix, source);
-      table.set(suffix, inThread(suffix, source, inMainThread(load, options, builtIn)));
+      const isSafe = builtIn && !/^(?:true|yes)$/i.test(String(source.options.html));
+      table.set(suffix, { ...inThread(suffix, source, inMainThread(load, options, builtIn)), isSafe });
     });
   }
   if ([...sources.values()].some(({ builtIn }) => !builtIn)) code = loadedCode(loading);

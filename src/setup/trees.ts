@@ -14,7 +14,7 @@ const baseOf = ({ prefix }: Mount): string => (prefix === "/" ? "" : prefix);
 /** The files in a handler's own root are served by the rules of the `retrieve` above it. */
 export function inheritedOptions(site: Site, { prefix }: Mount): TreeOptions {
   const above = site.routes.longest(prefix)?.mounts.find((mount) => mount.servesFiles);
-  return { ...(above?.tree?.options ?? PLAIN_TREE), fallback: undefined };
+  return { ...(above?.tree?.options ?? PLAIN_TREE), fallback: undefined, writing: undefined };
 }
 
 export function treeOf(app: App, site: Site, mount: Mount, options: TreeOptions): FileTree | undefined {

@@ -12,6 +12,7 @@ import {
 import { resolvePath } from "../config/paths.js";
 import type { ConfigPath } from "../config/problems.js";
 import { isWithin } from "../http/path.js";
+import { FILE_SERVERS } from "./mount-keys.js";
 
 export interface WrittenMount {
   readonly prefix: string;
@@ -31,7 +32,7 @@ export function statsOf(path: string | undefined): Stats | undefined {
 }
 
 export const servesFiles = (mount: WrittenMount | undefined): boolean =>
-  mount?.handlers.includes("retrieve") ?? false;
+  mount?.handlers.some((name) => FILE_SERVERS.includes(name)) ?? false;
 
 export class WrittenMap {
   readonly name: string;

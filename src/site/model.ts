@@ -101,6 +101,8 @@ export interface Hooks {
 }
 
 export interface TranslatorEntry {
+  /** Set if no source can bring a script into its pages. */
+  readonly isSafe?: boolean;
   /** `size` is the source's. `read` is called when its turn comes. */
   render(request: ServerRequest, size: number, read: () => Promise<SourceDocument>): Promise<Rendering>;
 }
@@ -122,6 +124,8 @@ export interface App {
   readonly cache: FileCache;
   /** The whole disk, under no rules, for paths that no visitor chose. */
   readonly disk: FileTree;
+  /** The user's files of code that this process has loaded so far, packages aside. */
+  loadedFiles(): readonly string[];
   readonly types: ContentTypes;
   readonly translators: ReadonlyMap<string, TranslatorEntry>;
   readonly trustsProxy: AddressTest | undefined;

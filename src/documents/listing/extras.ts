@@ -50,7 +50,9 @@ async function readmeAt(request: ServerRequest, path: string): Promise<Html | un
   const found = await visible(request, path, request.current);
   if (!found?.stats.isFile()) return undefined;
   const translator = translatorOf(request, found);
-  if (translator) return (await translation(request, found, translator)).body;
+  // A listing cannot be sandboxed, so a visitor's README that could bring a script is shown as text.
+  if (translator && (translator.isSafe || !found.writable))
+    return (await translation(request, found, translator)).body;
   if (found.stats.size > LARGEST_SMALL) return undefined;
   const { bytes } = await sampleOf(request, found);
   const { charset } = request.app.config;
