@@ -290,6 +290,29 @@ const TRIALS: Record<string, (recipe: string) => Promise<void>> = {
     await expectAnswers(url, [], { "GET /app/": [403] }, { connection: "upgrade", upgrade: "websocket" });
   },
 
+  async "A group of upstreams: config"(yaml) {
+    const health = [200, 200];
+    const copies = health.map((_, index) =>
+      http.createServer(({ url, headers }, reply) =>
+        reply.writeHead(url === "/healthz" ? health[index] : 200).end(`${index} ${headers.host}`),
+      ),
+    );
+    const ports = await Promise.all(copies.map((copy) => listening(copy)));
+    const server = await serveConfig(
+      yaml.replace(/:300([12])/g, (_, n) => `:${ports[n - 1]}`),
+      {},
+    );
+    const ask = () => server.get("/", { headers: { host: "a.test" } }).then(({ text }) => text);
+    const answers = async () => [...new Set(await Promise.all(Array.from({ length: 8 }, ask)))].sort();
+    await expect.poll(answers).toEqual(["0 a.test", "1 a.test"]);
+    health[0] = 503;
+    await expect
+      .poll(async () => (await server.get("/server-status?format=json")).json().upstreams)
+      .toMatchObject([{ up: false, active: 0 }, { up: true }]);
+    copies[1].close().closeAllConnections();
+    expect(await answers()).toEqual(["0 a.test"]);
+  },
+
   async "A move from nginx: config"(yaml) {
     const pages = [
       "404.html",
