@@ -6,10 +6,9 @@ interface Framework {
   listen(...args: never[]): unknown;
 }
 
-/** Connect's apps have this shape too. */
+/** Connect's apps have this shape too. With a call signature, a handler in `serve` would lose its inferred types. */
 interface Express extends Framework {
-  (req: never, res: never): unknown;
-  readonly handle: unknown;
+  use(...args: never[]): unknown;
 }
 
 interface Koa extends Framework {

@@ -117,7 +117,7 @@ export function disarmListen(app: NodeApp): void {
   const listen: Listen = (...args) => {
     if (isFastify(app)) return feignFastifyListen(app, args);
     if (isHttpServer(app)) return feignListen(app, args);
-    return feignListen(createServer((isKoa(app) ? app.callback() : app) as Listen), args);
+    return feignListen(createServer((isKoa(app) ? app.callback() : app) as unknown as Listen), args);
   };
   Object.assign(app, { listen });
 }
