@@ -4,6 +4,7 @@ import { type Caller, Exchange } from "./exchange.js";
 import { UpstreamFault } from "./faults.js";
 import type { Group } from "./group.js";
 import type { Member } from "./member.js";
+import { Pool } from "./pool.js";
 
 const LONGEST_WAIT = 5000;
 const CALLER: Caller = {
@@ -15,9 +16,9 @@ const CALLER: Caller = {
   onEnd() {},
 };
 
-/** On a new connection, since a member that takes none is not well. */
+/** On a new connection, since a member that takes none is not well. Its pool keeps nothing. */
 async function check(member: Member, requestHead: string): Promise<void> {
-  const exchange = new Exchange(member.pool, member.connect(), requestHead, CALLER);
+  const exchange = new Exchange(new Pool(member, 0), member.connect(), requestHead, CALLER);
   const late = (): void =>
     exchange.fail(
       new UpstreamFault(member, "silent", `left its health check unanswered for ${LONGEST_WAIT} ms`),
