@@ -14,8 +14,13 @@ export interface Extract {
   readonly text: string;
   readonly title: string;
   readonly headings: readonly string[];
-  /** For a page: where each line lies in the source, and what follows it. */
-  readonly layout?: { readonly numbers: readonly number[]; readonly joins: readonly Join[] };
+  readonly layout?: PageLayout;
+}
+
+/** Where each line of a page lies in the source, and what follows it. */
+export interface PageLayout {
+  readonly numbers: readonly number[];
+  readonly joins: readonly Join[];
 }
 
 /** Lines of UTF-8, each followed by one byte: a newline, or a space where a page's text flows on. */
@@ -47,8 +52,8 @@ const SPACE = 0x20;
 const encoder = new TextEncoder();
 
 /** Accents are joined to their letters, unless some are piled so high that sorting them would take too long. */
-function compose(text: string): string {
-  return /\p{M}{32}/u.test(text) ? text : text.normalize();
+export function compose(text: string): string {
+  return !/[^\0-\x7f]/.test(text) || /\p{M}{32}/u.test(text) ? text : text.normalize();
 }
 
 /** Finds where the lines start, and puts a space for each newline that the text flows across. */

@@ -52,8 +52,7 @@ export class PatternThreads {
   }
 }
 
-function tooSlow(deadline: number): HttpError {
-  const advice = "Try a simpler pattern, or plain words.";
+export function tooSlow(deadline: number, advice = "Try a simpler pattern, or plain words."): HttpError {
   return new HttpError(
     422,
     `The search took too long, and was stopped after ${deadline / 1000} s. ${advice}`,

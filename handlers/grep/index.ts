@@ -1,5 +1,6 @@
 import picomatch from "picomatch";
 import { defineHandler, HttpError, html, Reply } from "plexus-server";
+import { asBuiltIn } from "../../src/internal.js";
 import { allowMethods, takeMountOnly } from "../common/single-page.js";
 import { sharesOf } from "./cache.js";
 import { lister } from "./listing.js";
@@ -30,7 +31,7 @@ export default defineHandler<typeof schema>({
       { under, excluded: picomatch(globs, { dot: true }) },
       sharesOf(settings.cacheSize).lists,
     );
-    const searcher = new Searcher(settings, list);
+    const searcher = new Searcher({ ...settings, charset: asBuiltIn(context).charset }, list);
     context.onClose(() => searcher.close());
     takeMountOnly(context);
 

@@ -1,65 +1,77 @@
 import { sharesOf, VersionCache } from "./cache.js";
-import { type Document, sizeOf, sizeOfArray } from "./document.js";
-import { readSource, type Unsearchable } from "./read.js";
+import { type ReadOptions, readSource, type Unsearchable } from "./read.js";
 import { type Source, versionOf } from "./source.js";
 
-export interface LibraryLimits {
+export interface LibraryOptions extends ReadOptions {
   readonly cacheSize: number;
-  readonly fileSize: number;
 }
 
-/** What is worth keeping of a file even when its text does not fit: its filters, or why it has none. */
-export type Summary = Uint8Array | Unsearchable;
+/** A form in which one kind of search keeps a file's text. Sizes are bytes of memory. */
+export interface Form<Text extends object, Summary extends object> {
+  readonly name: string;
+  make(text: string, type: string): Text;
+  sizeOf(text: Text): number;
+  /** What is worth keeping even when the text does not fit, since it rules the file out of most searches. */
+  summarize(text: Text): { summary: Summary; size: number };
+}
 
 /** A second save within one tick of the file system's clock would go unseen, so so new a file is not kept. */
 function mayKeep(changed: number, readAt: number): boolean {
   return Math.abs(readAt - changed) > (changed % 1000 === 0 ? 2000 : 20);
 }
 
-/** The text cache. It answers only for a source that a visitor's own listing names. */
-export class Library {
-  readonly #summaries: VersionCache<Summary>;
-  readonly #documents: VersionCache<Document>;
-  readonly #fileSize: number;
+const entryFor = ({ name }: { name: string }, key: string, version: string) => ({ key: name + key, version });
 
-  constructor({ cacheSize, fileSize }: LibraryLimits) {
-    const { summaries, documents } = sharesOf(cacheSize);
-    this.#fileSize = fileSize;
+/** The text cache, which all forms share. It answers only for a source that a visitor's own listing names. */
+export class Library {
+  readonly #summaries: VersionCache<object | Unsearchable>;
+  readonly #texts: VersionCache<object>;
+  readonly #options: ReadOptions;
+
+  constructor(options: LibraryOptions) {
+    const { summaries, documents } = sharesOf(options.cacheSize);
+    this.#options = options;
     this.#summaries = new VersionCache(summaries);
-    this.#documents = new VersionCache(documents);
+    this.#texts = new VersionCache(documents);
   }
 
   /** Gives the number by which a new search calls `open`. */
   beginSearch(): number {
     this.#summaries.beginSearch();
-    return this.#documents.beginSearch();
+    return this.#texts.beginSearch();
   }
 
-  summary(source: Source): Summary | undefined {
-    return this.#summaries.get(source);
+  summary<S extends object>(form: Form<object, S>, { key, version }: Source): S | Unsearchable | undefined {
+    return this.#summaries.get(entryFor(form, key, version)) as S | Unsearchable | undefined;
   }
 
-  /** A document that is held stays for as long as the searches under way. */
-  holds(source: Source): boolean {
-    return this.#documents.get(source) !== undefined;
+  /** A text that is held stays for as long as the searches under way. */
+  holds(form: Form<object, object>, { key, version }: Source): boolean {
+    return this.#texts.get(entryFor(form, key, version)) !== undefined;
   }
 
   /** From the cache, else from the disk. Gives nothing if the file is gone. */
-  open(source: Source, search: number): Document | Unsearchable | undefined {
-    const known = this.#documents.get(source);
-    if (known) return known;
+  open<T extends object>(
+    form: Form<T, object>,
+    source: Source,
+    search: number,
+  ): T | Unsearchable | undefined {
+    const known = this.#texts.get(entryFor(form, source.key, source.version));
+    if (known) return known as T;
     const readAt = Date.now();
-    const found = readSource(source, this.#fileSize);
-    if (!found || !mayKeep(found.stats.ctimeMs, readAt)) return found?.content;
-    const { content } = found;
-    const read = { key: source.key, version: versionOf(found.stats) };
+    const found = readSource(source, this.#options);
+    if (!found) return undefined;
+    const content =
+      typeof found.content === "string" ? found.content : form.make(found.content.text, source.type);
+    if (!mayKeep(found.stats.ctimeMs, readAt)) return content;
+    const read = entryFor(form, source.key, versionOf(found.stats));
     if (typeof content === "string") {
       this.#summaries.set(read, content, 0, search);
-      this.#documents.delete(source.key);
+      this.#texts.delete(read.key);
     } else {
-      const { filters } = content.body;
-      this.#summaries.set(read, filters, sizeOfArray(filters), search);
-      this.#documents.set(read, content, sizeOf(content), search);
+      const { summary, size } = form.summarize(content);
+      this.#summaries.set(read, summary, size, search);
+      this.#texts.set(read, content, form.sizeOf(content), search);
     }
     return content;
   }

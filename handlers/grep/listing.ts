@@ -1,8 +1,8 @@
 import { LRUCache } from "lru-cache";
-import type { HttpRequest } from "plexus-server";
+import type { HttpRequest, SiteFile } from "plexus-server";
 import { walkWithin } from "../../src/internal.js";
 import { oldStyleWords, PARAMETERS } from "./query.js";
-import { type Source, toSource } from "./source.js";
+import { mayBeText, type Source, toSource } from "./source.js";
 
 /** Some of the files that one visitor may search. No thread holds the whole list of a large tree. */
 export interface Batch {
@@ -15,7 +15,7 @@ export interface Batch {
   readonly truncated: boolean;
 }
 
-export type Lister = (request: HttpRequest) => AsyncIterable<Batch>;
+export type Lister = (request: HttpRequest, byWords?: boolean) => AsyncIterable<Batch>;
 
 /** What one search may cover. `length` is in characters of paths, as is that of a batch. */
 const MOST = { files: 200_000, folders: 500_000, length: 2 ** 27 };
@@ -25,7 +25,21 @@ const SOURCE_LENGTH = 128;
 /** How long, in milliseconds, a walk of the tree stands for the visitor that it was made for. */
 const FRESH_FOR = 1000;
 const MOST_VISITORS = 16;
-const NEVER_TEXT = /^(image\/|audio\/|font\/|video\/(?!mp2t)|application\/(pdf|zip|gzip|wasm)$)/;
+/** Scripts, styles and source maps, packed or not. */
+const ASSET = /\.(?:[cm]?js|css|(?:[cm]?[jt]s|css)\.map)(?:\.(?:gz|br|zst))?$/i;
+const PACKED = /\.(?:gz|br|zst)$/;
+
+/** Gives a test for a search by words, which takes any name but that of an asset, or of a file's packed copy. */
+function documentTest(): (file: SiteFile) => boolean {
+  // The walk is in order of name, so a copy comes after its original, among the names that start with that.
+  const originals: string[] = [];
+  return ({ path }) => {
+    while (!path.startsWith(originals.at(-1) ?? "")) originals.pop();
+    if (PACKED.test(path) && originals.includes(path.replace(PACKED, ""))) return false;
+    originals.push(path);
+    return !ASSET.test(path);
+  };
+}
 
 /** All that a guard could judge a request by, but for the search itself. */
 function visitorKey(request: HttpRequest): string {
@@ -40,21 +54,23 @@ function visitorKey(request: HttpRequest): string {
 async function* batchesOf(
   request: HttpRequest,
   { under, excluded, most = MOST }: Scope,
+  byWords: boolean,
   signal: AbortSignal,
 ): AsyncGenerator<Omit<Batch, "id">> {
   let truncated = false;
   const onOmit = (): void => {
     truncated = true;
   };
+  const isWanted = byWords ? documentTest() : mayBeText;
   let sources: Source[] = [];
   let [files, length, sent] = [0, 0, 0];
   for await (const file of walkWithin(request, under, { signal, folders: most.folders, onOmit })) {
-    if (NEVER_TEXT.test(file.type) || excluded(file.path)) continue;
+    if (!isWanted(file) || excluded(file.path)) continue;
     if (++files > most.files || length > most.length) {
       truncated = true;
       break;
     }
-    if (file.stats.size === 0) continue;
+    if (file.stats.size === 0 && !byWords) continue;
     sources.push(toSource(file));
     length += SOURCE_LENGTH + file.path.length + file.file.length;
     if (length - sent < BATCH_LENGTH) continue;
@@ -96,11 +112,11 @@ export function lister(scope: Scope, room: number): Lister {
   });
   let lastId = 0;
 
-  function join(request: HttpRequest, key: string): { walk: SharedWalk; start: Place } {
+  function join(request: HttpRequest, key: string, byWords: boolean): { walk: SharedWalk; start: Place } {
     const known = recent.get(key);
     if (known) return known;
     const controller = new AbortController();
-    const batches = batchesOf(request, scope, controller.signal);
+    const batches = batchesOf(request, scope, byWords, controller.signal);
     const fresh = { walk: { batches, controller, searches: 0, length: 0 }, start: {} };
     recent.set(key, fresh);
     return fresh;
@@ -115,9 +131,9 @@ export function lister(scope: Scope, room: number): Lister {
     return { batch: { ...value, id: recent.peek(key)?.walk === walk ? ++lastId : undefined }, place: {} };
   }
 
-  return async function* (request) {
-    const key = visitorKey(request);
-    let { walk, start: place } = join(request, key);
+  return async function* (request, byWords = false) {
+    const key = `${byWords} ${visitorKey(request)}`;
+    let { walk, start: place } = join(request, key, byWords);
     let whole = false;
     let left = false;
     const leave = (): void => {

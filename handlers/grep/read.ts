@@ -1,16 +1,21 @@
 import { closeSync, constants, fstatSync, openSync, readSync, type Stats } from "node:fs";
 import { brotliDecompressSync, gunzipSync } from "node:zlib";
 import { decodeText, isText } from "plexus-server";
-import { type Document, toDocument } from "./document.js";
-import { plainText } from "./plain.js";
-import { keyOf, type Source } from "./source.js";
-import { visibleText } from "./visible.js";
+import { isHtml, keyOf, type Source } from "./source.js";
 
-/** Why a file has no document. */
+/** Why a file has no text. */
 export type Unsearchable = "binary" | "too large";
 
+export interface ReadOptions {
+  /** The most bytes to read, or to unpack. */
+  readonly fileSize: number;
+  /** The config's key. */
+  readonly charset: string;
+}
+
+type Content = { readonly text: string } | Unsearchable;
+
 const SAMPLE = 1024;
-const XHTML = "application/xhtml+xml";
 /** Errors that mean the visitor could not fetch the file either. */
 const OUT_OF_REACH = /^(ENOENT|ENOTDIR|EACCES|EPERM|ELOOP|ENXIO|ESTALE)$/;
 
@@ -33,9 +38,9 @@ function unpack(packed: Buffer, encoding: string, maxOutputLength: number): Buff
   }
 }
 
-function parse(fd: number, size: number, { type, encoding }: Source, limit: number): Document | Unsearchable {
-  const markup = type === "text/html" || type === XHTML;
-  const declares = { markup: markup || type.endsWith("xml") };
+function decode(fd: number, size: number, { type, encoding }: Source, options: ReadOptions): Content {
+  const { fileSize: limit, charset } = options;
+  const declares = { markup: isHtml(type) || type.endsWith("xml"), charset };
   const looksLikeText = (bytes: Buffer): boolean => type.startsWith("text/") || isText(bytes, declares);
   if (!encoding && !looksLikeText(readStart(fd, SAMPLE))) return "binary";
   if (size > limit) return "too large";
@@ -43,25 +48,24 @@ function parse(fd: number, size: number, { type, encoding }: Source, limit: numb
   if (typeof bytes === "string") return bytes;
   if (!looksLikeText(bytes)) return "binary";
   const text = decodeText(bytes, declares);
-  if (text.includes("\0")) return "binary";
-  return toDocument(markup ? visibleText(text, { xhtml: type === XHTML }) : plainText(text, type));
+  return text.includes("\0") ? "binary" : { text };
 }
 
 /**
- * Reads a file of at most `limit` bytes. Gives nothing if it is gone, or if its name now leads to another
+ * Reads a file's text. Gives nothing if it is gone, or if its name now leads to another
  * file than the one that was listed, since that one has passed no guard.
  */
 export function readSource(
   source: Source,
-  limit: number,
-): { stats: Stats; content: Document | Unsearchable } | undefined {
+  options: ReadOptions,
+): { stats: Stats; content: Content } | undefined {
   let fd: number | undefined;
   try {
     const file = typeof source.file === "string" ? source.file : Buffer.from(source.file);
     fd = openSync(file, constants.O_RDONLY | constants.O_NONBLOCK);
     const stats = fstatSync(fd);
     if (!stats.isFile() || keyOf(stats, source) !== source.key) return undefined;
-    return { stats, content: parse(fd, stats.size, source, limit) };
+    return { stats, content: decode(fd, stats.size, source, options) };
   } catch (error) {
     if (OUT_OF_REACH.test((error as NodeJS.ErrnoException).code ?? "")) return undefined;
     throw error;

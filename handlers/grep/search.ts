@@ -1,21 +1,23 @@
 import { Pacer, sortRange } from "../../src/internal.js";
-import type { Document } from "./document.js";
+import { type Document, sizeOf, sizeOfArray, toDocument } from "./document.js";
 import { type Allowance, costOf, type Quotation } from "./examine.js";
 import type { Examiner } from "./examiner.js";
 import { blockFinder } from "./filter.js";
 import { fold } from "./fold.js";
-import type { Library } from "./library.js";
+import type { Form, Library } from "./library.js";
+import { plainText } from "./plain.js";
 import type { Query } from "./query.js";
-import type { Source } from "./source.js";
+import { isHtml, type Source, XHTML } from "./source.js";
+import { visibleText } from "./visible.js";
 
 export interface Result extends Quotation {
   readonly path: string;
   readonly title: string;
 }
 
-export interface Findings {
+export interface Findings<R = Result> {
   /** The page that was asked for. */
-  readonly results: readonly Result[];
+  readonly results: readonly R[];
   /** Files that match, on all pages. */
   readonly total: number;
   /** Whether some text went unsearched, for the size of a file or of the tree. */
@@ -30,18 +32,26 @@ const BATCH_BYTES = { pattern: 2 ** 21, literal: 2 ** 17 };
 /** What a document takes in a batch besides its text. */
 const DOCUMENT_BYTES = 4096;
 /** Matches that may gather beyond those that the page needs, before the worst are dropped. */
-const SPARE_MATCHES = 1000;
+export const SPARE_MATCHES = 1000;
+
+const LINES: Form<Document, Uint8Array> = {
+  name: "lines",
+  make: (text, type) =>
+    toDocument(isHtml(type) ? visibleText(text, { xhtml: type === XHTML }) : plainText(text, type)),
+  sizeOf,
+  summarize: ({ body: { filters } }) => ({ summary: filters, size: sizeOfArray(filters) }),
+};
 
 interface Match {
   readonly source: Source;
   readonly points: number;
 }
 
-function byRank({ points, source: { path } }: Match, other: Match): number {
+export function byRank({ points, source: { path } }: Match, other: Match): number {
   return other.points - points || Number(path > other.source.path) - Number(path < other.source.path);
 }
 
-/** One search of one visitor's files: it ranks them as they come, then quotes from those on the page. */
+/** One search for a phrase or a pattern in one visitor's files: it ranks them as they come, then quotes from those on the page. */
 export class Search {
   readonly #query: Query;
   readonly #library: Library;
@@ -85,9 +95,10 @@ export class Search {
     const cached: Source[] = [];
     const unread: Source[] = [];
     for (const source of sources) {
-      const summary = this.#library.summary(source);
+      const summary = this.#library.summary(LINES, source);
       if (typeof summary === "string") this.#partial ||= summary === "too large";
-      else if (!summary || mayMatch(summary)) (this.#library.holds(source) ? cached : unread).push(source);
+      else if (!summary || mayMatch(summary))
+        (this.#library.holds(LINES, source) ? cached : unread).push(source);
     }
     return cached.concat(unread);
   }
@@ -135,7 +146,7 @@ export class Search {
   }
 
   #open(source: Source): Document | undefined {
-    const content = this.#library.open(source, this.#number);
+    const content = this.#library.open(LINES, source, this.#number);
     this.#partial ||= content === "too large";
     return typeof content === "string" ? undefined : content;
   }

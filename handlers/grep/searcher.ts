@@ -1,9 +1,9 @@
 import { Worker } from "node:worker_threads";
 import { HttpError, type HttpRequest } from "plexus-server";
-import { entryFile, WorkQueue } from "../../src/internal.js";
+import { entryFile, Pacer, usualPath, WorkQueue } from "../../src/internal.js";
 import type { Lister } from "./listing.js";
 import type { Query } from "./query.js";
-import type { Answer, Order, Settings } from "./search-thread.js";
+import type { Answer, Order, Outcome, Settings } from "./search-thread.js";
 import { fromFailure, whenReady } from "./threads.js";
 
 /** Searches under way or waiting. Patterns have a queue of their own, so they cannot crowd out plain words. */
@@ -32,14 +32,24 @@ class SearchThread {
     worker.unref();
   }
 
-  async ask(order: Order): Promise<string | undefined> {
+  async ask(order: Order): Promise<Outcome> {
     if (this.#ended) throw this.#error;
     this.worker.postMessage(order);
     const answer = await new Promise<Answer>((resolve) => this.#pending.set(order.id, resolve));
     this.#pending.delete(order.id);
     if ("failure" in answer) throw fromFailure(answer.failure);
-    return answer.body;
+    return answer;
   }
+}
+
+async function usualPaths(request: HttpRequest, paths: readonly string[]): Promise<string[]> {
+  const pacer = new Pacer(request);
+  const usual: string[] = [];
+  for (const path of paths) {
+    if (pacer.due) await pacer.pause();
+    usual.push(await usualPath(request, path));
+  }
+  return usual;
 }
 
 /** The server's side of the search thread, which starts with the first search, and again if it fails or ends. */
@@ -84,13 +94,18 @@ export class Searcher {
     const id = ++this.#lastId;
     const abandon = (): void => thread.worker.postMessage({ id } satisfies Order);
     signal.addEventListener("abort", abandon);
-    let body: string | undefined;
+    let outcome: Outcome = {};
     try {
-      for await (const batch of this.#list(request)) {
+      for await (const batch of this.#list(request, query.words)) {
         signal.throwIfAborted();
-        body = await thread.ask({ id, query, batch });
+        outcome = await thread.ask({ id, query, batch });
       }
-      return body ?? "";
+      if (outcome.paths) {
+        const links = await usualPaths(request, outcome.paths);
+        signal.throwIfAborted();
+        outcome = await thread.ask({ id, links });
+      }
+      return outcome.body ?? "";
     } catch (error) {
       abandon();
       throw error;

@@ -15,6 +15,12 @@ export interface Source {
   readonly version: string;
 }
 
+export const XHTML = "application/xhtml+xml";
+const NEVER_TEXT = /^(image\/|audio\/|font\/|video\/(?!mp2t)|application\/(pdf|zip|gzip|wasm)$)/;
+
+export const isHtml = (type: string): boolean => type === "text/html" || type === XHTML;
+export const mayBeText = ({ type }: Pick<Source, "type">): boolean => !NEVER_TEXT.test(type);
+
 export function keyOf(stats: Stats, { type, encoding = "" }: Pick<Source, "type" | "encoding">): string {
   return `${stats.dev} ${stats.ino} ${type} ${encoding}`;
 }

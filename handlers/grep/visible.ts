@@ -1,7 +1,7 @@
 import { Tokenizer } from "htmlparser2";
-import { type Extract, Join } from "./document.js";
+import { type Extract, Join, type PageLayout } from "./document.js";
 
-const names = (list: string): ReadonlySet<string> => new Set(list.split(" "));
+export const names = (list: string): ReadonlySet<string> => new Set(list.split(" "));
 
 const UNSEEN = names("script style template noscript noembed noframes iframe datalist");
 const PREFORMATTED = names("pre textarea listing xmp plaintext");
@@ -17,6 +17,20 @@ const UNCLOSED = names(
   "area base body br caption col colgroup dd dt embed head hr html img input li link meta optgroup option " +
     "p rp rt source tbody td tfoot th thead tr track wbr",
 );
+
+export type Attributes = ReadonlyMap<string, string>;
+
+/** Follows the elements and the text that a browser would show. */
+export interface Observer {
+  /** `attributes` has those of `OBSERVED`, and holds only during the call. */
+  open(tag: string, attributes: Attributes): void;
+  close(tag: string): void;
+  /** Whether a piece of text is wanted. If it is, `wrote` tells which line of the result it went into. */
+  shows(text: string): boolean;
+  wrote(text: string, line: number): void;
+}
+
+const OBSERVED = names("id name class role href");
 
 /** Lays words out as a browser would, but starts a new line wherever the source does. */
 class Layout {
@@ -76,10 +90,15 @@ function lineCounter(source: string): (offset: number) => number {
  * The text that a browser shows of a page, with the source line of each part.
  * It uses the tokenizer alone: the parser's stack of open elements takes quadratic time on deep nesting.
  */
-export function visibleText(source: string, { xhtml = false }: { xhtml?: boolean } = {}): Extract {
+export function visibleText(
+  source: string,
+  { xhtml = false, observer }: { xhtml?: boolean; observer?: Observer } = {},
+): Extract & { layout: PageLayout } {
   const layout = new Layout();
   const lineAt = lineCounter(source);
   const headings: string[] = [];
+  const attributes = new Map<string, string>();
+  let attribute: string | undefined;
   let title: string | undefined;
   let tag = "";
   let hidden = false;
@@ -101,6 +120,7 @@ export function visibleText(source: string, { xhtml = false }: { xhtml?: boolean
       unseen = { name: tag, depth: 1 };
     } else {
       boundary(tag);
+      observer?.open(tag, attributes);
       if (PREFORMATTED.has(tag)) preformatted++;
       else if (tag === "svg") drawings++;
       else if (tag === "title" || HEADINGS.has(tag)) headingStart = layout.lines.length;
@@ -113,6 +133,7 @@ export function visibleText(source: string, { xhtml = false }: { xhtml?: boolean
       return;
     }
     boundary(name);
+    observer?.close(name);
     if (PREFORMATTED.has(name) && preformatted > 0) preformatted--;
     else if (name === "svg" && drawings > 0) drawings--;
     else if (headingStart !== undefined && (name === "title" || HEADINGS.has(name))) {
@@ -125,8 +146,17 @@ export function visibleText(source: string, { xhtml = false }: { xhtml?: boolean
 
   function write(text: string, number: number): void {
     const shown = text.replaceAll("\u00ad", "");
+    if (observer?.shows(shown) === false) return;
+    const line = layout.lines.length;
     if (preformatted > 0) layout.verbatim(shown.replace(/[\n\r\u00a0]/g, " "), number);
     else layout.flow(shown, number);
+    // The text may have ended one line and begun the next.
+    if (layout.lines.length > line && !/^\s/.test(shown)) observer?.wrote(shown, line);
+    observer?.wrote(shown, layout.lines.length);
+  }
+
+  function extendAttribute(text: string): void {
+    if (attribute) attributes.set(attribute, attributes.get(attribute) + text);
   }
 
   const ignore = (): void => {};
@@ -136,9 +166,13 @@ export function visibleText(source: string, { xhtml = false }: { xhtml?: boolean
       onopentagname(start, end) {
         tag = source.slice(start, end).toLowerCase();
         hidden = false;
+        if (attributes.size > 0) attributes.clear();
       },
       onattribname(start, end) {
-        hidden ||= end - start === 6 && source.slice(start, end).toLowerCase() === "hidden";
+        const name = end - start <= 6 ? source.slice(start, end).toLowerCase() : "";
+        hidden ||= name === "hidden";
+        attribute = observer && OBSERVED.has(name) && !attributes.has(name) ? name : undefined;
+        if (attribute) attributes.set(attribute, "");
       },
       onopentagend: open,
       onselfclosingtag() {
@@ -159,8 +193,8 @@ export function visibleText(source: string, { xhtml = false }: { xhtml?: boolean
         if (!unseen) write(String.fromCodePoint(codePoint), lineAt(end - 1));
       },
       isInForeignContext: () => drawings > 0,
-      onattribdata: ignore,
-      onattribentity: ignore,
+      onattribdata: (start, end) => attribute && extendAttribute(source.slice(start, end)),
+      onattribentity: (codePoint) => extendAttribute(String.fromCodePoint(codePoint)),
       onattribend: ignore,
       oncdata: ignore,
       oncomment: ignore,

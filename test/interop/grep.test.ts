@@ -48,3 +48,18 @@ test("finds the same source files and lines in python3.11-doc as GNU grep", asyn
     "/whatsnew/changelog.html",
   );
 });
+
+test("a search by words of python3.11-doc leads to the page and the section that define a thing", async () => {
+  const site = await serveSite({
+    config: { root: DOCS, map: { "/search": { handler: "grep", under: "/library", deadline: "30s" } } },
+  });
+  for (const [q, url] of [
+    ["json dumps", "/library/json.html#json.dumps"],
+    ["os.path.join", "/library/os.path.html#os.path.join"],
+    ["values number NaN infinite and", "/library/json.html#infinite-and-nan-number-values"],
+    ["sqlite", "/library/sqlite3.html"],
+  ]) {
+    const reply = await site.get(`/search?${new URLSearchParams({ q, match: "words", format: "json" })}`);
+    expect(reply.json().results[0].url.slice(0, url.length), q).toBe(url);
+  }
+});

@@ -128,7 +128,7 @@ describe("results", () => {
   test("the page has a form, titles and marks, and keeps all text as text", async () => {
     const site = await searchable({ "a.html": "<title>&lt;i&gt;</title>say &lt;b&gt; now" });
     expect((await site.get("/search")).text).toContain('<form role="search">');
-    for (const query of ["q=%3CB%3E+now", "%3CB%3E+now"]) {
+    for (const query of ["q=%3CB%3E+now&match=phrase", "q=%3CB%3E+now&flags=i"]) {
       const { text, headers } = await site.get(`/search?${query}`);
       expect(headers["cache-control"]).toBe("private, no-cache");
       expect(text).toContain('value="&lt;B&gt; now"');
@@ -162,7 +162,9 @@ describe("files", () => {
     const site = await searchable({ "other.txt": "" });
     writeFileSync(Buffer.from(join(site.folder, "htdocs/caf\xe9.txt"), "latin1"), "word");
     expect(await site.paths("q=word")).toEqual(["/caf%E9.txt"]);
-    expect((await site.get("/search?q=word")).text).toContain(">café.txt</a>");
+    for (const query of ["q=word&match=phrase", "q=word", "q=cafe"]) {
+      expect((await site.get(`/search?${query}`)).text).toContain('<a href="/caf%E9.txt">café.txt</a>');
+    }
   });
 
   test("an edit that keeps size and time, a new file and a deletion are all seen", async () => {
