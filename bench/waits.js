@@ -12,11 +12,19 @@ const WORDS =
     /\s+/,
   );
 
+/** Rare words and common ones, and some that end in a prefix. */
+const QUERIES =
+  `semaphore release, pickle protocol version, file open, the import system, turtle speed, string format,
+  sort key func, unicode error handler, socket timeout, list of objects, regular expr, thread lock, class method,
+  how to read a file, decimal rounding, async gen, default value, zip archive, exception traceback, time zone,
+  return type, command line arg`.split(/,\s+/);
+
 export const SEARCHING = { map: { "/search": "grep" } };
 
-export async function search({ url }, word) {
-  const { results } = JSON.parse(await fetchBody(`${url}/search?format=json&q=${word}`));
-  if (results.length === 0) throw new Error(`the search for ${word} found nothing`);
+export async function search({ url }, q, match = "phrase") {
+  const query = new URLSearchParams({ format: "json", match, q });
+  const { results } = JSON.parse(await fetchBody(`${url}/search?${query}`));
+  if (results.length === 0) throw new Error(`the search for ${q} found nothing`);
 }
 
 export function fillFolder(name, count, content = () => "") {
@@ -40,31 +48,34 @@ function printTimes(work, [ours, theirs], [server, peer]) {
   );
 }
 
-async function measureSearch() {
+/** `rg` cannot ask for all of several words, so it gets the easier job of finding the longest. */
+function ripgrep(query) {
+  const [word] = query.split(" ").sort((a, b) => b.length - a.length);
+  const { status } = spawnSync("taskset", ["-c", SERVER_CORE, "rg", "-j1", "-i", word, MANUAL], {
+    stdio: "ignore",
+  });
+  if (status !== 0) throw new Error(`rg found no ${word}`);
+}
+
+async function measureSearch(match, queries, [warm, cold]) {
   const server = await startServer("Plexus", { root: MANUAL, config: SEARCHING });
-  const first = await timed(() => search(server, "python"));
-  for (const word of ["list", "module", "class"]) await search(server, word);
-  const ripgrep = (word) => {
-    const { status } = spawnSync("taskset", ["-c", SERVER_CORE, "rg", "-j1", "-i", word, MANUAL], {
-      stdio: "ignore",
-    });
-    if (status !== 0) throw new Error(`rg found no ${word}`);
-  };
+  const first = await timed(() => search(server, "python", match));
+  for (const word of ["list", "module", "class"]) await search(server, word, match);
   ripgrep("python");
   // A visitor's view of the tree is kept for a second, so a pause makes the search look at every file again.
-  for (const [work, pause, words] of [
-    ["Warm search, a new word", 1100, WORDS.slice(0, 11)],
-    ["The same, within a second of another", 0, WORDS.slice(11)],
+  for (const [work, pause, some] of [
+    [warm, 1100, queries.slice(0, 11)],
+    ["The same, within a second of another", 0, queries.slice(11)],
   ]) {
     const times = [[], []];
-    for (const word of words) {
+    for (const query of some) {
       await delay(pause);
-      times[0].push(await timed(() => search(server, word)));
-      times[1].push(await timed(() => ripgrep(word)));
+      times[0].push(await timed(() => search(server, query, match)));
+      times[1].push(await timed(() => ripgrep(query)));
     }
     printTimes(work, times, [server, { name: "rg -j1 -i" }]);
   }
-  printRow("The first search, which reads the tree", "Plexus", `${figure(first)} ms`, "", "", "");
+  printRow(cold, "Plexus", `${figure(first)} ms`, "", "", "");
   await server.stop();
 }
 
@@ -93,4 +104,9 @@ async function measureListing() {
   for (const server of servers) await server.stop();
 }
 
-export const WAITS = { search: measureSearch, listing: measureListing };
+export const WAITS = {
+  search: () =>
+    measureSearch("phrase", WORDS, ["Warm search, a new word", "The first search, which reads the tree"]),
+  words: () => measureSearch("words", QUERIES, ["Warm search by words, ranked", "The first search by words"]),
+  listing: measureListing,
+};
