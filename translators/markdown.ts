@@ -5,7 +5,7 @@ import { replaceEmoji, withEmoji } from "./markdown/emoji.js";
 import { withoutFrontMatter } from "./markdown/front-matter.js";
 import { headingsOf, nameHeadings } from "./markdown/headings.js";
 import { inlineTokens, parserFor } from "./markdown/parser.js";
-import { screenHtml } from "./markdown/raw-html.js";
+import { screenHtml, stretchesOf } from "./markdown/raw-html.js";
 
 type Options = Parameters<Translator>[1];
 
@@ -43,7 +43,7 @@ export default function markdown(text: string, options: Options): Article | Prom
   const fences = tokens.filter(({ type, info }) => type === "fence" && !NOT_CODE.test(info.trim()));
   const emoji = withEmoji(all);
 
-  const render = (): string => parser.renderer.render(tokens, parser.options, {});
+  const render = (some = tokens): string => parser.renderer.render(some, parser.options, {});
   const article = (markup: string, headings = headingsOf(tokens), nested?: string): Article => ({
     title: headings.find(({ text }) => text)?.text,
     body: html.raw(markup),
@@ -60,7 +60,12 @@ export default function markdown(text: string, options: Options): Article | Prom
     const links = inline.flatMap((token) =>
       token.type === "link_open" ? String(token.attrGet("href")) : [],
     );
-    const { markup, headings, nested } = sanitise(render(), { ids, links, headings: headingsOf(tokens) });
+    const parts = stretchesOf(tokens).map(({ tokens, hasHtml }) => ({
+      markup: render(tokens),
+      hasHtml,
+      headings: headingsOf(tokens),
+    }));
+    const { markup, headings, nested } = sanitise(parts, ids, links);
     return article(markup, headings, nested);
   })();
 }

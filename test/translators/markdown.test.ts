@@ -134,7 +134,7 @@ const GITHUB = [
 test.each(GITHUB)("%j is as on GitHub, whatever is done with HTML", async (text, markup) => {
   for (const options of [{}, { html: false }, { html: true }])
     expect((await render(text, options)).replaceAll("\n", "")).toBe(markup);
-  expect((await render(`<hr>\n\n${text}`)).replaceAll("\n", "")).toBe(`<hr>${markup}`);
+  expect((await render(`<div>\n\n${text}`)).replaceAll("\n", "")).toBe(`<div>${markup}</div>`);
 });
 
 test.each([
@@ -158,6 +158,10 @@ test.each([
     '<p title=":a:"><span title=":tada:">🎉</span> <code>:b:</code></p>',
   ],
   ["a<br>b <http://c/:a:>", '<p>a<br>b <a href="http://c/:a:">http://c/:a:</a></p>'],
+  [
+    "![<b onclick=a>](c) <br>\n\n> [!TIP]\n> <i onclick=a>d</i>\n\ne",
+    `<p><img src="c" alt="&lt;b onclick=a&gt;"> <br></p>${alert("tip", "Tip", "<p><i>d</i></p>")}<p>e</p>`,
+  ],
   ["<center><font color=red>a</font></center>", "a"],
   ["</div></article></main>a<div><table>", "a<div><table></table></div>"],
   ["<pre>\n\n\n\n\n\n\n\na</pre>", "<pre>a</pre>"],

@@ -8,8 +8,8 @@ const TASK = /^\[([ xX])\][ \t\n]+(?=\S)/;
 /** Any number but the tilde's own, so that `~` pairs only with `~`, and `~~` with `~~`. */
 const SINGLE_TILDE = -0x7e;
 
-function markup({ Token }: StateCore, content: string): Token {
-  return Object.assign(new Token("markup", "", 0), { content });
+function markup({ Token }: StateCore, content: string, nesting: Token["nesting"] = 0): Token {
+  return Object.assign(new Token("markup", "", nesting), { content });
 }
 
 /** Calls `visit` for each `container` that starts with a paragraph, before the text of that is parsed. */
@@ -41,8 +41,8 @@ export function alerts(parser: MarkdownIt): void {
     text.content = text.content.slice(marker.length);
     if (text.content === "") for (const token of tokens.slice(at + 1, at + 4)) token.hidden = true;
     const title = `<p class="markdown-alert-title">${kind[0]?.toUpperCase()}${kind.slice(1)}</p>`;
-    tokens[at] = markup(state, `<div class="markdown-alert markdown-alert-${kind}">${title}\n`);
-    tokens[end] = markup(state, "</div>\n");
+    tokens[at] = markup(state, `<div class="markdown-alert markdown-alert-${kind}">${title}\n`, 1);
+    tokens[end] = markup(state, "</div>\n", -1);
   });
 }
 

@@ -8,19 +8,19 @@ import type { Heading } from "../../src/internal.js";
 import { idMaker } from "../anchors.js";
 import { ATTRIBUTES, ELEMENTS, IMAGE, LINK } from "./allowed.js";
 
-/** What the Markdown itself has made. */
-interface Made {
-  readonly ids: ReadonlySet<string>;
+/** A stretch of a document. Its `headings` are those that are written in Markdown. */
+interface Part {
+  readonly markup: string;
+  readonly hasHtml: boolean;
   readonly headings: readonly Heading[];
-  /** markdown-it has checked these, and allows more schemes than HTML is given. */
-  readonly links: readonly string[];
 }
 
 const DEEPEST = 400;
 const MOST_ROUNDS = 5;
 const PREFIX = "user-content-";
 
-function schemaFor({ links }: Made): Schema {
+/** `links` are Markdown's own, which markdown-it has checked, and which may have more schemes. */
+function schemaFor(links: readonly string[]): Schema {
   const inTable = ["caption", "tbody", "td", "tfoot", "th", "thead", "tr"];
   return {
     tagNames: ELEMENTS,
@@ -49,7 +49,7 @@ function schemaFor({ links }: Made): Schema {
 
 /** The parser opens unclosed tags again in each paragraph, so a small source could make a huge tree. */
 function parse(markup: string): Root {
-  let room = markup.length / 2 + 1000;
+  let room = markup.length / 2 + 100;
   let depth = 0;
   const treeAdapter: typeof defaultTreeAdapter = {
     ...defaultTreeAdapter,
@@ -110,9 +110,13 @@ function textOf(element: Element, asTyped: boolean): string {
 }
 
 /** All the headings. Those that are written in HTML get an id here, unless they have one. */
-function nameHeadings(elements: readonly Element[], made: Made, ids: Set<string>): Heading[] {
-  const known = new Map(made.headings.map((heading) => [heading.id, heading]));
-  const makeId = idMaker();
+function nameHeadings(
+  elements: readonly Element[],
+  part: Part,
+  ids: Set<string>,
+  makeId: (text: string) => string,
+): Heading[] {
+  const known = new Map(part.headings.map((heading) => [heading.id, heading]));
   return elements
     .filter(({ tagName }) => /^h\d$/.test(tagName))
     .map((element) => {
@@ -126,33 +130,44 @@ function nameHeadings(elements: readonly Element[], made: Made, ids: Set<string>
     });
 }
 
-/** Puts the author's own ids out of the way of another page's, as GitHub does. Gives whether there were any. */
-function prefixIds(elements: readonly Element[], ours: ReadonlySet<string>): boolean {
-  const targets = new Set<string>();
+/** Puts the author's own ids out of the way of another page's, as GitHub does. Gives the links that led to them. */
+function prefixIds(elements: readonly Element[], ours: ReadonlySet<string>): Set<string> {
+  const links = new Set<string>();
   for (const { properties } of elements) {
     for (const key of ["id", "name"]) {
-      const id = properties[key];
-      if (id === undefined || ours.has(String(id))) continue;
-      targets.add(`#${id}`).add(`#${encodeURI(Buffer.from(String(id)).toString())}`);
+      const id = properties[key]?.toString();
+      if (id === undefined || ours.has(id)) continue;
+      links.add(id).add(encodeURI(Buffer.from(id).toString()));
       properties[key] = PREFIX + id;
     }
   }
-  for (const { properties } of elements) {
-    const href = String(properties.href);
-    if (targets.has(href)) properties.href = `#${PREFIX}${href.slice(1)}`;
-  }
-  return targets.size > 0;
+  return links;
 }
 
-/** `nested` is the form to put in another page, if that differs. */
+/** `ids` are those of Markdown's headings, and gains the others'. `nested` is the form for another page, if it differs. */
 export function sanitise(
-  source: string,
-  made: Made,
+  parts: readonly Part[],
+  ids: Set<string>,
+  links: readonly string[],
 ): { markup: string; headings: Heading[]; nested?: string } {
-  const tree = settle(source, schemaFor(made));
-  const elements = elementsOf(tree);
-  const ids = new Set(made.ids);
-  const headings = nameHeadings(elements, made, ids);
-  const markup = toHtml(tree);
-  return { markup, headings, nested: prefixIds(elements, ids) ? toHtml(tree) : undefined };
+  const schema = schemaFor(links);
+  const settled = parts.map((part) => {
+    const tree = part.hasHtml ? settle(part.markup, schema) : undefined;
+    return { part, tree, elements: tree ? elementsOf(tree) : [] };
+  });
+  const write = (): string => settled.map(({ part, tree }) => (tree ? toHtml(tree) : part.markup)).join("");
+  const makeId = idMaker();
+  const headings = settled.flatMap(({ part, tree, elements }) =>
+    tree ? nameHeadings(elements, part, ids, makeId) : part.headings,
+  );
+  const markup = write();
+  const moved = prefixIds(
+    settled.flatMap(({ elements }) => elements),
+    ids,
+  );
+  if (moved.size === 0) return { markup, headings };
+  const nested = write().replace(/(<a [^<>]*?\bhref="#)([^"<>]*)(?=")/g, (link, start, id) =>
+    moved.has(id) ? start + PREFIX + id : link,
+  );
+  return { markup, headings, nested };
 }
