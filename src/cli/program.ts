@@ -30,6 +30,7 @@ function withSiteFlags(command: Command): Command {
     .option("--tls", "serve HTTPS, with a self-signed certificate")
     .option("--spa", "answer with index.html for pages that do not exist")
     .option("--clean-urls", "serve /about from about.html")
+    .option("--upload", "let visitors add files and folders, but not replace or delete any")
     .option("--cors", "let pages of any origin read the replies")
     .option("--proxy <prefix=url>", "pass a prefix on to another server; may be repeated", gather)
     .option(

@@ -14,6 +14,7 @@ import type { Config } from "./schema.js";
 import type { Flags } from "./subject.js";
 
 const PROXY_FORM = "write PREFIX=URL, such as /api=http://127.0.0.1:3000";
+const NO_FILES = "this applies to the files at /, and none are served there";
 
 class MapEditor {
   readonly config: Config;
@@ -74,12 +75,32 @@ function addProxies(editor: MapEditor, given: readonly string[]): void {
 }
 
 const servesFiles = ({ site }: WrittenSite): boolean =>
-  handlersOf(site, keyFor(site, "/")).includes("retrieve");
+  handlersOf(site, keyFor(site, "/")).some((handler) => handler === "retrieve" || handler === "dav");
 
 function setFileOption(editor: MapEditor, flag: string, option: Entry): void {
   const sites = editor.sites.filter(servesFiles);
-  if (sites.length === 0) editor.refuse(flag, "this applies to the files at /, and none are served there");
+  if (sites.length === 0) editor.refuse(flag, NO_FILES);
   for (const written of sites) editor.set(flag, written, keyFor(written.site, "/"), option);
+}
+
+function takeUploads(editor: MapEditor, { spa }: Flags): void {
+  const [written] = editor.sites as [WrittenSite];
+  const key = keyFor(written.site, "/");
+  const handlers = handlersOf(written.site, key);
+  const isFolder = editor.config.file === undefined;
+  if (isFolder && spa) editor.refuse("--upload", "files are added from the listings, which --spa turns off");
+  else if (handlers.includes("dav")) editor.refuse("--upload", "the config takes uploads at / already");
+  else if (!handlers.includes("retrieve")) editor.refuse("--upload", NO_FILES);
+  else {
+    const handler = handlers.map((each) => (each === "retrieve" ? "dav" : each));
+    // An index file would stand in the way of its folder's upload page, and any visitor could add one.
+    editor.set("--upload", written, key, {
+      handler,
+      public: true,
+      addOnly: true,
+      ...(isFolder && { index: [] }),
+    });
+  }
 }
 
 /** A request has one `Authorization`, so no other password can be asked for, and no upstream has a use for it. */
@@ -118,6 +139,7 @@ export function applyMapFlags(
     editor.set("--follow-symlinks", written, keyFor(written.site, "/"), { symlinks: "follow" });
   for (const written of flags.cors ? editor.sites : [])
     editor.set("--cors", written, keyFor(written.site, "/"), { cors: true });
+  if (flags.upload) takeUploads(editor, flags);
   if (flags.login !== undefined) requireLogin(editor, flags.login);
   return (problem) => editor.blame(problem);
 }
