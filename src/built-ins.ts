@@ -12,6 +12,10 @@ export const BUILT_INS: BuiltIns = {
       code: () => import("../handlers/command/index.js"),
       options: () => import("../handlers/command/options.js"),
     },
+    dav: {
+      code: () => import("../handlers/dav/index.js"),
+      options: () => import("../handlers/dav/options.js"),
+    },
     diskfree: {
       code: () => import("../handlers/diskfree/index.js"),
       options: () => import("../handlers/diskfree/options.js"),
