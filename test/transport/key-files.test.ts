@@ -68,7 +68,7 @@ test.each([
 
 test("an authority that is commented out stays out", async () => {
   const folder = tree({ ca: `#${other.cert}${root.cert}${middle.cert.replace(/^(?=.)/gm, "; ")}` });
-  expect(await readAuthorities({ clientCa: join(folder, "ca") }, [])).toBe(root.cert);
+  expect(await readAuthorities(join(folder, "ca"), [])).toBe(root.cert);
 });
 
 async function nameShown(port, servername) {
