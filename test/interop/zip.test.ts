@@ -74,3 +74,19 @@ test("more than 65,535 entries are all there", { timeout: 300_000 }, async () =>
   expect((await run("unzip", ["-Zt", zip])).stdout).toMatch(new RegExp(`^${256 * 257 + 1} files`));
   expect(await run("unzip", ["-tqq", zip])).toEqual({ code: 0, stdout: "", stderr: "" });
 });
+
+test("what the server may not read is left out, and the log says so", async () => {
+  const files = { "htdocs/d/closed": "", "htdocs/d/open": "", "htdocs/shut/a": "" };
+  // Root may read anything.
+  const user = process.getuid() === 0 ? "nobody" : undefined;
+  const server = await startPlexus({ files, config: { ...config, user } });
+  fs.chmodSync(join(server.folder, "htdocs/d/closed"), 0);
+  expect((await run("unzip", ["-Z1", await download(server, "d/")])).stdout).toBe("d/\nd/open\n");
+  await expect
+    .poll(server.log)
+    .toContain(`lacks ${server.folder}/htdocs/d/closed, which the server may not read`);
+  fs.chmodSync(join(server.folder, "htdocs/shut"), 0o311);
+  const { status } = await server.get("/shut/?format=zip");
+  fs.chmodSync(join(server.folder, "htdocs/shut"), 0o755);
+  expect(status).toBe(403);
+});
