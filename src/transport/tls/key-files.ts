@@ -1,7 +1,7 @@
 // From the files that a `tls` names to the PEM text that Node takes.
 import { createPrivateKey, type KeyObject, X509Certificate } from "node:crypto";
 import { createSecureContext } from "node:tls";
-import { type ConfigPath, refuse } from "../../config/problems.js";
+import { ConfigError, type ConfigPath, collecting, type Problem, refuse } from "../../config/problems.js";
 import type { SiteConfig } from "../../config/schema.js";
 import { readWhole } from "../../system/files/file-cache.js";
 import { messageOf, reasonOf } from "../../text/errors.js";
@@ -101,8 +101,14 @@ function chainFrom(leaf: X509Certificate, all: X509Certificate[]): X509Certifica
 /** The key in the clear and then its chain, as one text; and the date, if the certificate has expired. */
 export async function readPair(files: TlsFiles, at: ConfigPath): Promise<{ pem: string; expired?: string }> {
   const { passphrase } = files;
-  const certificates = await fromFile(files.cert, [...at, "cert"], passphrase, certificatesIn);
-  const keys = await fromFile(files.key, [...at, "key"], passphrase, (blocks) => keysIn(blocks, passphrase));
+  const problems: Problem[] = [];
+  const read = <T>(key: "cert" | "key", take: (blocks: PemBlock[]) => T): Promise<T | undefined> =>
+    collecting(problems, at, () => fromFile(files[key], [...at, key], passphrase, take));
+  const certificates = await read("cert", certificatesIn);
+  // One file for both has one fault.
+  const hasKeyFile = certificates || files.key !== files.cert;
+  const keys = hasKeyFile && (await read("key", (blocks) => keysIn(blocks, passphrase)));
+  if (!certificates || !keys) throw new ConfigError(problems);
   const pairs = certificates.flatMap((leaf) =>
     keys.filter((key) => leaf.checkPrivateKey(key)).map((key) => ({ leaf, key })),
   );
