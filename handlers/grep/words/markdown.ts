@@ -1,4 +1,5 @@
 // The text of a Markdown page. The translator's own parser reads it, so the sections have the page's ids.
+import { runInNewContext } from "node:vm";
 import type { Token } from "markdown-it";
 import { idMaker } from "../../../translators/anchors.js";
 import { withoutFrontMatter } from "../../../translators/markdown/front-matter.js";
@@ -6,11 +7,14 @@ import { nameHeadings } from "../../../translators/markdown/headings.js";
 import { inlineTokens, parserFor } from "../../../translators/markdown/parser.js";
 import { screenHtml } from "../../../translators/markdown/raw-html.js";
 import { htmlLines } from "./html.js";
-import { type Line, Role, type Section, TOP, titleLine } from "./prose.js";
+import { type Line, plainLines, Role, type Section, TOP, titleLine } from "./prose.js";
 
 const TITLE = /^ {0,4}"?title"?[ \t]*[:=][ \t]*(.*)/im;
 /** What is left of the rule under a table's head. */
 const RULE = "|";
+/** All searches wait for the parser, so from this many characters it has a deadline, in milliseconds. */
+const LONG = 2 ** 15;
+const DEADLINE = 5000;
 
 /** The parser fills up short rows, so a small table can make millions of cells. Without its rule it is a paragraph. */
 function withoutTables(text: string): string {
@@ -43,11 +47,12 @@ function inlineLines(children: readonly Token[]): { text: string; onlyLinks: boo
   return lines;
 }
 
-export function* markdownLines(source: string): Generator<Line> {
+function* parsedLines(source: string): Generator<Line> {
   const body = withoutFrontMatter(source);
   const title = titleIn(source, body);
   if (title !== "") yield titleLine(title);
-  const tokens = parserFor(true).parse(withoutTables(body), {});
+  // Moving the footnotes to the end would take quadratic time. No translator shares this thread's parser.
+  const tokens = parserFor(true).disable("footnote_tail").parse(withoutTables(body), {});
   screenHtml([...tokens, ...inlineTokens(tokens)]);
   const ids = nameHeadings(tokens, withoutTables(source), false);
   const makeId = idMaker();
@@ -91,5 +96,16 @@ export function* markdownLines(source: string): Generator<Line> {
         yield { ...line, number: first + line.number - 1, section };
       }
     }
+  }
+}
+
+/** A source that the parser cannot get through in time is taken as plain text. */
+export function markdownLines(source: string, timeout = DEADLINE): Iterable<Line> {
+  const read = (): Line[] => [...parsedLines(source)];
+  try {
+    return source.length < LONG ? read() : runInNewContext("read()", { read }, { timeout });
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code !== "ERR_SCRIPT_EXECUTION_TIMEOUT") throw error;
+    return plainLines(source);
   }
 }

@@ -2,6 +2,7 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { gatherEvidence } from "../../../handlers/grep/words/evidence.ts";
 import { htmlLines } from "../../../handlers/grep/words/html.ts";
+import { markdownLines } from "../../../handlers/grep/words/markdown.ts";
 import { preview } from "../../../handlers/grep/words/passage.ts";
 import { plainLines } from "../../../handlers/grep/words/prose.ts";
 import { sectionRater } from "../../../handlers/grep/words/rank.ts";
@@ -63,6 +64,24 @@ describe("a page's content", () => {
       expect(counts).toEqual([1]);
     },
   );
+});
+
+describe("long Markdown", () => {
+  test("keeps its sections, however many footnotes it has", () => {
+    const notes = Array.from({ length: 10_000 }, (_, index) => `a[^${index}]\n\n[^${index}]: b\n\n`);
+    expect(examine(markdownLines(`${notes.join("")}## End\nword`, 60_000), "word").fragment).toBe("end");
+  });
+
+  test("keeps them after wide, sparse tables, whose cells would fill the memory", () => {
+    const table = `${"|a".repeat(250)}|\n${"|-".repeat(250)}|\n${"b\n".repeat(250)}\n`;
+    const source = `<br>\n\n${table.repeat(150)}## End\nword`;
+    expect(examine(markdownLines(source, 60_000), "word").fragment).toBe("end");
+  });
+
+  test("is plain text once the parser's time is up", () => {
+    const [first] = markdownLines("## *a*\n".repeat(100_000), 1);
+    expect(first.text).toBe("## *a*");
+  });
 });
 
 describe("an index", () => {

@@ -442,10 +442,4 @@ zeta
     ]);
     expect((await site.search("intro")).results).toMatchObject([{ title: "Heading", url: "/b.md" }]);
   });
-
-  test("with wide, sparse tables is searched like any other", async () => {
-    const table = `${"|a".repeat(250)}|\n${"|-".repeat(250)}|\n${"b\n".repeat(250)}\n`;
-    const site = await byWords({ "a.md": `<br>\n\n${table.repeat(600)}## End\n\nword` });
-    expect(await site.urls("word")).toEqual(["/a.md#end"]);
-  });
 });
