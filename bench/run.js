@@ -6,6 +6,7 @@ import { parseArgs } from "node:util";
 import { COSTS } from "./costs.js";
 import { PHP } from "./php.js";
 import { measureRate, RATES, writeSite } from "./rates.js";
+import { RELEVANCE } from "./relevance.js";
 import { STALLS } from "./stalls.js";
 import { STARTS } from "./starts.js";
 import { demand, here, MANUAL, pinSelf, printHead } from "./tools.js";
@@ -21,7 +22,7 @@ const compared = {
   ...PHP,
   ...WAITS,
 };
-const names = Object.keys({ ...compared, ...STARTS, ...STALLS, ...COSTS });
+const names = Object.keys({ ...compared, ...RELEVANCE, ...STARTS, ...STALLS, ...COSTS });
 const unknown = positionals.filter((name) => !names.includes(name));
 if (unknown.length > 0) throw new Error(`no measurement named ${unknown}. Choose from: ${names.join(", ")}`);
 
@@ -33,7 +34,7 @@ const programs = {
   caddy: "caddy",
 };
 demand({ ...programs, rg: "ripgrep", openssl: "openssl", taskset: "util-linux", [MANUAL]: "python3.11-doc" });
-if (!existsSync(here("peers/node_modules"))) {
+if (!existsSync(here("peers/node_modules/pagefind"))) {
   execFileSync("npm", ["ci", "--ignore-scripts", "--prefix", here("peers")], { stdio: ["ignore", 2, 2] });
 }
 
@@ -44,6 +45,7 @@ pinSelf();
 writeSite();
 for (const [measurements, head] of [
   [compared, ["Work", "Server", "Rate or time", "Plexus's speed to it", "p99, ms", "Memory, MiB"]],
+  [RELEVANCE, ["Search", "Queries", "Asked", "Right page first", "In the first three"]],
   [STARTS, ["Work", "Plexus", "Peer", "Ratio"]],
   [STALLS, ["Job", "Its answer", "Longest wait, ms", "Worker's peak, MiB"]],
   [COSTS, ["Plexus with", "Result"]],
