@@ -40,12 +40,12 @@ class Destination {
     refuseTop(place);
     if (isWithin(source.real, place.real) || isWithin(place.real, source.real))
       throw new HttpError(403, "The source and the Destination are the same, or one lies in the other.");
-    return new Destination(request, place, /T/i.test(overwrite));
+    return new Destination(place, /T/i.test(overwrite));
   }
 
-  private constructor(request: HttpRequest, place: Place, overwrite: boolean) {
+  private constructor(place: Place, overwrite: boolean) {
     this.place = place;
-    this.aside = new Staged(request, place);
+    this.aside = new Staged(place);
     this.#overwrite = overwrite;
   }
 
@@ -76,11 +76,6 @@ class Destination {
     locks.drop((lock) => lock.real !== real && isWithin(real, lock.real));
     return new Reply(null, { status: old ? 204 : 201 });
   }
-
-  async finish(): Promise<void> {
-    await syncFolder(posix.dirname(this.place.real));
-    await this.aside.discard();
-  }
 }
 
 export async function copy(request: HttpRequest, share: Share): Promise<Reply> {
@@ -90,17 +85,17 @@ export async function copy(request: HttpRequest, share: Share): Promise<Reply> {
   const to = destination.place;
   const write = await Write.begin(request, share, to, source.real);
   await write.rehearse((locks) => destination.check(write, locks));
-  const staged = new Staged(request, to);
+  const staged = new Staged(to);
   try {
     await copyTo(request, share, source, { to, staged, deep });
     const reply = await write.reserving(foldersOf(to), async () => {
       await survey(request, share, to);
       return write.commit((locks) => destination.receive(write, locks, source, staged.real));
     });
-    await destination.finish();
+    await syncFolder(posix.dirname(to.real));
     return reply;
   } finally {
-    await staged.discard();
+    for (const rest of [staged, destination.aside]) await rest.discard();
   }
 }
 
@@ -114,7 +109,7 @@ export async function move(request: HttpRequest, share: Share): Promise<Reply> {
   const to = destination.place;
   const write = await Write.begin(request, share, from);
   await write.rehearse((locks) => destination.check(write, locks));
-  const [staged, left] = [new Staged(request, to), new Staged(request, from)];
+  const [staged, left] = [new Staged(to), new Staged(from)];
 
   const commit = (moved: string): Promise<Reply> =>
     write.commit(async (locks, now) => {
@@ -141,11 +136,10 @@ export async function move(request: HttpRequest, share: Share): Promise<Reply> {
         });
       });
     });
-    await destination.finish();
+    await syncFolder(posix.dirname(to.real));
     await syncFolder(posix.dirname(from.real));
     return reply;
   } finally {
-    await staged.discard();
-    await left.discard();
+    for (const rest of [staged, destination.aside, left]) await rest.discard();
   }
 }

@@ -31,18 +31,21 @@ export async function remove(request: HttpRequest, share: Share): Promise<Reply>
   refuseTop(place);
   if (place.stats?.isDirectory()) depthOf(request, "infinity");
   const write = await Write.begin(request, share, place);
-  const aside = new Staged(request, place);
-  await write.reserving(foldersOf(place), async () => {
-    await survey(request, share, place);
-    await write.commit(async (locks, now) => {
-      if (!now) throw notFound();
-      checkSurveyed(place, now);
-      write.demandEntry(locks, real);
-      await takeAway(real, now.isDirectory(), aside);
-      locks.drop((lock) => isWithin(real, lock.real));
+  const aside = new Staged(place);
+  try {
+    await write.reserving(foldersOf(place), async () => {
+      await survey(request, share, place);
+      await write.commit(async (locks, now) => {
+        if (!now) throw notFound();
+        checkSurveyed(place, now);
+        write.demandEntry(locks, real);
+        await takeAway(real, now.isDirectory(), aside);
+        locks.drop((lock) => isWithin(real, lock.real));
+      });
     });
-  });
-  await syncFolder(posix.dirname(real));
-  await aside.discard();
+    await syncFolder(posix.dirname(real));
+  } finally {
+    await aside.discard();
+  }
   return new Reply(null, { status: 204 });
 }

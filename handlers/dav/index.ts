@@ -8,7 +8,7 @@ import {
   Reply,
   retrieve,
 } from "plexus-server";
-import { asBuiltIn, hasEncodedSlash } from "../../src/internal.js";
+import { asBuiltIn, hasEncodedSlash, runtimeFolder } from "../../src/internal.js";
 import files from "../retrieve/index.js";
 import { copy, move } from "./copy-move.js";
 import { remove } from "./delete.js";
@@ -36,7 +36,12 @@ const CHANGING: Record<string, Method> = {
   UNLOCK: unlock,
 };
 
-function checkFolder({ folder, mount, log, refuse }: MountContext): void {
+function checkFolders({ folder, mount, log, refuse }: MountContext): void {
+  try {
+    runtimeFolder();
+  } catch (error) {
+    refuse("handler", `there is no place to keep locks: ${(error as Error).message}. Set TMPDIR to one`);
+  }
   try {
     accessSync(`${folder}/`, constants.W_OK);
   } catch (error) {
@@ -58,7 +63,7 @@ export default defineHandler<typeof schema>({
     if (!guarded && !isPublic)
       context.refuse("handler", 'anyone could write here. Add "auth" or "allow", or say "public: true"');
     if (!inChild) {
-      checkFolder(context);
+      checkFolders(context);
       context.onClose(keepSwept(context.folder));
     }
     const methods = new Map(Object.entries(addOnly ? ADDING : { ...ADDING, ...CHANGING }));

@@ -12,7 +12,6 @@ export interface WriteLock {
   readonly real: string;
   readonly deep: boolean;
   readonly shared: boolean;
-  /** Only this user can use the token (RFC 4918 §6.4). */
   readonly user: string | undefined;
   readonly expires: number;
   /** What clients are told of it. The server's own have none, and are shown to nobody. */

@@ -9,7 +9,7 @@ import type { WriteLock } from "./lock-table.js";
 import { addFile } from "./put.js";
 import { depthOf, hrefOf, notFound, placeAt, type Share } from "./share.js";
 import { Staged } from "./staging.js";
-import { locked, Write } from "./write.js";
+import { locked, mayUse, Write } from "./write.js";
 import { childOf, dav, type Element, readXml, serialize, xmlReply } from "./xml.js";
 
 /** Clients refresh their locks, so only one that has died loses by this. */
@@ -66,7 +66,7 @@ export async function lock(request: HttpRequest, share: Share): Promise<Reply> {
   const write = await Write.begin(request, share, place);
   if (!body) return refresh(request, write, place);
   const asked = lockAsked(request, place, body);
-  const staged = new Staged(request, place);
+  const staged = new Staged(place);
   const isNew = await write
     .commit(async (locks, stats) => {
       const others = [...locks.on(real), ...(asked.deep ? locks.below(real) : [])];
@@ -98,7 +98,7 @@ export async function unlock(request: HttpRequest, share: Share): Promise<Reply>
   await write.commit(async (locks) => {
     const named = locks.on(place.real).find((each) => each.token === token);
     if (!named) throw new HttpError(409, "There is no such lock on this.");
-    if (named.user !== request.user) throw new HttpError(403, "This lock is another user's.");
+    if (!mayUse(request, named)) throw new HttpError(403, "This lock is another user's.");
     locks.drop((each) => each === named);
   });
   return new Reply(null, { status: 204 });

@@ -58,7 +58,7 @@ async function newFiles(request: HttpRequest, share: Share, folder: Place, type:
       for await (const _ of content) throw new HttpError(400, "A file has no name.");
       return undefined;
     }
-    const staged = new Staged(request, { ...folder, real: `${folder.real}/file` });
+    const staged = new Staged({ ...folder, real: `${folder.real}/file` });
     all.push(staged);
     await staged.write(content);
     return { staged };

@@ -74,7 +74,7 @@ export async function proppatch(request: HttpRequest, share: Share): Promise<Rep
   const { real } = place;
   const changes = changesIn(await readXml(request, "propertyupdate"));
   const write = await Write.begin(request, share, place);
-  const staged = new Staged(request, place.stats?.isDirectory() ? { ...place, real: `${real}/file` } : place);
+  const staged = new Staged(place.stats?.isDirectory() ? { ...place, real: `${real}/file` } : place);
   const isRefused = ({ element }: Change): boolean => isProtected(element);
   const content = await write
     .commit(async (locks, stats) => {

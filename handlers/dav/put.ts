@@ -41,7 +41,7 @@ export async function put(request: HttpRequest, share: Share): Promise<Reply> {
   await write.rehearse(check);
   await checkRoom(request, folderOf(real));
 
-  const staged = new Staged(request, place);
+  const staged = new Staged(place);
   try {
     await staged.write(chunksOf(request), place.stats);
     const reply = await write.commit(async (locks, old) => {

@@ -4,7 +4,6 @@ import type { Stats } from "node:fs";
 import { type FileHandle, link, mkdir, open, realpath, rename, unlink } from "node:fs/promises";
 import { hostname } from "node:os";
 import { posix } from "node:path";
-import type { HttpRequest } from "plexus-server";
 import { onDisk, type Place, remoteOn } from "../../src/internal.js";
 import { codeOf, disk, namesIn, removeAll, statOf, sync } from "./disk.js";
 import { folderOf, openStore } from "./store.js";
@@ -74,17 +73,15 @@ export async function fill(real: string, file: FileHandle, content: Content, mod
   }
 }
 
-/** A file or folder on its way to or from a place. Whatever is left of it goes when the request ends, at the latest. */
+/** A file or folder on its way to or from a place. Its maker must `discard` it, whatever happens. */
 export class Staged {
   real: string;
   readonly #name = `.plexus-${MACHINE}-${process.pid}-${randomBytes(8).toString("hex")}`;
   readonly #top: string;
 
-  constructor(request: HttpRequest, { real, top }: Pick<Place, "real" | "top">) {
+  constructor({ real, top }: Pick<Place, "real" | "top">) {
     this.real = posix.join(folderOf(real), this.#name);
     this.#top = top.real;
-    live.add(this.#name);
-    request.defer(() => this.discard());
   }
 
   async write(content: Content, like?: Stats): Promise<void> {

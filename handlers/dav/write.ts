@@ -20,6 +20,10 @@ export const etagOf = (stats: Stats | undefined): string | undefined =>
 const plainTags = <Tags extends string | undefined>(tags: Tags): Tags =>
   tags?.replace(/-(?:gzip|br)"/g, '"') as Tags;
 
+/** RFC 4918 §6.4: a user's lock is of no use to another. */
+export const mayUse = (request: HttpRequest, { user }: WriteLock): boolean =>
+  user === undefined || user === request.user;
+
 const failed = (reason: string): HttpError => new HttpError(412, reason);
 export const locked = (): HttpError => new HttpError(423, "Someone has locked this.");
 
@@ -87,7 +91,7 @@ export class Write {
     const isOwn = (lock: WriteLock): boolean => lock.token === token;
     const lease = (real: string): WriteLock => {
       const expires = Date.now() + RESERVED_MS;
-      return { token, real, deep: true, shared: false, user: this.#request.user, expires };
+      return { token, real, deep: true, shared: false, user: undefined, expires };
     };
     const renew = async (locks: Locks): Promise<void> => {
       const held = locks.all.filter(isOwn);
@@ -109,8 +113,8 @@ export class Write {
   }
 
   /** Whether the request brings this lock's token, and comes from its user. */
-  holds({ token, user }: WriteLock): boolean {
-    return this.#tokens.has(token) && user === this.#request.user;
+  holds(lock: WriteLock): boolean {
+    return this.#tokens.has(lock.token) && mayUse(this.#request, lock);
   }
 
   /** Throws 423 unless the content and the properties at a real path may be changed (RFC 4918 §7). */

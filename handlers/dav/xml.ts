@@ -95,8 +95,9 @@ export function serialize(
     ...own.map(({ name, value }) => [name, value] as const),
   ]);
   const start = [tag.name, ...[...attributes].map(([name, value]) => `${name}="${escapeXml(value)}"`)];
+  const inner = Object.assign(Object.create(scope ?? null), bound);
   const content = children.map((child) =>
-    typeof child === "string" ? escapeXml(child) : serialize(child, { ...scope, ...bound }),
+    typeof child === "string" ? escapeXml(child) : serialize(child, inner),
   );
   return `<${start.join(" ")}>${content.join("")}</${tag.name}>`;
 }

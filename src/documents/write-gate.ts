@@ -52,6 +52,7 @@ async function authorizeAt(request: ServerRequest, guards: readonly Guard[], pat
   const { current } = request;
   const subject = Object.assign(request.derive(encodedPath, true), { path, encodedPath, current, verdicts });
   await authorize(subject, guards);
+  request.identity ??= subject.identity;
   for (const [guard, verdict] of verdicts) if (!guard.perPath) request.verdicts.set(guard, verdict);
 }
 
