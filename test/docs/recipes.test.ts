@@ -160,6 +160,35 @@ const TRIALS: Record<string, (recipe: string) => Promise<void>> = {
     ]);
   },
 
+  async "Uploads and a network drive: flags"(command) {
+    const { url } = await serveFlags(command, named("inbox/a.txt"));
+    await expectAnswers(url, ["body"], {
+      "PUT /b.txt new": [201],
+      "GET /b.txt": [200, "new"],
+      "PUT /a.txt new": [409],
+      "DELETE /a.txt": [405],
+    });
+  },
+
+  async "Uploads and a network drive: config"(yaml) {
+    const users = `ann:${HASHES.sha1}\nbob:${HASHES.sha1}\n`;
+    const { url } = await serveConfig(yaml, { ...SHARED, ...named("shared/archive/a.txt"), users });
+    const moving = (user: string) => ({ ...as(user), destination: "/accounts/notes.txt" });
+    await expectAnswers(url, [], { "PUT /a.txt new": [401] });
+    await expectAnswers(
+      url,
+      [],
+      {
+        "PUT /a.txt new": [201],
+        "MOVE /notes.txt": [403],
+        "GET /archive/a.txt": [200],
+        "DELETE /archive/a.txt": [405],
+      },
+      moving("bob"),
+    );
+    await expectAnswers(url, [], { "MOVE /notes.txt": [201] }, moving("ann"));
+  },
+
   async "A shared folder: config"(yaml) {
     expect(read("docs/recipes.md")).toContain("plexus passwd users ann\nplexus passwd users bob\n");
     const cwd = tree();

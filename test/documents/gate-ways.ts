@@ -19,6 +19,9 @@ export interface Way {
   rules?: object[];
   /** The target to ask for, from `at` unless it starts with a slash. */
   ask: string | ((at: string) => string);
+  method?: string;
+  /** A COPY or MOVE that the visitor makes first: its method, and its two ends from `at`. */
+  first?: [method: string, from: string, to: string];
   headers?: Record<string, string>;
   /** Set where the body does not tell, since it names the secret either way. */
   shows?: "location";
@@ -63,6 +66,14 @@ export default (request) => routines[request.rest.slice(1)](request, request.que
 
 const indexScript: Way = { mount: "cgi", file: "index.cgi", content: script, ask: "d/" };
 const linkedScript: Way = { ...indexScript, beside: link("old", "d"), ask: "old/index.cgi/more" };
+const DAV = { handler: "dav", public: true };
+const propfind: Way = { mount: DAV, file: SECRET, method: "PROPFIND", headers: { depth: "1" }, ask: "d/" };
+const carried = (method: string, from: string, ask: string): Way => ({
+  mount: DAV,
+  file: "a.txt",
+  first: [method, from, "new"],
+  ask,
+});
 const FASTCGI = { handler: "fastcgi", to: await lastingBackend() };
 const phpIndex: Way = { mount: FASTCGI, file: "index.php", ask: "d/" };
 const linkedPhp: Way = { ...phpIndex, beside: link("old", "d"), ask: "old/index.php/more" };
@@ -123,6 +134,15 @@ export const WAYS: Record<string, Way> = {
     beside: link("l.txt", "d/a.txt"),
     ask: "?format=zip",
   },
+  "a GET from dav": { mount: DAV, file: "a.txt", beside: link("l", "d"), ask: "l/a.txt" },
+  "a PROPFIND": propfind,
+  "a PROPFIND through a link": { ...propfind, beside: link("l", "d"), ask: "l" },
+  "a COPY": carried("COPY", "d/a.txt", "new"),
+  "a COPY of its folder": carried("COPY", "d", "new/a.txt"),
+  "a COPY of a link to its folder": { ...carried("COPY", "l", "new/a.txt"), beside: link("l", "d") },
+  "a MOVE": carried("MOVE", "d/a.txt", "new"),
+  "a MOVE through a link": { ...carried("MOVE", "l/a.txt", "new"), beside: link("l", "d") },
+  "a MOVE of its folder": { ...carried("MOVE", "d", "new/a.txt"), mount: { ...DAV, ...OUTSIDE } },
   "a search": {
     beside: link("l", "d"),
     map: (at) => ({ [`${at}/find`]: { handler: "grep", under: at } }),

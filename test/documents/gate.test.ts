@@ -14,7 +14,7 @@ interface Protection {
   /** The mount to put on the file or its folder. */
   guard?: object;
   /** The request options of a visitor whom it lets in. */
-  pass?: (site, target: string) => object | Promise<object>;
+  pass?: (site, target: string, method: string) => object | Promise<object>;
 }
 
 const PROTECTIONS: Record<string, Protection> = {
@@ -22,9 +22,9 @@ const PROTECTIONS: Record<string, Protection> = {
   basic: { guard: { auth: { basic: "users" } }, pass: () => ({ headers: { authorization: basic("ann") } }) },
   digest: {
     guard: DIGEST,
-    async pass(site, uri) {
+    async pass(site, uri, method) {
       const nonce = nonceIn((await site.get("/login")).headers["www-authenticate"]);
-      return { headers: { authorization: digest({ nonce, uri }) } };
+      return { headers: { authorization: digest({ nonce, uri, method }) } };
     },
   },
   certificate: { guard: { auth: { certificate: true } }, pass: () => ({ cert, key }) },
@@ -91,22 +91,27 @@ test.each(Object.entries(WAYS))("no protection is passed by %s", async (_, way) 
   for (const { protection, scope, at } of CELLS) {
     const asked = valueAt(way.ask, at);
     const target = asked.startsWith("/") ? asked : `${at}/${asked}`;
-    const shows = async (options = {}) => {
-      const { headers, bytes } = await site.get(target, {
-        ...options,
-        headers: { ...way.headers, ...options.headers },
-      });
+    const send = async (method: string, path: string, headers: object, pass?: Protection["pass"]) => {
+      const options = await pass?.(site, path, method);
+      return site.get(path, { ...options, method, headers: { ...headers, ...options?.headers } });
+    };
+    const shows = async (pass?: Protection["pass"]) => {
+      const [method, from, to] = way.first ?? [];
+      if (method) await send(method, `${at}/${from}`, { destination: `${at}/${to}` }, pass);
+      const { headers, bytes } = await send(way.method ?? "GET", target, way.headers, pass);
       const body = headers["content-encoding"] === "gzip" ? gunzipSync(bytes) : bytes;
       return `${headers.location} ${way.shows ? "" : body}`.includes(SECRET);
     };
     const { pass } = PROTECTIONS[protection];
     const cell = `${protection} on the ${scope}`;
-    // The visitor with the right comes first, so that whatever is cached has been filled.
+    // What the visitor with the right has carried off is open to all.
+    if (way.first) seen[cell] = await shows();
+    // Otherwise that visitor comes first, so that whatever is cached has been filled.
     if (pass) {
-      seen[`${cell}, passed`] = await shows(await pass(site, target));
+      seen[`${cell}, passed`] = await shows(pass);
       expected[`${cell}, passed`] = !(way.onlyUnguarded && scope === "file");
     }
-    seen[cell] = await shows();
+    seen[cell] ??= await shows();
     expected[cell] = protection === "nothing";
   }
   expect(seen).toEqual(expected);

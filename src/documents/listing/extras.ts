@@ -1,4 +1,5 @@
 // The files of a folder that its listing shows: a header, a footer and a README.
+import { basename } from "node:path";
 import { HttpError } from "../../http/error.js";
 import { type Html, html } from "../../http/html.js";
 import { isAuthorized } from "../../site/authorize.js";
@@ -40,6 +41,8 @@ async function fragment(
   const found = await withDisk(() => folder.tree.inspect(folder.name.replace(/\/?$/, "/") + name));
   if (typeof found === "string" || !found.stats.isFile() || found.stats.size > LARGEST_FRAGMENT)
     return undefined;
+  // No visitor can write a dotfile, but a link may lead to a file that one can.
+  if (found.writable && !basename(found.real).startsWith(".")) return undefined;
   if (!(await isAuthorized(request, guardsFor(request.site, path + name, found), path + name)))
     return undefined;
   const { charset } = request.app.config;
