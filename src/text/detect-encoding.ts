@@ -116,6 +116,15 @@ function weigh(text: string, { common, width }: Language): { share: number; enou
   return { share: found.length / foreign.length, enough: new Set(found).size >= LEAST_DIFFERENT[width] };
 }
 
+/** Tells apart encodings that differ only in a few rare characters. */
+function variantOf(encoding: string, sample: Uint8Array): string {
+  // GB18030 is GBK with characters of four bytes added, and fewer programs know its name.
+  if (encoding === "gb18030" && !read(sample, "gbk").includes("\ufffd")) return "gbk";
+  if (encoding === "koi8-r" && /[а-я][єіїґ]/.test(read(sample, "koi8-u"))) return "koi8-u";
+  if (encoding === "windows-1253" && /¶[α-ω]/.test(read(sample, encoding))) return "iso-8859-7";
+  return encoding;
+}
+
 /** The encoding of text that is not UTF-8, if one fits well, and twice as well as any other. */
 export function detectEncoding(bytes: Uint8Array): string | undefined {
   const sample = foreignSample(bytes);
@@ -123,7 +132,5 @@ export function detectEncoding(bytes: Uint8Array): string | undefined {
     language.encodings.map((encoding) => ({ encoding, ...weigh(read(sample, encoding), language) })),
   ).sort((a, b) => b.share - a.share);
   if (!best?.enough || best.share < Math.max(LEAST_SHARE, 2 * (second?.share ?? 0))) return undefined;
-  // GB18030 is GBK with characters of four bytes added, and fewer programs know its name.
-  const isGbk = best.encoding === "gb18030" && !read(sample, "gbk").includes("\ufffd");
-  return isGbk ? "gbk" : best.encoding;
+  return variantOf(best.encoding, sample);
 }
