@@ -1,6 +1,5 @@
 // A file as its translator shows it: as a page, or as a fragment of another.
 import { toBuffer } from "../http/body.js";
-import { derivedTag } from "../http/conditions.js";
 import { HttpError } from "../http/error.js";
 import { html } from "../http/html.js";
 import { andThen, type Maybe } from "../http/maybe.js";
@@ -13,6 +12,7 @@ import type { TranslatorEntry } from "../site/model.js";
 import type { ResolvedFile } from "../site/resolved-file.js";
 import type { ServerRequest } from "../site/server-request.js";
 import { suffixOf } from "../system/files/content-type.js";
+import { withDisk } from "../system/files/disk.js";
 import { contentTag } from "../system/files/scan.js";
 import type {
   Refusal,
@@ -112,15 +112,42 @@ function isAskedInPlace({ parent, target }: ServerRequest, found: ResolvedFile):
   return folderOf(parseTarget(escapeRawBytes(target)).path) === folderOf(found.tree.base + found.name);
 }
 
-function withoutBreadcrumbs(
+/** The breadcrumbs' links to folders of the file's tree that have no index, and so no page when listings are off. */
+function deadLinks({ arrival }: ServerRequest, { tree, name }: ResolvedFile): string[] {
+  const folders = name.split("/").slice(0, -1);
+  return folders.flatMap((_, up) => {
+    const folder = folders.slice(0, folders.length - up).join("/");
+    const hasIndex = tree.options.index.some(
+      (index) => typeof tree.find(`${folder}/${index}`, arrival) !== "string",
+    );
+    return hasIndex ? [] : "../".repeat(up) || "./";
+  });
+}
+
+/** How a page's breadcrumbs differ from those that it was rendered with: it has none, or lacks these links. */
+type Trail = "none" | readonly string[];
+
+function trailOf(request: ServerRequest, found: ResolvedFile): Maybe<Trail> {
+  if (!isAskedInPlace(request, found)) return "none";
+  return found.tree.options.listing ? [] : withDisk(() => deadLinks(request, found));
+}
+
+function withTrail(
   found: ResolvedFile,
   rendering: RenderedPage,
+  trail: Trail,
 ): Pick<RenderedPage, "bytes" | "etag"> {
-  if (!rendering.breadcrumbs) return rendering;
+  if (!rendering.breadcrumbs || trail.length === 0) return rendering;
   const [start, end] = rendering.breadcrumbs;
-  const bytes = Buffer.concat([rendering.bytes.subarray(0, start), rendering.bytes.subarray(end)]);
+  const whole = toBuffer(rendering.bytes);
+  const unlink = (link: string, href: string, name: string): string => (trail.includes(href) ? name : link);
+  const breadcrumbs =
+    trail === "none"
+      ? ""
+      : whole.toString("utf8", start, end).replace(/<a href="(.*?)">(.*?)<\/a>/gs, unlink);
+  const bytes = Buffer.concat([whole.subarray(0, start), Buffer.from(breadcrumbs), whole.subarray(end)]);
   found.tree.charge(found, weightOf(bytes));
-  return { bytes, etag: derivedTag(rendering.etag, "bare") };
+  return { bytes, etag: contentTag(Buffer.from(rendering.etag + breadcrumbs)) };
 }
 
 /** The translated file as a whole page, or a page with the status 500 that says why there is none. */
@@ -132,18 +159,19 @@ export function translatedPage(
 ): Maybe<Reply> {
   found.derived.renditions ??= new Map();
   const { renditions } = found.derived;
-  const inPlace = isAskedInPlace(request, found);
-  const label = `page ${inPlace} ${vary}`;
-  return (
-    renditions.get(label) ??
-    andThen(renderingOf(request, found, entry), (rendering) => {
-      if ("refused" in rendering) return refusalPage(request, rendering, vary);
-      const known = renditions.get(label);
-      if (known) return known;
-      const { bytes, etag } = inPlace ? rendering : withoutBreadcrumbs(found, rendering);
-      const reply = new Reply(bytes, { headers: { "content-type": HTML_TEXT, etag, vary } });
-      renditions.set(label, reply);
-      return reply;
-    })
-  );
+  return andThen(trailOf(request, found), (trail) => {
+    const label = `page ${trail} ${vary}`;
+    return (
+      renditions.get(label) ??
+      andThen(renderingOf(request, found, entry), (rendering) => {
+        if ("refused" in rendering) return refusalPage(request, rendering, vary);
+        const known = renditions.get(label);
+        if (known) return known;
+        const { bytes, etag } = withTrail(found, rendering, trail);
+        const reply = new Reply(bytes, { headers: { "content-type": HTML_TEXT, etag, vary } });
+        renditions.set(label, reply);
+        return reply;
+      })
+    );
+  });
 }

@@ -21,6 +21,19 @@ test("a page has breadcrumbs to the folders above it", async () => {
   );
 });
 
+test("with listings off, breadcrumbs link only to folders that have an index", async () => {
+  const site = await serveSite({
+    files: { "htdocs/index.html": "a", "shelf/b/index.html": "b", "shelf/b/c/d.md": "d" },
+    config: { map: { "/shelf": { handler: "retrieve", root: "shelf", listing: false } } },
+  });
+  const trail = async () => navOf("Breadcrumb", await site.get("/shelf/b/c/d.md", BROWSER));
+  expect(await trail()).toBe(
+    '<a href="../../../">Home</a> / shelf / <a href="../">b</a> / c / <span aria-current="page">d.md</span>',
+  );
+  writeTree(site.folder, { "shelf/b/c/index.html": "c" });
+  await expect.poll(trail).toContain('<a href="./">c</a>');
+});
+
 test("a page that is sent from elsewhere does not tell where it is kept", async () => {
   const handler = `import { doGet, retrieve, wrapFile } from "plexus-server";
     export default (request) => ({
