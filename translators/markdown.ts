@@ -36,12 +36,11 @@ export default function markdown(text: string, options: Options): Article | Prom
   const parser = parserFor(allowsHtml ?? true);
   const tokens = parser.parse(withoutFrontMatter(text), {});
   const inline = inlineTokens(tokens);
-  const all = [...tokens, ...inline];
   checkLinks(inline);
-  const needsSanitiser = allowsHtml === undefined && screenHtml(all);
+  const needsSanitiser = allowsHtml === undefined && screenHtml(tokens);
   const ids = nameHeadings(tokens, text, allowsHtml ?? false);
   const fences = tokens.filter(({ type, info }) => type === "fence" && !NOT_CODE.test(info.trim()));
-  const emoji = withEmoji(all);
+  const emoji = withEmoji([...tokens, ...inline]);
 
   const render = (some = tokens): string => parser.renderer.render(some, parser.options, {});
   const article = (markup: string, headings = headingsOf(tokens), nested?: string): Article => ({
@@ -65,7 +64,12 @@ export default function markdown(text: string, options: Options): Article | Prom
       hasHtml,
       headings: headingsOf(tokens),
     }));
-    const { markup, headings, nested } = sanitise(parts, ids, links);
-    return article(markup, headings, nested);
+    try {
+      const { markup, headings, nested } = sanitise(parts, ids, links);
+      return article(markup, headings, nested);
+    } catch (error) {
+      if (!(error instanceof RangeError)) throw error;
+      return markdown(text, { html: false });
+    }
   })();
 }

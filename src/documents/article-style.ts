@@ -14,6 +14,7 @@ export const TEXT_STYLE = compact(`
 .prose table{width:auto}.prose :is(th,td){border:1px solid var(--line);padding:.35rem .7rem}
 .prose th{font-size:inherit;color:inherit;white-space:normal;background:var(--tint)}
 .prose :is(th,td)[align=center]{text-align:center}.prose :is(th,td)[align=right]{text-align:right}
+.prose video{max-width:100%}
 .prose img[width][height]{object-fit:contain}
 @media(prefers-color-scheme:dark){.prose [src$="#gh-light-mode-only"]{display:none}}
 @media(prefers-color-scheme:light){.prose [src$="#gh-dark-mode-only"]{display:none}}

@@ -37,9 +37,13 @@ const attribute = fc.constantFrom(
     " type=image",
   ],
   ...[' title="</div><img src onerror=a()>"', ' title="', " encoding=text/html", "/"],
+  ...[' href="javascript&#58;a()"', ' href="a"', ' src="a" onerror="a()"'],
 );
 const piece = fc.oneof(
   { weight: 5, arbitrary: fc.tuple(name, attribute).map(([tag, more]) => `<${tag}${more}>`) },
+  fc
+    .tuple(name, attribute, name)
+    .map(([tag, more, inner]) => `a <${tag}${more}><${inner}></${inner}></${tag}>`),
   { weight: 3, arbitrary: name.map((tag) => `</${tag}>`) },
   fc.constantFrom(
     "a",

@@ -49,7 +49,6 @@ test.each([
   "---\ntitle: a\n...",
   "--- \ntitle: a\n--- ",
   "---\n# A comment\ntitle: a\n---",
-  "---\n# Only a comment\n---",
   "---\ntítulo: a\n---",
   "---\n标题: a\n---",
   '---\n"og:title": a\nLast updated: today\n---',
@@ -75,6 +74,9 @@ test.each([
   "---\n\n# Kept\n\nnote: this\n\n---",
   "---\ntitle: never closed\n\nKept\n\n---",
   "---\n- Kept\n---",
+  "---\n# Kept\n---",
+  "---\nRead this before you sail: Kept\nis the tide table.\n---",
+  "+++\n# Kept\n+++",
   "---\nhttp://example.org/Kept\n---",
   "---\ntitle: Kept",
   "Text\n\n---\ntitle: Kept\n---",
@@ -105,6 +107,9 @@ const GITHUB = [
     "www.example.dev, www.conf a.www.b.org",
     `<p>${link("http://www.example.dev", "www.example.dev")}, www.conf a.www.b.org</p>`,
   ],
+  ["$a*b*c$ and $$\n\\{d\\} \\\\ _e_\n$$", "<p>$a*b*c$ and $$\\{d\\} \\\\ _e_$$</p>"],
+  ["$5 *or* $6, $7/*a*/$8, \\$*b*$", "<p>$5 <em>or</em> $6, $7/<em>a</em>/$8, $<em>b</em>$</p>"],
+  ["[a $b](c$)", `<p>${link("c$", "a $b")}</p>`],
   ["a@example.org", `<p>${link("mailto:a@example.org", "a@example.org")}</p>`],
   [
     "[a](javascript:b) README.md http://example.org/",
@@ -169,9 +174,38 @@ test.each([
   ["<script>a()</script>", "&#x3C;script>a()&#x3C;/script>"],
   ["A List<String> for <your name>", "<p>A List&lt;String&gt; for &lt;your name&gt;</p>"],
   ["A <textarea> and <select>\n\nb", "<p>A &lt;textarea&gt; and &lt;select&gt;</p><p>b</p>"],
+  ["<?php a\n\nb", "&#x3C;?php ab"],
+  ["a <?b?> <![CDATA[c]]> <!D e>", "<p>a &lt;?b?&gt; &lt;![CDATA[c]]&gt; &lt;!D e&gt;</p>"],
+  ['<?xml version="1.0"?>\n<!DOCTYPE html>\n\na', "<p>a</p>"],
+  ['<div title="a>\n\nb', '&#x3C;div title="a><p>b</p>'],
+  ["<div>Map<K,V> if a<b then </ c></div>", "<div>Map&#x3C;K,V> if a&#x3C;b then &#x3C;/ c></div>"],
+  ['<p><img src="a"alt="<b>", width=1></p>', '<p><img src="a" alt="<b>" width="1"></p>'],
+  ["cp <source> <input> <time>", "<p>cp &lt;source&gt; &lt;input&gt; &lt;time&gt;</p>"],
+  ['<video src="a.mp4" autoplay onplay="b"></video>', '<p><video src="a.mp4" controls></video></p>'],
+  ['a <a href="javascript&#58;b">c</a>', "<p>a <a>c</a></p>"],
+  ['a <a href="javascript&colon;b/">c</a>', "<p>a <a>c</a></p>"],
+  ['a <img src="b" onerror="c">', '<p>a <img src="b"></p>'],
+  ["*a <b>c* d", "<p><em>a <b>c</b></em><b> d</b></p><b></b>"],
   ["<!-- never closed\n\na", "&#x3C;!-- never closeda"],
 ])("the HTML in %j is sanitised, and no text is lost", async (text, markup) => {
   expect((await render(text)).replaceAll("\n", "")).toBe(markup);
+});
+
+test.each([
+  ["a[^Tide]\n\n[^tIDE]: one", ["one"]],
+  ["a[^1]\n\n[^1]: one\n\n[^1]: two", ["one"]],
+  ["a[^1][^2]\n\n[^1]: one\n\n    [^2]: two", ["one", "two"]],
+  ["a[^2]\n\n[^1]: > [!TIP]\n    > [^2]: one", ["one"]],
+  ["a[^2]\n\n[^1]: two[^2]\n[^2]: one[^1]", ["one", "two"]],
+])("the footnotes of %j are %j", async (text, notes) => {
+  const body = await render(text);
+  expect([...body.matchAll(/<li id="fn.\d"><p>(\w+)/g)].map(([, note]) => note)).toEqual(notes);
+  expect(body).not.toContain("</div>");
+});
+
+test("plain tags spare a table the sanitiser, which would write them afresh", async () => {
+  const table = '|a|\n|-|\n|<a href="b?c&d"><img src="https://e/" width="9" /> **<kbd>f</kbd>**</a><br/>|';
+  expect(await render(table)).toBe(await render(table, { html: true }));
 });
 
 test("the option html shows all tags as text, or lets all through", async () => {
@@ -188,12 +222,17 @@ test("bad options are named", async () => {
 
 const unclosed = Array.from({ length: 300 }, (_, n) => `<b id=${n}>`).join("");
 
+test("references cannot make a huge page of a small source", async () => {
+  await expect(render(`[a]: /${"x".repeat(10_000)}\n\n${"[a] ".repeat(1000)}`)).rejects.toThrow(
+    "limit of 8 MiB",
+  );
+});
+
 test.each([
-  ["limit of 8 MiB", `[a]: /${"x".repeat(10_000)}\n\n${"[a] ".repeat(1000)}`],
-  ["deeper than the limit of 400", "<div>".repeat(500)],
-  ["too many tags unclosed", `<p>${unclosed}${"<p>b".repeat(1000)}`],
-])("a small source cannot make a huge page: %s", async (reason, text) => {
-  await expect(render(text)).rejects.toThrow(reason);
+  ["is nested too deep", "<div>".repeat(500)],
+  ["leaves too many tags unclosed", `<p>${unclosed}${"<p>b".repeat(1000)}`],
+])("HTML that %s is shown as text", async (_, text) => {
+  expect(await render(text)).toBe(await render(text, { html: false }));
 });
 
 test("code past the highlighter's limits is plain, and escaped", async () => {

@@ -3,7 +3,7 @@
 export const ELEMENTS = (
   "a abbr b bdo blockquote br caption cite code dd del details dfn div dl dt em figcaption figure h1 h2 h3 h4 h5 h6 " +
   "hr i img input ins kbd li mark ol p picture pre q rp rt ruby s samp section small source span strike strong sub " +
-  "summary sup table tbody td tfoot th thead time tr tt ul var wbr"
+  "summary sup table tbody td tfoot th thead time tr tt ul var video wbr"
 ).split(" ");
 
 /** On any element, as hast spells them. */

@@ -12,13 +12,15 @@ const isData = (line: string): boolean => !isBlank(line) && !line.trimStart().st
 
 function isYaml(lines: readonly string[]): boolean {
   const first = lines.find(isData);
-  const isSolid = !lines.some(isBlank);
-  if (first === undefined) return isSolid || lines.every(isBlank);
+  // With no data, `# Title` is a heading and not a comment.
+  if (first === undefined) return lines.every(isBlank);
   if (first.startsWith("{")) return lines.findLast(isData)?.trimEnd().endsWith("}") ?? false;
   if (!YAML_KEY.test(first.trimStart())) return false;
   // A blank line is how prose follows a rule, and then `# Title` and `Note: this` are not data.
   if (isBlank(lines[0] as string) && !/^\p{Ll}/u.test(lines.find((line) => !isBlank(line)) as string))
     return false;
+  // Site generators forgive a faulty line. A sentence with a colon in it is no start for that.
+  const isSolid = !lines.some(isBlank) && /^\s*\S+:/.test(first);
   return isSolid || lines.every((line) => YAML_KEY.test(line) || YAML_OTHER.test(line));
 }
 
@@ -43,7 +45,7 @@ function lengthOf(lines: readonly string[]): number {
   const end = endAt(toml ? /^\+\+\+\s*$/ : json ? /^;;;\s*$/ : /^(?:---|\.\.\.)\s*$/);
   if (end < 0) return 0;
   const inside = lines.slice(start + 1, end);
-  if (toml) return TOML_START.test(inside.find(isData) ?? "[]") ? end + 1 : 0;
+  if (toml) return inside.every(isBlank) || TOML_START.test(inside.find(isData) ?? "") ? end + 1 : 0;
   if (json) return isJson(inside) || isJson(["{", ...inside, "}"]) ? end + 1 : 0;
   return language || isYaml(inside) ? end + 1 : 0;
 }

@@ -1,14 +1,15 @@
 // What GitHub adds to CommonMark, as plug-ins of markdown-it.
 import type { Delimiter, MarkdownIt, StateCore, StateInline, Token } from "markdown-it";
-import footnote from "markdown-it-footnote";
 
 const ALERT =
   /^\[!(note|tip|important|warning|caution)\][ \t]*\n\s*|^\[!(note|tip|important|warning|caution)\]$/i;
 const TASK = /^\[([ xX])\][ \t\n]+(?=\S)/;
+/** A single `$` opens only before a word and closes only after one, so that prices are not formulas. */
+const FORMULA = /\$\$[^$`]+\$\$|(?<![^\s(])\$(?!\s)[^$`\n]+(?<![\s\\])\$(?!\w)/y;
 /** Any number but the tilde's own, so that `~` pairs only with `~`, and `~~` with `~~`. */
 const SINGLE_TILDE = -0x7e;
 
-function markup({ Token }: StateCore, content: string, nesting: Token["nesting"] = 0): Token {
+export function markup({ Token }: StateCore, content: string, nesting: Token["nesting"] = 0): Token {
   return Object.assign(new Token("markup", "", nesting), { content });
 }
 
@@ -57,21 +58,16 @@ export function taskLists(parser: MarkdownIt): void {
   });
 }
 
-/** `A[^1]`, with `[^1]: Ibid.`. The ids have a dot, which no heading's has. */
-export function footnotes(parser: MarkdownIt): void {
-  parser.use(footnote).disable("footnote_inline");
-  const { rules } = parser.renderer;
-  const numbers = ({ meta }: Token): [note: number, use: string] => {
-    const note = Number(meta?.id) + 1;
-    return [note, `${note}.${Number(meta?.subId) + 1}`];
-  };
-  const rule = (type: string, write: (note: number, use: string) => string): void => {
-    rules[type] = (tokens, at) => write(...numbers(tokens[at] as Token));
-  };
-  rule("footnote_ref", (note, use) => `<sup><a href="#fn.${note}" id="fnref.${use}">${note}</a></sup>`);
-  rule("footnote_open", (note) => `<li id="fn.${note}">`);
-  rule("footnote_anchor", (_, use) => ` <a href="#fnref.${use}" aria-label="Back to the text">↩\ufe0e</a>`);
-  rules.footnote_block_open = () => '<section class="footnotes">\n<ol>\n';
+/** `$a*b*c$` and `$$a \\ b$$` stay as they are written. Read as Markdown, they would lose their marks. */
+export function formulas({ inline }: MarkdownIt): void {
+  inline.ruler.after("escape", "github_formula", (state, silent) => {
+    FORMULA.lastIndex = state.pos;
+    const [source] = FORMULA.exec(state.src) ?? [];
+    if (!source || source.includes("](") || FORMULA.lastIndex > state.posMax) return false;
+    if (!silent) state.pending += source;
+    state.pos += source.length;
+    return true;
+  });
 }
 
 /** `www.example.org`. */

@@ -5,7 +5,7 @@ import { idMaker } from "../anchors.js";
 
 const PLAIN_FRONT_MATTER = /^---\n[\w-]+:(?: .*)?\n(?:.*\n)*?---(?:\n|$)/;
 /** Without any of these, plain CommonMark finds the same headings. */
-const MAY_DIFFER = /^\s*[-+;{]|<|\[\^/;
+const MAY_DIFFER = /^\s*[-+;{]|[<$]|\[\^/;
 
 const plainParsers = new Map<boolean, MarkdownIt>();
 

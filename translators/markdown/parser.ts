@@ -1,5 +1,6 @@
 import markdownIt, { type MarkdownIt, type Token } from "markdown-it";
-import { alerts, footnotes, singleTildes, tables, taskLists, wwwLinks } from "./github.js";
+import { footnotes } from "./footnotes.js";
+import { alerts, formulas, singleTildes, tables, taskLists, wwwLinks } from "./github.js";
 
 const parsers = new Map<boolean, MarkdownIt>();
 
@@ -7,7 +8,8 @@ function createParser(html: boolean): MarkdownIt {
   const parser = markdownIt({ html, linkify: true });
   // Without a scheme, file names such as README.md and main.py would pass for hosts.
   parser.linkify.set({ fuzzyLink: false });
-  for (const plugIn of [alerts, footnotes, singleTildes, tables, taskLists, wwwLinks]) parser.use(plugIn);
+  for (const plugIn of [alerts, footnotes, formulas, singleTildes, tables, taskLists, wwwLinks])
+    parser.use(plugIn);
   const { rules } = parser.renderer;
   const fence = rules.fence as NonNullable<typeof rules.fence>;
   rules.fence = (tokens, at, options, ...rest) =>

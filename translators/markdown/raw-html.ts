@@ -1,29 +1,41 @@
 // Decides which of a source's tags are meant as HTML. This keeps text from being lost; the sanitiser keeps it safe.
 import type { Token } from "markdown-it";
 import { ELEMENTS } from "./allowed.js";
+import { hasOnlyPlainTags } from "./plain-tags.js";
 
 /** Each changes how what follows is parsed. GitHub shows the first nine as text (GFM §6.11). */
 const SWALLOWING =
   /<(?=\/?(?:title|textarea|style|xmp|iframe|noembed|noframes|script|plaintext|noscript|template|select|frameset)(?:[\s/>]|$))/gi;
 /** A start tag with no value for any attribute. */
 const BARE_TAG = /<([a-z][\w-]*)(?:\s[^<>=/]*)?>/gi;
-/** These need no end tag. */
+/** These are tags even with no end tag and no attribute. `<source>` and `<input>` then stand for a command's arguments. */
 const KNOWN = new Set([...ELEMENTS, "html", "head", "body", "center", "col", "colgroup"]);
-/** Many a large table has no other HTML than line breaks. */
-const HARMLESS = /^(?:<br ?\/?>)?$/i;
+for (const name of ["img", "input", "picture", "source", "time", "var", "video"]) KNOWN.delete(name);
+
+const ATTRIBUTES = `[^<>=]*(?:=(?:\\s*"[^"]*"|\\s*'[^']*'|(?!\\s*["']))[^<>=]*){0,100}`;
+/** A tag that ends, a comment's start, or what opens a file of HTML; else a lone `<`, which would swallow what follows. */
+const MARKUP = new RegExp(
+  `</?[a-z][\\w:-]*(?=[\\s/>])${ATTRIBUTES}>|<!--|<(?:!doctype|\\?xml)\\s[^<>]*>|<`,
+  "gi",
+);
 
 const VOID = /^(?:area|base|br|col|embed|hr|img|input|link|meta|param|source|track|wbr)$/;
 
 const isRaw = ({ type }: Token): boolean => type === "html_block" || type === "html_inline";
-const isUnchecked = (token: Token): boolean => isRaw(token) && !HARMLESS.test(token.content);
+
+/** The HTML of a block that only the sanitiser can make safe. */
+function uncheckedIn(block: Token): Token[] {
+  if (!block.children) return isRaw(block) && block.content !== "" ? [block] : [];
+  return block.children.some(isRaw) && !hasOnlyPlainTags(block.children) ? block.children.filter(isRaw) : [];
+}
 
 function isComment(content: string): boolean {
   return content.trimStart().startsWith("<!--") && content.indexOf("-->") === content.trimEnd().length - 3;
 }
 
 /** Drops comments, and makes text of `<script>`, `List<String>` and `<your name>`. Gives whether the rest needs sanitising. */
-export function screenHtml(tokens: readonly Token[]): boolean {
-  const raw = tokens.filter(isRaw);
+export function screenHtml(blocks: readonly Token[]): boolean {
+  const raw = blocks.flatMap((block) => block.children ?? block).filter(isRaw);
   const endTags = raw.flatMap(({ content }) => content.match(/(?<=<\/)[\w-]+/g) ?? []);
   const closed = new Set(endTags.map((name) => name.toLowerCase()));
   const isTag = (name: string): boolean => KNOWN.has(name) || closed.has(name);
@@ -31,13 +43,15 @@ export function screenHtml(tokens: readonly Token[]): boolean {
     const source = isComment(token.content) ? "" : token.content;
     const lastEnd = source.lastIndexOf("-->");
     token.content = source
-      .replace(/<!--/g, (start, at) => (at > lastEnd ? "&lt;!--" : start))
+      .replace(MARKUP, (found, at) =>
+        found === "<" || (found === "<!--" && at > lastEnd) ? `&lt;${found.slice(1)}` : found,
+      )
       .replace(SWALLOWING, "&lt;")
       .replace(BARE_TAG, (tag, name) => (isTag(name.toLowerCase()) ? tag : `&lt;${tag.slice(1)}`));
     if (token.type === "html_inline" && token.content === `&lt;${source.slice(1)}`)
       Object.assign(token, { type: "text", content: source });
   }
-  return raw.some(isUnchecked);
+  return blocks.some((block) => uncheckedIn(block).length > 0);
 }
 
 export interface Stretch {
@@ -54,7 +68,7 @@ export function stretchesOf(tokens: readonly Token[]): Stretch[] {
   const open = new Map<string, number>();
   let [start, depth, hasHtml] = [0, 0, false];
   for (const [at, token] of tokens.entries()) {
-    for (const { content } of (token.children ?? [token]).filter(isUnchecked)) {
+    for (const { content } of uncheckedIn(token)) {
       hasHtml = true;
       for (const [, slash, name = ""] of content.toLowerCase().matchAll(/<(\/?)([a-z][\w-]*)/g)) {
         const count = (open.get(name) ?? 0) + (slash ? -1 : 1);

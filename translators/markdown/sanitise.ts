@@ -37,10 +37,15 @@ function schemaFor(links: readonly string[]): Schema {
       ol: ["type"],
       p: [["className", "markdown-alert-title"]],
       section: [["className", "footnotes"]],
-      source: [["srcSet", IMAGE], "media", "type"],
+      source: [["src", IMAGE], ["srcSet", IMAGE], "media", "type"],
       span: [["className", /^hljs-/]],
+      video: [
+        ["src", IMAGE],
+        ["poster", IMAGE],
+        ["controls", true],
+      ],
     },
-    required: { input: { type: "checkbox", disabled: true } },
+    required: { input: { type: "checkbox", disabled: true }, video: { controls: true } },
     protocols: {},
     clobber: [],
     strip: ["script", "style"],
@@ -144,7 +149,10 @@ function prefixIds(elements: readonly Element[], ours: ReadonlySet<string>): Set
   return links;
 }
 
-/** `ids` are those of Markdown's headings, and gains the others'. `nested` is the form for another page, if it differs. */
+/**
+ * `ids` are those of Markdown's headings, and gains the others'. `nested` is the form for another page, if it differs.
+ * Throws a `RangeError` for HTML that is past a limit.
+ */
 export function sanitise(
   parts: readonly Part[],
   ids: Set<string>,
