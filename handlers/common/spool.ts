@@ -3,18 +3,32 @@ import { type FileHandle, open, unlink } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 
-/** Writes a body to a temporary file, which loses its name at once, so that a crash leaves nothing behind. */
-export async function spool(body: AsyncIterable<Buffer>): Promise<{ file: FileHandle; length: number }> {
+/** A temporary file, which loses its name at once, so that a crash leaves nothing behind. */
+export async function openNameless(): Promise<FileHandle> {
   const path = join(tmpdir(), `plexus-body-${randomUUID()}`);
   const file = await open(path, "wx+", 0o600);
   try {
     await unlink(path);
+    return file;
+  } catch (error) {
+    await file.close();
+    throw error;
+  }
+}
+
+/** Writing by position leaves the descriptor's own offset at 0, where a reader starts. */
+export async function writeAt(file: FileHandle, bytes: Buffer, position: number): Promise<void> {
+  for (let done = 0; done < bytes.length; )
+    done += (await file.write(bytes, done, bytes.length - done, position + done)).bytesWritten;
+}
+
+/** Writes a body to a nameless file. */
+export async function spool(body: AsyncIterable<Buffer>): Promise<{ file: FileHandle; length: number }> {
+  const file = await openNameless();
+  try {
     let length = 0;
     for await (const chunk of body) {
-      // Writing by position leaves the descriptor's own offset at 0, where a reader starts.
-      for (let done = 0; done < chunk.length; ) {
-        done += (await file.write(chunk, done, chunk.length - done, length + done)).bytesWritten;
-      }
+      await writeAt(file, chunk, length);
       length += chunk.length;
     }
     return { file, length };

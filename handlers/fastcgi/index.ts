@@ -13,7 +13,7 @@ import {
 } from "../common/script-folder.js";
 import { Backend } from "./backend.js";
 import { Call } from "./call.js";
-import { type Input, inputOf } from "./input.js";
+import { type Input, Uploads } from "./input.js";
 import type schema from "./options.js";
 import { ScriptOutput } from "./output.js";
 import { encodeRequest } from "./records.js";
@@ -24,6 +24,7 @@ export default defineHandler<typeof schema>({
   async create({ to, env, timeout, symlinks, backendRoot, ...given }, context) {
     const { log } = context;
     const backend = new Backend(to, context);
+    const uploads = new Uploads();
     const suffixes = given.suffixes.map((suffix) => toSuffix(suffix, "suffixes", context));
     const isScript = (name: string): boolean => suffixes.includes(suffixOf(name));
     const isSource = sourceTest(suffixes);
@@ -58,7 +59,7 @@ export default defineHandler<typeof schema>({
       const start = encodeRequest(variables, input !== undefined);
       return new Promise((resolve, reject) => {
         const job = { name: script.file, start, input: input?.stream, timeout, log };
-        const call = new Call(backend, job, new ScriptOutput(request, resolve, reject));
+        const call = new Call(backend, job, new ScriptOutput(request, log, resolve, reject));
         request.defer(() => call.release());
       });
     }
@@ -74,7 +75,7 @@ export default defineHandler<typeof schema>({
       if (/\p{Surrogate}/u.test(name + pathInfo))
         throw new HttpError(400, "A script's path must be in UTF-8.");
       return request.hasBody
-        ? inputOf(request).then((input) => run(request, located, input))
+        ? uploads.inputOf(request).then((input) => run(request, located, input))
         : run(request, located);
     }
 

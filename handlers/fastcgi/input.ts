@@ -1,28 +1,41 @@
+// A request's body on its way to the backend, which gives a request a child from its first byte on.
 import { Readable } from "node:stream";
 import type { HttpRequest } from "plexus-server";
 import { spool } from "../common/spool.js";
 
 export interface Input {
   readonly stream: Readable;
+  /** PHP must be told it first. */
   readonly length: number;
 }
 
 const FORM = /^(?:application\/x-www-form-urlencoded|multipart\/form-data)/i;
-const LARGEST_HELD_FORM = 1024 * 1024;
+const MOST_IN_MEMORY = 256 * 1024;
 
-/**
- * A request's body, and the length that PHP must be told first. One that declares none goes to disk. A form is
- * taken whole, since PHP would run the script with whatever part of it had come, and waits for all of it anyway.
- */
-export async function inputOf(request: HttpRequest): Promise<Input> {
-  const { "content-length": declared, "content-type": type = "" } = request.headers;
-  if (declared === undefined) {
-    const { file, length } = await spool(request.stream());
-    const stream = file.createReadStream();
-    request.defer(() => stream.destroy());
+async function receiveWhole(request: HttpRequest, declared: number | undefined): Promise<Input> {
+  if (declared !== undefined && declared <= MOST_IN_MEMORY)
+    return { stream: Readable.from([await request.bytes()]), length: declared };
+  const { file, length } = await spool(request.stream());
+  const stream = file.createReadStream();
+  request.defer(() => stream.destroy());
+  return { stream, length };
+}
+
+/** Lets one body at a time stream, and receives the others whole, so that slow visitors cannot take all the children. */
+export class Uploads {
+  #streaming: Readable | undefined;
+
+  /** A form never streams: PHP waits for all of it anyway, and would run the script with a part if it were cut. */
+  async inputOf(request: HttpRequest): Promise<Input> {
+    const { "content-length": declared, "content-type": type = "" } = request.headers;
+    if (declared === undefined) return receiveWhole(request, undefined);
+    const length = Number(declared);
+    if (this.#streaming?.readable || FORM.test(type)) return receiveWhole(request, length);
+    const stream = request.stream();
+    this.#streaming = stream;
+    request.defer(() => {
+      if (this.#streaming === stream) this.#streaming = undefined;
+    });
     return { stream, length };
   }
-  const length = Number(declared);
-  const isHeld = length <= LARGEST_HELD_FORM && FORM.test(type);
-  return { stream: isHeld ? Readable.from([await request.bytes()]) : request.stream(), length };
 }

@@ -1,18 +1,17 @@
 // Turns a script's output into a reply (RFC 3875 §6.2): a whole one if it has all come, and otherwise a stream.
 import { Readable } from "node:stream";
-import { doGet, type HttpRequest, Reply } from "plexus-server";
+import { doGet, type HttpRequest, type Logger, Reply } from "plexus-server";
 import { markRelayed } from "../../src/internal.js";
 import { HeadParser, type ScriptHead } from "../common/cgi-head.js";
-
-/** This much is taken ahead of a slow visitor, so that an ordinary page frees the backend's child at once. */
-const READ_AHEAD = 256 * 1024;
+import { MOST_IN_MEMORY, ReadAhead } from "./read-ahead.js";
 
 export class ScriptOutput {
-  /** Called when the visitor is ready for more. */
+  /** Called when there is room for more. */
   onDemand: (() => void) | undefined;
   /** Whether the reply is whole or has failed, so that more output is of no use. */
   isDone = false;
   readonly #request: HttpRequest;
+  readonly #log: Logger;
   readonly #resolve: (reply: Reply | Promise<Reply>) => void;
   readonly #reject: (error: unknown) => void;
   readonly #parser = new HeadParser({ needsCgiField: false });
@@ -21,14 +20,16 @@ export class ScriptOutput {
   #heldSize = 0;
   /** The bytes of content that the reply still takes. */
   #left = Number.POSITIVE_INFINITY;
-  #stream: Readable | undefined;
+  #stream: ReadAhead | undefined;
 
   constructor(
     request: HttpRequest,
+    log: Logger,
     resolve: (reply: Reply | Promise<Reply>) => void,
     reject: (error: unknown) => void,
   ) {
     this.#request = request;
+    this.#log = log;
     this.#resolve = resolve;
     this.#reject = reject;
   }
@@ -59,7 +60,7 @@ export class ScriptOutput {
     if (!head || this.isDone) return true;
     const isWhole = this.#left === 0;
     // An upload ends with its reply, and clients stop sending at the head of a redirect or an error.
-    const stopsUpload = isWhole || (head.status >= 300 && !this.#stream && this.#heldSize < READ_AHEAD);
+    const stopsUpload = isWhole || (head.status >= 300 && !this.#stream && this.#heldSize < MOST_IN_MEMORY);
     if (isUploading && stopsUpload) return true;
     const content = this.#held.length === 1 ? (this.#held[0] as Buffer) : Buffer.concat(this.#held);
     this.#held = [];
@@ -70,8 +71,8 @@ export class ScriptOutput {
       return true;
     }
     this.#stream ??= this.#startStream(head);
-    const hasRoom = content.length === 0 || this.#stream.push(content);
-    if (isWhole) this.#stream.push(null);
+    const hasRoom = content.length === 0 || this.#stream.write(content);
+    if (isWhole) this.#stream.end();
     this.isDone = isWhole;
     return hasRoom || isWhole;
   }
@@ -105,8 +106,9 @@ export class ScriptOutput {
     return new Reply(this.#request.method === "HEAD" ? Readable.from([]) : content, { status, headers });
   }
 
-  #startStream({ status, fields: headers }: ScriptHead): Readable {
-    const stream = new Readable({ highWaterMark: READ_AHEAD, read: () => this.onDemand?.() });
+  #startStream({ status, fields: headers }: ScriptHead): ReadAhead {
+    const stream = new ReadAhead(this.#log).on("drain", () => this.onDemand?.());
+    this.#request.defer(() => stream.destroy());
     this.#resolve(new Reply(stream, { status, headers }));
     return stream;
   }

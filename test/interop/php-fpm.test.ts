@@ -1,9 +1,11 @@
 import { createHash, randomBytes } from "node:crypto";
+import { once } from "node:events";
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { Readable } from "node:stream";
+import { buffer, text } from "node:stream/consumers";
 import { expect, test } from "vitest";
-import { freePort, gather, open } from "../handlers/gateways/support.ts";
+import { begin, freePort, gather, open } from "../handlers/gateways/support.ts";
 import { startPlexus } from "../support/plexus.ts";
 import { serveSite } from "../support/site.ts";
 import { writeTree } from "../support/tree.ts";
@@ -14,6 +16,8 @@ const FILES = {
   "htdocs/server.php": "<?php echo json_encode($_SERVER);",
   "htdocs/digest.php": "<?php echo md5(file_get_contents('php://input'));",
   "htdocs/number.php": "<?php usleep(2000); echo $_GET['n'];",
+  "htdocs/form.php": "<?php echo strlen($_POST['a']);",
+  "htdocs/large.php": "<?php for ($n = 0; $n < 20; $n++) echo str_repeat(chr($n), 1000000);",
   "htdocs/warn.php": "<?php error_log('a note'); echo 'went on';",
   "htdocs/crash.php": "<?php posix_kill(getmypid(), 9);",
   "htdocs/untyped.php": "<?php ini_set('default_mimetype', ''); echo 'bare';",
@@ -69,6 +73,38 @@ test("nobody waits for the work that follows fastcgi_finish_request", async () =
   for (const n of "abcd") expect((await site.get(`/number.php?n=${n}`)).text).toBe(n);
   writeTree(site.folder, { "htdocs/go": "" });
   await expect.poll(() => existsSync(join(site.folder, "htdocs/finished"))).toBe(true);
+});
+
+test("visitors who send slowly do not take all the children", async () => {
+  const site = await serveSite({ files: FILES, config: { map: mapFor(await startFpm()) } });
+  const uploads = [];
+  for (const length of [10, 2_000_000, 10, 2_000_000]) {
+    const body = `a=${"b".repeat(length)}`;
+    for (const [target, type, expected] of [
+      ["/form.php", "application/x-www-form-urlencoded", String(length)],
+      ["/digest.php", "application/json", createHash("md5").update(body).digest("hex")],
+    ]) {
+      const headers = { "content-length": body.length, "content-type": type, expect: "100-continue" };
+      const { request, answer } = begin(site, target, { method: "POST", headers });
+      await once(request, "continue");
+      request.write(body.slice(0, 5));
+      uploads.push({ request, answer, rest: body.slice(5), expected });
+    }
+  }
+  expect((await site.get("/number.php?n=1")).text).toBe("1");
+  for (const { request, answer, rest, expected } of uploads) {
+    request.end(rest);
+    expect(await text(await answer)).toBe(expected);
+  }
+});
+
+test("a visitor who reads slowly does not hold a child", async () => {
+  const to = await startFpm({ "pm.max_children": 1 });
+  const site = await serveSite({ files: FILES, config: { map: mapFor(to) } });
+  const unread = [await open(site, "/large.php"), await open(site, "/large.php")];
+  expect((await site.get("/number.php?n=1")).text).toBe("1");
+  const expected = Buffer.concat(Array.from({ length: 20 }, (_, n) => Buffer.alloc(1_000_000, n)));
+  for (const response of unread) expect((await buffer(response)).equals(expected)).toBe(true);
 });
 
 test("two workers and a reload share one child, and every visitor gets a turn", async () => {
