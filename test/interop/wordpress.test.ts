@@ -1,9 +1,10 @@
 // Debian's WordPress on MariaDB and PHP-FPM, from the manual's recipe, in Chromium.
-import { cpSync, readdirSync, readFileSync } from "node:fs";
+import { cpSync, readdirSync, readFileSync, renameSync } from "node:fs";
 import { userInfo } from "node:os";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { blocks } from "../docs/manual.ts";
+import { freePort } from "../handlers/gateways/support.ts";
 import { launch, startPlexus } from "../support/plexus.ts";
 import { tree, writeTree } from "../support/tree.ts";
 import { openPage } from "./browser.ts";
@@ -60,7 +61,7 @@ function installWordPress(database) {
   });
   for (const name of readdirSync(join(folder, "share")))
     writeTree(folder, { [`blog/${name}`]: { link: `../share/${name}` } });
-  return join(folder, "blog");
+  return folder;
 }
 
 test("WordPress runs from one mount", { timeout: 240_000 }, async () => {
@@ -70,7 +71,7 @@ test("WordPress runs from one mount", { timeout: 240_000 }, async () => {
   );
   const yaml = recipe.content.replace("8080", "0").replace(/unix:\S+/, to);
   const server = await startPlexus({
-    files: { "local.yaml": yaml, wordpress: { link: installWordPress(database) } },
+    files: { "local.yaml": yaml, wordpress: { link: join(installWordPress(database), "blog") } },
   });
   const url = server.url.replace(/\/$/, "");
   const page = await openPage();
@@ -131,4 +132,51 @@ test("WordPress runs from one mount", { timeout: 240_000 }, async () => {
   };
   for (const [target, status] of Object.entries(statuses))
     expect([target, (await server.get(target)).status]).toEqual([target, status]);
+});
+
+test("WordPress runs under a prefix, with no option but `fallback`", { timeout: 240_000 }, async () => {
+  const listen = `127.0.0.1:${await freePort()}`;
+  const [database, to] = await Promise.all([startMariaDb(), startFpm({ listen })]);
+  const folder = installWordPress(database);
+  const root = join(folder, "share");
+  renameSync(join(folder, "lib/wp-content"), join(root, "wp-content"));
+  writeTree(folder, { "lib/wp-content": { link: "../share/wp-content" } });
+  const map = { "/blog": { handler: "fastcgi", to, root, fallback: "index.php" } };
+  const server = await startPlexus({ config: { map } });
+  const url = `${server.url.replace(/\/$/, "")}/blog`;
+  let cookie = "";
+  const visit = (target, body = undefined) =>
+    fetch(url + target, { method: body ? "POST" : "GET", body, headers: { cookie }, redirect: "manual" });
+  const post = (target, fields) => visit(target, new URLSearchParams(fields));
+  const read = async (target) => (await visit(target)).text();
+  const nonceOf = async (target) => /name="_wpnonce" value="(\w+)"/.exec(await read(target))[1];
+
+  expect((await visit("/")).headers.get("location")).toBe(`${url}/wp-admin/install.php`);
+  const installed = await post("/wp-admin/install.php?step=2", {
+    weblog_title: "Quay",
+    user_name: "ann",
+    admin_password: PASSWORD,
+    admin_password2: PASSWORD,
+    admin_email: "ann@example.org",
+  });
+  expect(await installed.text()).toContain("Success!");
+  const { headers } = await post("/wp-login.php", { log: "ann", pwd: PASSWORD });
+  cookie = headers
+    .getSetCookie()
+    .map((each) => each.split(";")[0])
+    .join("; ");
+
+  const settings = "/wp-admin/options-permalink.php";
+  await post(settings, { _wpnonce: await nonceOf(settings), permalink_structure: "/%postname%/" });
+  // WordPress makes its rewrite rules when it next shows this page.
+  await read(settings);
+  expect((await visit("/?p=1")).headers.get("location")).toBe(`${url}/hello-world/`);
+  expect(await read("/hello-world/")).toContain("<title>Hello world!");
+
+  const form = new FormData();
+  form.set("file", new Blob([readFileSync(PICTURE)]), "logo.png");
+  const nonce = await read("/wp-admin/admin-ajax.php?action=rest-nonce");
+  const { source_url: uploaded } = await (await visit(`/wp-json/wp/v2/media?_wpnonce=${nonce}`, form)).json();
+  expect(uploaded).toContain(`${url}/wp-content/uploads/`);
+  expect((await server.get(new URL(uploaded).pathname)).bytes).toEqual(readFileSync(PICTURE));
 });
