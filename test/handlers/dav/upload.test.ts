@@ -135,6 +135,16 @@ test("what a killed worker leaves is swept by the next, and another machine's on
   await expect.poll(site.all, { timeout: 15_000 }).toEqual([foreign, ".plexus-notes", "d"]);
 });
 
+test("with a config, --upload adds to the files at /, and a reload cuts no upload", async () => {
+  const site = client(await startPlexus({ args: ["--upload"] }));
+  const upload = await begin(site, "/a.txt");
+  expect((await site.order("reload")).code).toBe(0);
+  expect([await site.put("/b.txt"), await upload.finish(), await site.put("/a.txt")]).toEqual([
+    201, 201, 409,
+  ]);
+  expect(site.all()).toEqual(["a.txt", "b.txt"]);
+});
+
 test("a form adds files or a folder, all or none, and never replaces one", async () => {
   const site = await serveShare({ "a b/old.txt": "old" });
   const { status, headers } = await site.post("/a%20b/", {
