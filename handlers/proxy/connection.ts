@@ -98,7 +98,7 @@ export class Connection {
 
   readonly #onError = (error: Error): void => {
     // What was read while the visitor held us back may be the whole rest of the answer.
-    const unread: Buffer | null = this.socket.read();
+    const unread: Buffer | null = this.socket.read(this.socket.readableLength);
     if (unread) this.user?.onData(unread);
     this.#end(error);
   };

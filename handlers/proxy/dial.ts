@@ -25,10 +25,12 @@ export async function dialerOf({ url, named, socketPath }: Upstream, ca: string 
   const name = bareHost(named);
   const servername = isIP(name) ? undefined : name;
   let session: Buffer | undefined;
+  // Node gives a session only once the certificate has passed. After a failure, the next handshake is a full one.
+  const remember = (latest?: Buffer): void => {
+    session = latest;
+  };
   return () =>
-    tuned(
-      tls.connect({ ...options, secureContext, servername, session }).on("session", (latest) => {
-        session = latest;
-      }),
-    );
+    tuned(tls.connect({ ...options, secureContext, servername, session }))
+      .on("session", remember)
+      .on("error", () => remember());
 }

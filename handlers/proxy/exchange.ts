@@ -4,7 +4,7 @@ import { Readable } from "node:stream";
 import { transientCode } from "../../src/internal.js";
 import type { Connection, ConnectionUser } from "./connection.js";
 import { describeFailure, UpstreamFault } from "./faults.js";
-import type { Fields } from "./fields.js";
+import { type Fields, mayIgnoreBody } from "./fields.js";
 import { type Head, MalformedResponse } from "./head.js";
 import { ResponseParser } from "./parser.js";
 import type { Pool } from "./pool.js";
@@ -105,7 +105,9 @@ export class Exchange implements ConnectionUser {
     try {
       used = parser.push(bytes);
     } catch (error) {
-      this.fail(error instanceof MalformedResponse ? this.#fault("broken", error.message) : error);
+      // These may be left over from the last answer, such as a body after the head of a HEAD.
+      const kind = !parser.head && this.#wasKept ? "stale" : "broken";
+      this.fail(error instanceof MalformedResponse ? this.#fault(kind, error.message) : error);
       return;
     }
     const { head } = parser;
@@ -135,9 +137,13 @@ export class Exchange implements ConnectionUser {
     if (head && state === "until close" && (!error || isRefusal)) this.#complete(head, false);
     else if (transientCode(error)) this.fail(error);
     else {
-      const isStale = this.#received === 0 && this.#connection.idleUntil !== undefined;
+      const isStale = this.#received === 0 && this.#wasKept;
       this.fail(this.#fault(isStale ? "stale" : "broken", describeFailure(error)));
     }
+  }
+
+  get #wasKept(): boolean {
+    return this.#connection.idleUntil !== undefined;
   }
 
   #fault(kind: UpstreamFault["kind"], what: string): UpstreamFault {
@@ -152,9 +158,7 @@ export class Exchange implements ConnectionUser {
 
   /** Some servers send a 408 as they close an idle connection, and it can cross a request. */
   #isFarewell({ status }: Head): boolean {
-    return (
-      status === 408 && this.#connection.idleUntil !== undefined && !this.#stream && this.#caller.mayRepeat
-    );
+    return status === 408 && this.#wasKept && !this.#stream && this.#caller.mayRepeat;
   }
 
   #holds(head: Head): boolean {
@@ -209,8 +213,9 @@ export class Exchange implements ConnectionUser {
   /** A connection is kept only if both messages ended where they should. */
   #complete(head: Head, endsCleanly: boolean): void {
     const connection = this.#connection;
-    const isSpent =
-      !endsCleanly || this.#caller.upload?.hasEnded === false || connection.socket.writableLength > 0;
+    const { upload, method } = this.#caller;
+    const mayBeUnread = upload !== undefined && (!upload.hasEnded || mayIgnoreBody(method));
+    const isSpent = !endsCleanly || mayBeUnread || connection.socket.writableLength > 0;
     this.#leave();
     if (isSpent || !connection.isUsable || !this.#parser.keepsAlive) connection.close();
     else this.#pool.keep(connection, head.fields["keep-alive"]);

@@ -3,7 +3,7 @@ import type { Member } from "./member.js";
 
 /** A 502 or a 504. Only the log sees what happened. */
 export class UpstreamFault extends HttpError {
-  /** A `stale` connection was closed while it was kept, which says nothing against its member. */
+  /** A `stale` connection was closed or spoilt while it was kept, which says nothing against its member. */
   readonly kind: "broken" | "silent" | "stale";
 
   /** `what` completes "the upstream ...". */

@@ -59,6 +59,14 @@ export function asksForWebSocket({ method, httpVersion, headers, hasBody }: Http
   );
 }
 
+/**
+ * RFC 9110 §9.3 gives a body no meaning with these methods. An upstream that leaves it unread would take it for
+ * another request, which no guard has seen, so it ends its connection.
+ */
+export function mayIgnoreBody(method: string): boolean {
+  return /^(?:GET|HEAD|DELETE|OPTIONS|TRACE)$/.test(method);
+}
+
 const MOST_REMEMBERED = 512;
 
 /** The test for a visitor's field that the upstream must not get. `configured` are the names in `requestHeaders`. */
@@ -81,7 +89,7 @@ export function withheldFields(configured: readonly string[]): (name: string) =>
 export function upstreamFields(request: HttpRequest, isWithheld: (name: string) => boolean): Fields {
   const { headers, user } = request;
   const fields = endToEnd(headers, isWithheld);
-  fields.connection = "keep-alive";
+  fields.connection = request.hasBody && mayIgnoreBody(request.method) ? "close" : "keep-alive";
   fields.via = `${headers.via ? `${headers.via}, ` : ""}${request.httpVersion} plexus`;
   fields["x-forwarded-for"] = request.address;
   fields["x-forwarded-host"] = request.host;

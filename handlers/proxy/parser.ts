@@ -36,6 +36,8 @@ export class ResponseParser {
   /** Whether the response is whole, and lets another follow it. */
   get keepsAlive(): boolean {
     if (this.state !== "done" || !this.head) return false;
+    // Its sender may not know that a 204 has no body.
+    if (this.head.status === 204 && (this.length || this.isChunked)) return false;
     const options = connectionOptions(this.head.fields);
     if (options.includes("close")) return false;
     return !this.head.isHttp10 || (options.includes("keep-alive") && !this.isChunked);

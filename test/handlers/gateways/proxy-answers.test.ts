@@ -1,9 +1,9 @@
 // What the upstream said reaches the visitor, and stays true.
-import { randomBytes } from "node:crypto";
+import { constants, randomBytes } from "node:crypto";
 import { once } from "node:events";
 import http from "node:http";
 import https from "node:https";
-import type net from "node:net";
+import net from "node:net";
 import { join } from "node:path";
 import { buffer, text } from "node:stream/consumers";
 import { gunzipSync } from "node:zlib";
@@ -260,12 +260,62 @@ describe("a kept connection", () => {
     expect([(await site.get("/app/")).text, (await site.get("/app/")).text]).toEqual(["mine", "mine"]);
   });
 
+  /** Its upstream ends each answer with `late`, which it writes only when the next request has come. */
+  const spilling = (head: string, late: string) =>
+    inFrontOf(
+      net.createServer((socket) =>
+        socket.once("data", (bytes) => {
+          if (bytes.includes("/next")) socket.end("HTTP/1.1 200 OK\r\n\r\nmine");
+          else socket.once("data", () => socket.write(late)).write(`HTTP/1.1 ${head}\r\n\r\n`);
+        }),
+      ),
+    );
+  const FORGED = "HTTP/1.1 200 OK\r\nContent-Length: 6\r\n\r\nforged";
+  const withBody = (method: string) => ({ method, headers: { "content-length": 1 }, body: "!" });
+
+  test.each([
+    ["the body of a HEAD", { method: "HEAD" }, "200 OK\r\nContent-Length: 4", "late"],
+    ["the body of a 304", {}, "304 Same\r\nContent-Length: 4", "late"],
+    ["the body of a 204", {}, `204 None\r\nContent-Length: ${FORGED.length}`, FORGED],
+    ["an answer to the unread body of a GET", withBody("GET"), "200 OK\r\nContent-Length: 0", FORGED],
+    ["an answer to the unread body of a DELETE", withBody("DELETE"), "200 OK\r\nContent-Length: 0", FORGED],
+  ])("does not give the next visitor %s", async (_, first, head, late) => {
+    const site = await spilling(head, late);
+    await site.get("/app/", first);
+    expect(await site.get("/app/next")).toMatchObject({ status: 200, text: "mine" });
+  });
+
+  test.each([
+    ["GET", "close"],
+    ["POST", "keep-alive"],
+  ])("is asked for by a %s with a body: %s", async (method, connection) => {
+    const site = await inFrontOfApp(({ headers }, response) => response.end(headers.connection));
+    expect((await site.get("/app/", withBody(method))).text).toBe(connection);
+  });
+
   test("is closed before the upstream said that it would be", async () => {
     const site = await inFrontOf(answering("HTTP/1.1 204 OK\r\nKeep-Alive: timeout=2\r\n\r\n"));
     const [[socket]] = await Promise.all([once(site.server, "connection"), site.get("/app/")]);
     await once(socket, "end");
     expect(socket.readableEnded).toBe(true);
   });
+});
+
+test("a TLS session that the upstream fails on is not offered again", async () => {
+  const server = https.createServer(
+    {
+      cert: TLS_FILES["cert.pem"],
+      key: TLS_FILES["key.pem"],
+      maxVersion: "TLSv1.2",
+      secureOptions: constants.SSL_OP_NO_TICKET,
+    },
+    (_, response) => response.writeHead(200, { connection: "close" }).end(),
+  );
+  const given = new Set<string>();
+  server.on("newSession", (id, _, done) => done(given.add(id.toString("hex"))));
+  server.on("resumeSession", (id, done) => done(given.has(id.toString("hex")) ? new Error("lost") : null));
+  const site = await inFrontOf(server, { ca: "cert.pem", serverName: "localhost" });
+  for (const status of [200, 502, 200]) expect((await site.get("/app/")).status).toBe(status);
 });
 
 test("a user's name cannot add a field to the upstream's request", async () => {
