@@ -12,6 +12,7 @@ import { asServerRequest, type ConnectionInfo } from "./site/server-request.js";
 import type { Totals } from "./site/totals.js";
 
 export { passGate, type Target } from "./documents/gate.js";
+export { isListed } from "./documents/is-listed.js";
 export { findExactly, type Member, membersOf, typeByName } from "./documents/members.js";
 export { usualPath } from "./documents/usual-path.js";
 export { copyTag } from "./documents/validators.js";
