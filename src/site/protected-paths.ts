@@ -63,9 +63,12 @@ export class ProtectedPaths {
     return [...this.#known.values()];
   }
 
+  /** Where several hide one place, a file must pass the exception of each. */
   hide(path: string, except?: Exception, owner = ""): void {
     const hidden = { path, owner, partly: except !== undefined };
-    this.#hidden.set(path, this.#hidden.has(path) && !this.#hidden.get(path) ? undefined : except);
+    const earlier = this.#hidden.get(path);
+    const both = earlier && except && ((real: string) => earlier(real) && except(real));
+    this.#hidden.set(path, this.#hidden.has(path) ? both : except);
     if (this.#inherited.get(keyOf(hidden))?.partly) this.#inherited.delete(keyOf(hidden));
     this.#expires = 0;
     this.#learn(hidden);
