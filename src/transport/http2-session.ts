@@ -11,7 +11,7 @@ import { headTooLarge } from "../http/refusals.js";
 import type { RequestHead } from "../http/request.js";
 import { ServerRequest } from "../site/server-request.js";
 import { arrive } from "../system/files/arrivals.js";
-import { bytesFlushed } from "../system/process/node-internals.js";
+import { bytesFlushed, isReset } from "../system/process/node-internals.js";
 import { schedule } from "./batch.js";
 import type { Connection, Multiplexer } from "./connection.js";
 import { Http2Exchange } from "./http2-exchange.js";
@@ -92,6 +92,8 @@ export class Http2Session implements Multiplexer {
     const flushed = bytesFlushed(this.#connection.raw);
     const moving = flushed - this.#flushed >= LEAST_PROGRESS;
     if (moving) this.#flushed = flushed;
+    // node:http2 does not read while a write waits, and over TLS it may never hear that the write failed.
+    else if (this.#exchanges.size > 0 && isReset(this.#connection.raw)) this.#connection.destroy();
     for (const exchange of this.#exchanges)
       exchange.checkProgress(now, app.config.limits.idleTimeout, moving);
     if (!drain || this.#leaving) return;

@@ -11,6 +11,7 @@ import { describe, expect, test } from "vitest";
 import { listening, plain, sh } from "../handlers/gateways/support.ts";
 import { TLS, TLS_FILES } from "../support/certificates.ts";
 import { request2, session2 } from "../support/client.ts";
+import { launch } from "../support/plexus.ts";
 import { serveSite } from "../support/site.ts";
 
 async function start(map: object, files: object = {}) {
@@ -123,4 +124,30 @@ describe("a reply", () => {
     const site = await start({ "/": () => new Reply(body(), { status: 205 }) });
     expect(await request2(site.session, "/")).toMatchObject({ status: 205, text: "" });
   });
+});
+
+test("a client that is cut off while its download waits is let go of before any timeout", async () => {
+  let piece = 0;
+  // Pieces of uneven size, as from an upstream.
+  const body = new Readable({
+    read: () => setImmediate(() => body.push(Buffer.alloc(piece++ % 2 ? 65_536 : 29_696))),
+  });
+  const config = { listen: { port: 0, tls: TLS }, map: { "/": () => new Reply(body) } };
+  const site = await serveSite({ files: TLS_FILES, config });
+  const { child } = launch(process.execPath, [
+    "-e",
+    `const options = { rejectUnauthorized: false, settings: { initialWindowSize: 2 ** 30 } };
+    const session = require("http2").connect(process.argv[1], options, () => session.setLocalWindowSize(2 ** 30));
+    session.request().once("data", () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 30_000));`,
+    site.url,
+  ]);
+  let seen = -1;
+  function hasStalled(): boolean {
+    const before = seen;
+    seen = piece;
+    return piece === before && piece > 10;
+  }
+  await expect.poll(hasStalled, { interval: 200 }).toBe(true);
+  child.kill("SIGKILL");
+  await expect.poll(() => body.destroyed).toBe(true);
 });

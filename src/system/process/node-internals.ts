@@ -71,6 +71,12 @@ export function bytesFlushed(socket: net.Socket): number {
   return handle ? handle.bytesWritten - handle.writeQueueSize : 0;
 }
 
+/** Whether the peer has reset a TCP connection. Unlike `remoteAddress`, it asks the kernel each time. */
+export function isReset(socket: net.Socket): boolean {
+  const { _handle: handle } = socket as unknown as { _handle: { getpeername?(out: object): number } | null };
+  return Boolean(handle?.getpeername?.({}));
+}
+
 /** Every process on a pipe shares its mode, and Node sets it to blocking when it spawns a child or exits. */
 export function unblockPipe(stream: NodeJS.WriteStream): void {
   const { _handle: handle } = stream as { _handle?: { setBlocking?(on: boolean): void } | null };
