@@ -139,7 +139,7 @@ test("a library for Markdown loads with the first document that needs it", async
   const documents = [
     ["markdown-it", "# Plain<br>\n\n<!-- A comment -->\n\n```\ntext\n```"],
     ["highlight.js", "```js\n1\n```"],
-    ["parse5", "<b>Bold</b>"],
+    ["parse5", "<details>More</details>"],
     ["markdown-it-emoji", ":tada:"],
   ];
   const libraries = documents.map(([library]) => library);

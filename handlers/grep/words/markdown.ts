@@ -4,7 +4,7 @@ import type { Token } from "markdown-it";
 import { idMaker } from "../../../translators/anchors.js";
 import { withoutFrontMatter } from "../../../translators/markdown/front-matter.js";
 import { nameHeadings } from "../../../translators/markdown/headings.js";
-import { inlineTokens, parserFor } from "../../../translators/markdown/parser.js";
+import { parserFor } from "../../../translators/markdown/parser.js";
 import { screenHtml } from "../../../translators/markdown/raw-html.js";
 import { htmlLines } from "./html.js";
 import { type Line, plainLines, Role, type Section, TOP, titleLine } from "./prose.js";
@@ -51,9 +51,9 @@ function* parsedLines(source: string): Generator<Line> {
   const body = withoutFrontMatter(source);
   const title = titleIn(source, body);
   if (title !== "") yield titleLine(title);
-  // Moving the footnotes to the end would take quadratic time. No translator shares this thread's parser.
+  // Footnotes stay where the source has them. No translator shares this thread's parser.
   const tokens = parserFor(true).disable("footnote_tail").parse(withoutTables(body), {});
-  screenHtml([...tokens, ...inlineTokens(tokens)]);
+  screenHtml(tokens);
   const ids = nameHeadings(tokens, withoutTables(source), false);
   const makeId = idMaker();
   const unusedId = (text: string): string => {
