@@ -143,6 +143,8 @@ export async function listFolder(request: ServerRequest, path: string, folder: R
   const headers = { "cache-control": "no-cache" };
   if (format === "json") return Reply.json(listing, { headers });
   const extras = await extrasOf(request, path, folder, job.readmes);
-  const content = { ...extras, path, listing, query, options: folder.tree.options };
+  const mount = request.site.mounts.find(({ tree }) => tree === folder.tree);
+  const bodySize = mount?.bodySize ?? request.app.config.limits.bodySize;
+  const content = { ...extras, path, listing, query, options: folder.tree.options, bodySize };
   return new Reply(await listingPage(content, job.pacer), { headers });
 }

@@ -15,6 +15,8 @@ interface ListingContent extends Extras {
   readonly listing: Listing;
   readonly query: ListingQuery;
   readonly options: TreeOptions;
+  /** The largest body that the folder's mount takes. */
+  readonly bodySize: number;
 }
 
 function breadcrumbs(path: string): Html {
@@ -70,7 +72,8 @@ export async function listingPage(content: ListingContent, pacer: Pacer): Promis
     return LAYOUTS[view].entry(row, icon);
   });
   const isPaged = listing.pages > 1 || listing.page > 1;
-  const uploads = options.writing && (await import("./uploads.js")).uploadControls(path, options.writing);
+  const uploads =
+    options.writing && (await import("./uploads.js")).uploadControls(path, options.writing, content.bodySize);
   // An upload fetches `#plexusListing` anew, so it holds all that depends on the entries.
   return page({
     title: `Index of ${listing.path}`,

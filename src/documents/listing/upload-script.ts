@@ -4,6 +4,8 @@
  */
 export const UPLOAD_SCRIPT = `
 const AT_ONCE = 3;
+const WORTH_ASKING = 2 ** 20;
+const TAKEN = "This name is taken. Rename the file to upload it.";
 const byId = (id) => document.getElementById("plexus" + id);
 const form = byId("Upload");
 const picker = form.elements.file;
@@ -18,15 +20,24 @@ let failed = [];
 
 function reasonOf({ status, statusText, response }) {
   if (status === 0) return "The connection was lost.";
-  if (status === 412) return "This name is taken. Rename the file to upload it.";
+  if (status === 412) return TAKEN;
   if (response?.message) return response.message;
   return status === 413 ? "It is larger than the server takes." : "The server answered " + status + " " + statusText;
 }
 
+const urlOf = (names) => form.getAttribute("action") + names.map(encodeURIComponent).join("/");
+
+/** A browser may send all of a file before it reads a refusal, so what can be known is found out first. */
+async function foreseenRefusal({ names, file }) {
+  if (file.size > Number(form.dataset.limit)) return "It is larger than the limit of " + form.dataset.limitText + ".";
+  if (file.size < WORTH_ASKING) return undefined;
+  const asking = fetch(urlOf(names), { method: "HEAD", cache: "no-store", headers: { Accept: "application/json" } });
+  return asking.then(({ ok }) => ok && TAKEN, () => undefined);
+}
+
 function send({ names, file }, onProgress) {
   const request = new XMLHttpRequest();
-  const url = form.getAttribute("action") + names.map(encodeURIComponent).join("/");
-  request.open(file ? "PUT" : "MKCOL", file ? url : url + "/");
+  request.open(file ? "PUT" : "MKCOL", urlOf(file ? names : [...names, ""]));
   request.responseType = "json";
   request.setRequestHeader("Accept", "application/json");
   if (file) request.setRequestHeader("If-None-Match", "*");
@@ -60,6 +71,9 @@ async function refresh() {
 function showProgress() {
   bar.value = batch.bytes ? batch.sent / batch.bytes : 0;
   percent.textContent = Math.floor(bar.value * 100) + "%";
+  const [oldest] = batch.requests.values();
+  const doing = "Uploading " + oldest + " (" + batch.stored + " of " + batch.files + " done)";
+  if (oldest && byId("Report").textContent !== doing) byId("Report").textContent = doing;
 }
 
 async function run(job) {
@@ -73,10 +87,17 @@ async function run(job) {
   };
   const parent = batch.folders.get(job.names.slice(0, -1).join("/"));
   // What lies in a folder that could not be made fails with it, and needs no line of its own.
-  if ((parent && !(await parent)) || batch.cancelled) return advance(size), failed.push(job), false;
-  byId("Report").textContent = "Uploading " + path + " (" + batch.stored + " of " + batch.files + " done)";
+  const isOrphan = parent && !(await parent);
+  const refusal = job.file && !isOrphan && !batch.cancelled && (await foreseenRefusal(job));
+  if (refusal || isOrphan || batch.cancelled) {
+    if (refusal) complain(path, refusal);
+    else failed.push(job);
+    batch.bytes -= size;
+    return false;
+  }
   const { request, ended } = send(job, ({ loaded }) => advance(loaded));
-  batch.requests.add(request);
+  batch.requests.set(request, path);
+  showProgress();
   await ended;
   batch.requests.delete(request);
   advance(size);
@@ -117,7 +138,7 @@ function upload(jobs, skipped = 0) {
   if (!batch) {
     clearReport();
     const counts = { next: 0, workers: 0, files: 0, stored: 0, skipped: 0, bytes: 0, sent: 0 };
-    batch = { ...counts, jobs: [], folders: new Map(), requests: new Set() };
+    batch = { ...counts, jobs: [], folders: new Map(), requests: new Map() };
   }
   batch.skipped += skipped;
   for (const job of jobs) {
@@ -205,7 +226,7 @@ byId("Retry").onclick = () => upload(failed);
 cancel.onclick = () => {
   if (!batch) return;
   batch.cancelled = true;
-  for (const request of batch.requests) request.abort();
+  for (const request of batch.requests.keys()) request.abort();
 };
 addEventListener("beforeunload", (event) => batch && event.preventDefault());
 

@@ -1,6 +1,7 @@
 // The controls of a listing that takes uploads. They are plain forms, which the script takes over.
 import { type Html, html } from "../../http/html.js";
 import { encodePath } from "../../http/path.js";
+import { formatSize } from "../../text/units.js";
 import { UPLOAD_SCRIPT } from "./upload-script.js";
 
 const STYLE = `
@@ -14,7 +15,12 @@ const STYLE = `
 @media(hover:none){#plexusHint{display:none}}
 `.replaceAll("\n", "");
 
-export function uploadControls(path: string, { folders }: { folders: boolean }): { head: Html; body: Html } {
+/** `limit` is the size of the largest file. */
+export function uploadControls(
+  path: string,
+  { folders }: { folders: boolean },
+  limit: number,
+): { head: Html; body: Html } {
   const action = encodePath(path);
   const newFolder = html`<form id="plexusNewFolder" method="post" action="${action}">\
 <input name="folder" required maxlength="255" placeholder="Folder name" aria-label="Folder name" autocomplete="off">\
@@ -22,7 +28,8 @@ export function uploadControls(path: string, { folders }: { folders: boolean }):
   return {
     head: html`<style>${html.raw(STYLE)}</style>`,
     body: html`<section id="plexusWriting" aria-label="Add to this folder"><div class="row tools">
-<form id="plexusUpload" method="post" action="${action}" enctype="multipart/form-data">\
+<form id="plexusUpload" method="post" action="${action}" enctype="multipart/form-data" \
+data-limit="${limit}" data-limit-text="${formatSize(limit)}">\
 <input type="file" name="file" multiple required aria-label="Files to upload"><button>Upload</button>\
 ${folders && html`<button id="plexusPickFolder" type="button" hidden>Upload a folder</button>`}\
 <span id="plexusHint" class="soft" hidden>or drop ${folders ? "them" : "files"} here</span></form>
