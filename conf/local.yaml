@@ -14,6 +14,8 @@ workers:
 map:
   /: { searchBox: /search, zip: true } # files, listings and zips: the handler `retrieve`
   /search: grep
+  # Uploads, from this computer alone. With no `index`, an uploaded index.html cannot hide the listing.
+  /inbox: { handler: dav, addOnly: true, index: [], zip: true, allow: [127.0.0.1, "::1"] }
   /maps: imagemap # takes the .map files there, and leaves the rest to `retrieve`
   /hello: ./handlers/hello.ts
   /pid: { handler: ./handlers/pid.ts, isolate: true, timeout: 10s } # a fresh child for this mount alone
