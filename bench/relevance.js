@@ -55,17 +55,19 @@ export function drawQueries(seed, count = OF_EACH_KIND) {
   };
 }
 
-/** Pagefind with its defaults: it indexes the manual, and its script for browsers fetches the index from `url`. */
-async function startPagefind(folder, url) {
+/** Pagefind indexes the manual into a folder that `server` serves, and its script for browsers fetches from there. */
+async function startPagefind(server, name, options) {
+  const folder = join(scratch, name);
   const pagefind = await import(pathToFileURL(here("peers/node_modules/pagefind/lib/index.js")));
-  const { index } = await pagefind.createIndex();
+  const { index } = await pagefind.createIndex(options);
   const steps = [await index.addDirectory({ path: MANUAL }), await index.writeFiles({ outputPath: folder })];
   await pagefind.close();
   const errors = steps.flatMap((step) => step.errors);
   if (errors.length > 0) throw new Error(`Pagefind made no index: ${errors}`);
   const script = readFileSync(join(folder, "pagefind.js"), "base64");
-  const client = await import(`data:text/javascript;base64,${script}`);
-  await client.options({ basePath: url, baseUrl: "/" });
+  // The fragment gives each index a copy of the module to itself.
+  const client = await import(`data:text/javascript;base64,${script}#${name}`);
+  await client.options({ basePath: `${server.url}/pagefind/${name}/`, baseUrl: "/" });
   return async (query) => {
     const { results } = await client.search(query);
     return Promise.all(results.slice(0, 3).map(async (result) => (await result.data()).url));
@@ -80,7 +82,9 @@ async function measureRelevance() {
       const query = new URLSearchParams({ q, match: "words", format: "json", limit: 3 });
       return JSON.parse(await fetchBody(`${server.url}/search?${query}`)).results.map(({ path }) => path);
     },
-    Pagefind: await startPagefind(join(scratch, "index"), `${server.url}/pagefind/index/`),
+    Pagefind: await startPagefind(server, "whole", {}),
+    // Plexus finds the main content by itself. Pagefind does so when it is told.
+    "Pagefind, main content only": await startPagefind(server, "main", { rootSelector: "[role=main]" }),
   };
   const kinds = drawQueries(SEED);
   for (const [name, firstThree] of Object.entries(engines)) {
