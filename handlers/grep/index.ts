@@ -38,7 +38,8 @@ export default defineHandler<typeof schema>({
     return async (request) => {
       allowMethods(request);
       const query = parseQuery(request);
-      if (query.text === "") return query.json ? { results: [], truncated: false } : searchPage(query);
+      if (query.text === "" && !query.json) return searchPage(query);
+      if (query.text === "") return { results: [], ...(query.words && { total: 0 }), truncated: false };
       try {
         return new Reply(await searcher.search(request, query), { headers: query.json ? AS_JSON : AS_HTML });
       } catch (error) {

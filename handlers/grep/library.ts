@@ -1,23 +1,11 @@
 import { sharesOf, VersionCache } from "./cache.js";
-import { type ReadOptions, readSource, type Unsearchable } from "./read.js";
-import { type Source, versionOf } from "./source.js";
+import { type Form, type Reading, readAs } from "./form.js";
+import type { ReadOptions, Unsearchable } from "./read.js";
+import { Reader } from "./reader.js";
+import type { Source } from "./source.js";
 
 export interface LibraryOptions extends ReadOptions {
   readonly cacheSize: number;
-}
-
-/** A form in which one kind of search keeps a file's text. Sizes are bytes of memory. */
-export interface Form<Text extends object, Summary extends object> {
-  readonly name: string;
-  make(text: string, type: string): Text;
-  sizeOf(text: Text): number;
-  /** What is worth keeping even when the text does not fit, since it rules the file out of most searches. */
-  summarize(text: Text): { summary: Summary; size: number };
-}
-
-/** A second save within one tick of the file system's clock would go unseen, so so new a file is not kept. */
-function mayKeep(changed: number, readAt: number): boolean {
-  return Math.abs(readAt - changed) > (changed % 1000 === 0 ? 2000 : 20);
 }
 
 const entryFor = ({ name }: { name: string }, key: string, version: string) => ({ key: name + key, version });
@@ -27,10 +15,14 @@ export class Library {
   readonly #summaries: VersionCache<object | Unsearchable>;
   readonly #texts: VersionCache<object>;
   readonly #options: ReadOptions;
+  readonly #reader: Reader;
+  /** The large files that are being read. All the searches that need one share that reading. */
+  readonly #underWay = new Map<string, Promise<object | Unsearchable | undefined>>();
 
   constructor(options: LibraryOptions) {
     const { summaries, documents } = sharesOf(options.cacheSize);
     this.#options = options;
+    this.#reader = new Reader(options);
     this.#summaries = new VersionCache(summaries);
     this.#texts = new VersionCache(documents);
   }
@@ -51,20 +43,32 @@ export class Library {
   }
 
   /** From the cache, else from the disk. Gives nothing if the file is gone. */
-  open<T extends object>(
+  async open<T extends object>(
     form: Form<T, object>,
     source: Source,
     search: number,
-  ): T | Unsearchable | undefined {
-    const known = this.#texts.get(entryFor(form, source.key, source.version));
-    if (known) return known as T;
-    const readAt = Date.now();
-    const found = readSource(source, this.#options);
-    if (!found) return undefined;
-    const content =
-      typeof found.content === "string" ? found.content : form.make(found.content.text, source.type);
-    if (!mayKeep(found.stats.ctimeMs, readAt)) return content;
-    const read = entryFor(form, source.key, versionOf(found.stats));
+  ): Promise<T | Unsearchable | undefined> {
+    const { key, version } = entryFor(form, source.key, source.version);
+    const known = this.#texts.get({ key, version }) ?? this.#underWay.get(`${key} ${version}`);
+    if (known) return known as T | Promise<T>;
+    const keep = (reading: Reading<T> | undefined) => reading && this.#keep(form, source, reading, search);
+    // Only reading tells how large a packed file is.
+    const fileSize = Math.min(this.#options.fileSize, form.largestQuick(source.type));
+    const quick = readAs(form, source, { ...this.#options, fileSize });
+    if (quick?.content !== "too large" || fileSize === this.#options.fileSize) return keep(quick);
+    const slow = this.#reader.read(form, source).then(keep);
+    this.#underWay.set(`${key} ${version}`, slow);
+    return slow.finally(() => this.#underWay.delete(`${key} ${version}`));
+  }
+
+  #keep<T extends object>(
+    form: Form<T, object>,
+    source: Source,
+    { content, version }: Reading<T>,
+    search: number,
+  ): T | Unsearchable {
+    if (version === undefined) return content;
+    const read = entryFor(form, source.key, version);
     if (typeof content === "string") {
       this.#summaries.set(read, content, 0, search);
       this.#texts.delete(read.key);

@@ -1,6 +1,6 @@
 import { LRUCache } from "lru-cache";
 import type { HttpRequest, SiteFile } from "plexus-server";
-import { walkWithin } from "../../src/internal.js";
+import { isListed, walkWithin } from "../../src/internal.js";
 import { oldStyleWords, PARAMETERS } from "./query.js";
 import { mayBeText, type Source, toSource } from "./source.js";
 
@@ -71,7 +71,8 @@ async function* batchesOf(
       break;
     }
     if (file.stats.size === 0 && !byWords) continue;
-    sources.push(toSource(file));
+    const source = toSource(file);
+    sources.push(byWords && !isListed(request, file.path) ? { ...source, unlisted: true } : source);
     length += SOURCE_LENGTH + file.path.length + file.file.length;
     if (length - sent < BATCH_LENGTH) continue;
     yield { json: JSON.stringify(sources), last: false, truncated };

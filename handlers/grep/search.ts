@@ -1,14 +1,13 @@
 import { Pacer, sortRange } from "../../src/internal.js";
-import { type Document, sizeOf, sizeOfArray, toDocument } from "./document.js";
+import type { Document } from "./document.js";
 import { type Allowance, costOf, type Quotation } from "./examine.js";
 import type { Examiner } from "./examiner.js";
 import { blockFinder } from "./filter.js";
 import { fold } from "./fold.js";
-import type { Form, Library } from "./library.js";
-import { plainText } from "./plain.js";
+import type { Library } from "./library.js";
+import { LINES } from "./lines.js";
 import type { Query } from "./query.js";
-import { isHtml, type Source, XHTML } from "./source.js";
-import { visibleText } from "./visible.js";
+import type { Source } from "./source.js";
 
 export interface Result extends Quotation {
   readonly path: string;
@@ -33,14 +32,6 @@ const BATCH_BYTES = { pattern: 2 ** 21, literal: 2 ** 17 };
 const DOCUMENT_BYTES = 4096;
 /** Matches that may gather beyond those that the page needs, before the worst are dropped. */
 export const SPARE_MATCHES = 1000;
-
-const LINES: Form<Document, Uint8Array> = {
-  name: "lines",
-  make: (text, type) =>
-    toDocument(isHtml(type) ? visibleText(text, { xhtml: type === XHTML }) : plainText(text, type)),
-  sizeOf,
-  summarize: ({ body: { filters } }) => ({ summary: filters, size: sizeOfArray(filters) }),
-};
 
 interface Match {
   readonly source: Source;
@@ -119,7 +110,7 @@ export class Search {
     };
     for (const source of candidates) {
       if (this.#pacer.due) await this.#pacer.pause();
-      const document = this.#open(source);
+      const document = await this.#open(source);
       if (!document) continue;
       batch.set(source, document);
       bytes += document.body.bytes.length + DOCUMENT_BYTES;
@@ -135,7 +126,7 @@ export class Search {
     const results: Result[] = [];
     for (const source of sources) {
       if (this.#pacer.due) await this.#pacer.pause();
-      const document = this.#open(source);
+      const document = await this.#open(source);
       if (!document) continue;
       const { excerpts, more } = await this.#examiner.quote(document, allowance);
       for (const excerpt of excerpts) allowance.total -= costOf(excerpt);
@@ -145,8 +136,8 @@ export class Search {
     return results;
   }
 
-  #open(source: Source): Document | undefined {
-    const content = this.#library.open(LINES, source, this.#number);
+  async #open(source: Source): Promise<Document | undefined> {
+    const content = await this.#library.open(LINES, source, this.#number);
     this.#partial ||= content === "too large";
     return typeof content === "string" ? undefined : content;
   }

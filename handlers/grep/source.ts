@@ -13,6 +13,8 @@ export interface Source {
   readonly key: string;
   /** Changes when the file does. */
   readonly version: string;
+  /** Set if its mount has no listings, so that only a file with text may be found by its name. */
+  readonly unlisted?: true;
 }
 
 export const XHTML = "application/xhtml+xml";

@@ -1,7 +1,7 @@
-import type { Form } from "../library.js";
+import { type Form, LARGEST_QUICK } from "../form.js";
 import { isHtml, XHTML } from "../source.js";
 import { htmlLines } from "./html.js";
-import { markdownLines } from "./markdown.js";
+import { LONG_MARKDOWN, markdownLines } from "./markdown.js";
 import { type Line, plainLines } from "./prose.js";
 import { setextLines } from "./setext.js";
 import type { Vocabulary } from "./vocabulary.js";
@@ -24,6 +24,7 @@ function linesOf(text: string, type: string): Iterable<Line> {
 export const WORDS: Form<WordIndex, Vocabulary> = {
   name: "words",
   make: (text, type) => indexWords(linesOf(text, type)),
+  largestQuick: (type) => (TRANSLATED.has(type) ? LONG_MARKDOWN : LARGEST_QUICK),
   sizeOf: sizeOfIndex,
   summarize: ({ vocabulary }) => ({ summary: vocabulary, size: sizeOfVocabulary(vocabulary) }),
 };

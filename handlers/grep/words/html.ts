@@ -1,7 +1,7 @@
 // The main content of a page, in its sections.
 import { Join } from "../document.js";
 import { type Attributes, names, type Observer, visibleText } from "../visible.js";
-import { type Line, Role, type Section, TERM_LEVEL, TOP, titleLine } from "./prose.js";
+import { LEFT_OUT, type Line, Role, type Section, TERM_LEVEL, TOP, titleLine } from "./prose.js";
 
 /** The part of a page that an element is in. */
 enum Region {
@@ -26,6 +26,8 @@ interface Frame {
 
 /** As in a browser, elements past this depth do not nest. */
 const DEEPEST = 512;
+/** Each line of text takes some hundred bytes until the whole page is read, however short it is. */
+const MOST_LINES = 1_000_000;
 const VOID = names("area base br col embed hr img input link meta source track wbr");
 const SCOPES = names("article main section");
 const CONTAINERS = names("article div section");
@@ -67,6 +69,8 @@ interface Place {
 class Outline implements Observer {
   readonly places: (Place | undefined)[] = [];
   title = false;
+  cut = false;
+  readonly #mostLines: number;
   #cell = false;
   #top: Frame = {
     tag: "",
@@ -81,6 +85,10 @@ class Outline implements Observer {
   #section: { id: string; level: number } = TOP;
   /** An id with no text after it yet, which therefore leads to the heading that comes next. */
   #pending = { id: "", ofContainer: false };
+
+  constructor(mostLines: number) {
+    this.#mostLines = mostLines;
+  }
 
   open(tag: string, attributes: Attributes): void {
     const isHeading = /^h[1-6]$/.test(tag);
@@ -111,11 +119,14 @@ class Outline implements Observer {
   }
 
   shows(text: string): boolean {
+    if (this.cut) return false;
     return !(this.#top.link?.startsWith("#") && this.#top.heading && /\S/.test(text) && PERMALINK.test(text));
   }
 
   wrote(text: string, line: number): void {
     if (!/\S/.test(text)) return;
+    this.cut = line >= this.#mostLines;
+    if (this.cut) return;
     if (this.#pending.id !== "") this.#pending = { id: "", ofContainer: false };
     const { tag, region, heading, link } = this.#top;
     if (tag === "title") {
@@ -153,8 +164,8 @@ function contentTest(places: readonly Place[]): (place: Place) => boolean {
   return (place) => place.region === content || (!hasH1 && isH1(place));
 }
 
-export function* htmlLines(source: string, xhtml = false): Generator<Line> {
-  const outline = new Outline();
+export function* htmlLines(source: string, xhtml = false, mostLines = MOST_LINES): Generator<Line> {
+  const outline = new Outline(mostLines);
   const { text, title, layout } = visibleText(source, { xhtml, observer: outline });
   if (outline.title) yield titleLine(title);
   const isContent = contentTest(outline.places.filter((place) => place !== undefined));
@@ -168,4 +179,5 @@ export function* htmlLines(source: string, xhtml = false): Generator<Line> {
     }
     opens = !kept || layout.joins[index] === Join.Paragraph;
   }
+  if (outline.cut) yield LEFT_OUT;
 }

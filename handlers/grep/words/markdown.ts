@@ -12,8 +12,8 @@ import { type Line, plainLines, Role, type Section, TOP, titleLine } from "./pro
 const TITLE = /^ {0,4}"?title"?[ \t]*[:=][ \t]*(.*)/im;
 /** What is left of the rule under a table's head. */
 const RULE = "|";
-/** All searches wait for the parser, so from this many characters it has a deadline, in milliseconds. */
-const LONG = 2 ** 15;
+/** From this many characters the parser may be slow, so it has a deadline, in milliseconds. */
+export const LONG_MARKDOWN = 2 ** 15;
 const DEADLINE = 5000;
 
 /** The parser fills up short rows, so a small table can make millions of cells. Without its rule it is a paragraph. */
@@ -103,7 +103,7 @@ function* parsedLines(source: string): Generator<Line> {
 export function markdownLines(source: string, timeout = DEADLINE): Iterable<Line> {
   const read = (): Line[] => [...parsedLines(source)];
   try {
-    return source.length < LONG ? read() : runInNewContext("read()", { read }, { timeout });
+    return source.length < LONG_MARKDOWN ? read() : runInNewContext("read()", { read }, { timeout });
   } catch (error) {
     if ((error as NodeJS.ErrnoException).code !== "ERR_SCRIPT_EXECUTION_TIMEOUT") throw error;
     return plainLines(source);

@@ -38,6 +38,9 @@ export const titleLine = (text: string): Line => ({
   opens: true,
 });
 
+/** Stands for the rest of a document that goes on past a limit. */
+export const LEFT_OUT: Line = titleLine("");
+
 /** Text as it stands, in paragraphs between blank lines. `headingAt` is asked of each line in turn. */
 export function* plainLines(
   source: string,

@@ -59,11 +59,11 @@ export class WordSearch {
     for (const source of sources) {
       if (this.#pacer.due) await this.#pacer.pause();
       if (mayBeText(source) && !this.#library.holds(WORDS, source)) unread.push(source);
-      else this.#consider(source);
+      else await this.#consider(source);
     }
     for (const source of unread) {
       if (this.#pacer.due) await this.#pacer.pause();
-      this.#consider(source);
+      await this.#consider(source);
     }
     // The counts may yet change, so many more are kept than the page needs.
     const kept = this.#query.page * this.#query.limit + SPARE_MATCHES;
@@ -76,13 +76,12 @@ export class WordSearch {
     const { page, limit } = this.#query;
     const [start, end] = [(page - 1) * limit, page * limit];
     await this.#sort(start, end);
-    const results = await this.#pacer.map(this.#matches.slice(start, end), ({ source }) => {
-      const index = this.#open(source);
-      if (!index) return { path: source.path };
-      // The file may have changed since it was weighed.
-      const ids = this.#terms.map((term) => idsOf(index.vocabulary, term));
-      return { path: source.path, ...preview(index, ids, gatherEvidence(index, ids, this.#rate).best) };
-    });
+    const results: WordResult[] = [];
+    for (const { source } of this.#matches.slice(start, end)) {
+      if (this.#pacer.due) await this.#pacer.pause();
+      const index = await this.#open(source);
+      results.push({ path: source.path, ...(index && this.#preview(index)) });
+    }
     return { results, total: this.#total, partial: truncated || this.#partial };
   }
 
@@ -95,22 +94,29 @@ export class WordSearch {
     await this.#pacer.run(sortRange(this.#matches, byRank, start, end));
   }
 
-  #consider(source: Source): void {
+  /** The evidence is gathered again, since the file may have changed after it was weighed. */
+  #preview(index: WordIndex): Preview {
+    const ids = this.#terms.map((term) => idsOf(index.vocabulary, term));
+    return preview(index, ids, gatherEvidence(index, ids, this.#rate).best);
+  }
+
+  async #consider(source: Source): Promise<void> {
     const terms = this.#terms;
     const summary = mayBeText(source) ? this.#library.summary(WORDS, source) : "binary";
-    let index = summary === undefined ? this.#open(source) : undefined;
+    let index = summary === undefined ? await this.#open(source) : undefined;
     const vocabulary = typeof summary === "object" ? summary : index?.vocabulary;
     this.#partial ||= summary === "too large" || vocabulary?.cut === true;
+    const length = vocabulary?.length ?? 0;
+    if (length === 0 && source.unlisted) return;
     const name = matchName(source.path, terms, isPage(source.type));
     const ids = terms.map((term) => vocabulary && idsOf(vocabulary, term));
-    const length = vocabulary?.length ?? 0;
     this.#statistics.count(
       length,
       ids.map((held, term) => Boolean(held || name?.inName[term])),
     );
     if (!ids.every((held, term) => held || name?.inPath[term])) return;
 
-    if (vocabulary) index ??= this.#open(source);
+    if (vocabulary) index ??= await this.#open(source);
     const evidence = index ? this.#gather(index) : NO_EVIDENCE;
     const isOwn = (_: Term, term: number): boolean => Boolean(evidence.counts[term] || name?.inName[term]);
     // A folder's name may supply some of the words, but not all.
@@ -130,8 +136,8 @@ export class WordSearch {
     return evidence;
   }
 
-  #open(source: Source): WordIndex | undefined {
-    const content = mayBeText(source) ? this.#library.open(WORDS, source, this.#number) : undefined;
+  async #open(source: Source): Promise<WordIndex | undefined> {
+    const content = mayBeText(source) ? await this.#library.open(WORDS, source, this.#number) : undefined;
     this.#partial ||= content === "too large";
     return typeof content === "string" ? undefined : content;
   }

@@ -1,5 +1,5 @@
 import { compose, sizeOfArray } from "../document.js";
-import { type Line, Role, type Section, TOP } from "./prose.js";
+import { LEFT_OUT, type Line, Role, type Section, TOP } from "./prose.js";
 import { foldToken, tokenPattern } from "./tokens.js";
 import { toVocabulary, type Vocabulary } from "./vocabulary.js";
 
@@ -79,7 +79,10 @@ class Indexer {
   }
 
   /** Returns false once a limit is met. */
-  add({ text, number, role, section, opens }: Line): boolean {
+  add(line: Line): boolean {
+    this.#cut = line === LEFT_OUT;
+    if (this.#cut) return false;
+    const { text, number, role, section, opens } = line;
     const start = this.#tokens.length;
     const flows = WRAPS_ANYWHERE.test((this.#texts.at(-1)?.at(-1) ?? "") + text[0]);
     const composed = compose(text);

@@ -140,6 +140,12 @@ describe("an index", () => {
     }
   });
 
+  test("stops at a page's last allowed line, and says so", () => {
+    const index = (source) => indexWords(htmlLines(source, false, 2)).vocabulary;
+    expect(index("<p>a<p>b<p>c<p>d")).toMatchObject({ tokens: "\na\nb", cut: true });
+    expect(index("<p>a<p>b</p>\n")).toMatchObject({ tokens: "\na\nb", cut: false });
+  });
+
   test("counts its arrays toward the cache", () => {
     const sizeOf = (count) => sizeOfIndex(indexWords(plainLines("word ".repeat(count))));
     expect(sizeOf(1001) - sizeOf(1)).toBe(1000 * (5 + 2 + 4));

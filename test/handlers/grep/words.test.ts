@@ -114,6 +114,12 @@ describe("a query", () => {
 });
 
 describe("`match`", () => {
+  test("gives the shape of the JSON, even for an empty query", async () => {
+    const site = await byWords({});
+    expect(await site.search("")).toEqual({ results: [], total: 0, truncated: false });
+    expect(await site.search("", { match: "" })).toEqual({ results: [], truncated: false });
+  });
+
   test("is words on the page and a phrase in JSON, unless the request says otherwise", async () => {
     const site = await byWords({ "a.txt": "red fox", "b.txt": "fox, red", "c.js": "red fox" });
     for (const [query, expected] of [
@@ -353,6 +359,15 @@ describe("files", () => {
     writeFileSync(join(site.folder, "htdocs/new.png"), "");
     rmSync(join(site.folder, "htdocs/b.txt"));
     await expect.poll(() => site.ranked("new")).toEqual(["new.png", "a.txt"]);
+  });
+
+  test("without text are not named where `listing` is off", async () => {
+    const files = { "key 1.pdf": "%PDF", "key 2.bin": "\0\0", "key 3.txt": "", "key 4.txt": "text" };
+    const hidden = Object.entries(files).map(([name, content]) => [`drop/${name}`, content]);
+    const map = { "/drop": { listing: false } };
+    const site = await byWords({ ...Object.fromEntries(hidden), "key.pdf": "%PDF" }, { map });
+    expect((await site.ranked("key")).sort()).toEqual(["drop/key 4.txt", "key.pdf"]);
+    expect(await site.search("pdf")).toMatchObject({ total: 1 });
   });
 
   test("outside `under`, or in `exclude`, are not found even by name", async () => {
