@@ -32,10 +32,12 @@ function neighbourOf(place: string | undefined): string | undefined {
   }
 }
 
+const runsScripts = ({ handlers }: WrittenMount): boolean =>
+  handlers.includes("cgi") || handlers.includes("fastcgi");
+
 function missingFallback(map: WrittenMap, mount: WrittenMount): Problem | undefined {
   const { fallback } = mount.entry;
-  const isScript = mount.handlers.includes("cgi") || mount.handlers.includes("fastcgi");
-  if (typeof fallback !== "string" || !(servesFiles(mount) || isScript)) return undefined;
+  if (typeof fallback !== "string" || !(servesFiles(mount) || runsScripts(mount))) return undefined;
   const startsAtMount = mount.root || !servesFiles(mount);
   const place = map.placeOf(posix.join(startsAtMount ? mount.prefix : "/", fallback));
   if (place === undefined || [place, `${place}.gz`].some((file) => statsOf(file)?.isFile())) return undefined;
@@ -92,6 +94,18 @@ function strayGuard(map: WrittenMap, mount: WrittenMount): Problem | undefined {
   if (!meant || map.mounts.some((other) => other.prefix.toLowerCase() === meant.toLowerCase()))
     return undefined;
   return { at, message: `there is nothing at ${prefix} to guard. Did you mean "${meant}"?` };
+}
+
+function writesAmongScripts(map: WrittenMap, mount: WrittenMount): Problem | undefined {
+  const place = mount.handlers.includes("dav") ? map.placeOf(mount.prefix, mount) : undefined;
+  if (place === undefined) return undefined;
+  const around = map.mounts.find((other) => {
+    const folder = runsScripts(other) && !other.entry.script ? map.placeOf(other.prefix, other) : undefined;
+    return folder !== undefined && isWithin(folder, place);
+  });
+  if (!around) return undefined;
+  const cause = `${around.prefix} runs scripts from this folder, so dav can neither list it nor write to it`;
+  return { at: mount.at, message: `${cause}. Give dav a root outside it` };
 }
 
 const targetOf = (mount: WrittenMount | undefined): string | undefined =>
@@ -172,7 +186,15 @@ export async function mountWarnings(config: Config, builtIns: BuiltIns): Promise
       return true;
     }
   };
-  const checks = [missingFallback, missingIndex, missingSearch, patternPrefix, strayGuard, literalTarget];
+  const checks = [
+    missingFallback,
+    missingIndex,
+    missingSearch,
+    patternPrefix,
+    strayGuard,
+    writesAmongScripts,
+    literalTarget,
+  ];
   const warnings = maps.flatMap((map) => [
     ...(config.file === undefined ? [] : unusedRoots(map, usesRoot)),
     ...map.mounts
