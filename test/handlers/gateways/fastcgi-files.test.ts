@@ -264,3 +264,60 @@ test("`check` warns of a fallback script that is not there", async () => {
   expect(code).toBe(0);
   expect(stderr).toMatch(/^warning: .*htdocs\/a\/indx\.php.* Did you mean "index\.php"\?\n$/);
 });
+
+test.each([
+  ["/php", "/other"],
+  ["/other", "/php"],
+])("two mounts on one folder, %s and %s, do not serve each other's source", async (php, other) => {
+  const to = await naming();
+  const files = under("app", { "a.php": SOURCE, "b.cgi": SOURCE, "c.py": SOURCE, "d.css": "css" });
+  for (const [mount, script] of [
+    [{ handler: "cgi", assets: ".css" }, "b.cgi"],
+    [{ handler: "fastcgi", to, suffixes: ".py" }, "c.py"],
+  ]) {
+    const mounts = { [php]: { handler: "fastcgi", to, root: "app" }, [other]: { ...mount, root: "app" } };
+    const map = Object.fromEntries(Object.entries(mounts).sort());
+    await expectAnswers(await serveSite({ files, config: { map } }), {
+      [`${php}/a.php`]: `ran ${php}/a.php`,
+      [`${php}/${script}`]: 404,
+      [`${php}/d.css`]: "css",
+    });
+  }
+});
+
+test("a `dav` mount around the folder cannot read, plant or carry off a script", async () => {
+  const files = { "all/blog/index.php": SOURCE, "all/blog/a.txt": "a", "all/own/b.txt": "b" };
+  const map = {
+    "/blog": { handler: "fastcgi", to: await naming(), root: "all/blog" },
+    "/dav": { handler: "dav", public: true, root: "all" },
+  };
+  const site = await serveSite({ files, config: { map } });
+  for (const [method, target, destination, status] of [
+    ["GET", "/dav/blog/index.php", "", 404],
+    ["PUT", "/dav/blog/new.php", "", 403],
+    ["MOVE", "/dav/blog/a.txt", "/dav/blog/a.php", 403],
+    ["MOVE", "/dav/blog/index.php", "/dav/own/index.txt", 403],
+    ["COPY", "/dav/blog/index.php", "/dav/own/index.txt", 404],
+    ["MOVE", "/dav/blog", "/dav/moved", 403],
+    ["MOVE", "/dav/own", "/dav/blog/own", 403],
+    ["DELETE", "/dav/blog", "", 403],
+    ["MOVE", "/dav/own/b.txt", "/dav/own/c.txt", 201],
+  ]) {
+    const reply = await site.get(target, { method, headers: { destination } });
+    expect([method, target, reply.status]).toEqual([method, target, status]);
+  }
+});
+
+test("`check` warns of a `dav` mount within the folder, and of no other", async () => {
+  const map = {
+    "/blog": { handler: "fastcgi", to: "127.0.0.1:9000" },
+    "/blog/uploads": { handler: "dav", public: true },
+    "/shared": { handler: "dav", public: true },
+  };
+  const files = { "htdocs/blog/uploads/": "", "htdocs/shared/": "" };
+  const cwd = tree({ ...files, "local.yaml": JSON.stringify({ root: "htdocs", map }) });
+  const { stderr } = await runPlexus(["check"], { cwd });
+  expect(stderr.match(/\S+ \S+ runs scripts from this folder/g)).toEqual([
+    "map./blog/uploads: /blog runs scripts from this folder",
+  ]);
+});
