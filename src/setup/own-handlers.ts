@@ -18,10 +18,9 @@ async function load(
   modules: Modules,
 ): Promise<{ value: unknown; listens: boolean }> {
   if (typeof given !== "string") return { value: given, listens: false };
-  const { holdingPorts, disarmListen } = await import("./loader/listening.js");
+  const { holdingPorts } = await import("./loader/listening.js");
   const { loaded: value, listens } = await holdingPorts(() => modules.resolve(given, kind), isApp);
   if (!isApp(value)) return { value, listens: false };
-  if (isNodeApp(value)) disarmListen(value);
   if (listens) modules.warnings.push({ at, message: `${given} calls listen(), which opens no port here` });
   return { value, listens };
 }

@@ -1,11 +1,19 @@
-// An app's file often calls `listen`. That port would lead past the guards, and only one worker could have it.
-// Whether a file is an app shows only once it has loaded, so its calls are held until then.
+// An app's file often calls `listen`, while a plain handler may have a port of its own. Which kind a file is
+// shows only once it has loaded, so its calls are held until then.
 import { AsyncLocalStorage } from "node:async_hooks";
 import { subscribe, unsubscribe } from "node:diagnostics_channel";
-import { createServer, Server } from "node:http";
-import { isFastify, isHttpServer, isKoa, type NodeApp } from "../node-apps.js";
-
-type Listen = (...args: unknown[]) => unknown;
+import type { Server } from "node:http";
+import { Server as NetServer } from "node:net";
+import { isExpress, isFastify, isHttpServer } from "../node-apps.js";
+import {
+  addressOf,
+  disarmApp,
+  disarmServer,
+  feignFastifyListen,
+  feignListen,
+  type Method,
+  watchServers,
+} from "./disarm.js";
 
 interface Call {
   /** Whether the call is still to be carried out. */
@@ -16,10 +24,22 @@ interface Call {
   cancel(): void;
 }
 
+/** What one file has done so far. */
+interface Load {
+  readonly calls: Call[];
+  readonly servers: Set<Server>;
+}
+
 const NEW_FASTIFY = "fastify.initialization";
-const loading = new AsyncLocalStorage<Call[]>();
-let loads = 0;
+const context = new AsyncLocalStorage<Load>();
+const loads = new Set<Load>();
 let restore: () => void;
+
+/** A timer keeps its context after its file has loaded. */
+function currentLoad(): Load | undefined {
+  const load = context.getStore();
+  return load && loads.has(load) ? load : undefined;
+}
 
 /** A port of the system's choosing collides with none, and its caller may need the number. */
 const asksForAnyPort = ([first]: unknown[]): boolean =>
@@ -27,42 +47,21 @@ const asksForAnyPort = ([first]: unknown[]): boolean =>
     ? !["port", "path", "fd"].some((key) => Reflect.get(first, key) && Reflect.get(first, key) !== "0")
     : typeof first === "function" || !first || first === "0";
 
-function addressOf([first]: unknown[]): ReturnType<Server["address"]> {
-  const port = Number(typeof first === "object" ? Reflect.get(first ?? {}, "port") : first) || 0;
-  return { address: "127.0.0.1", family: "IPv4", port };
-}
-
-const callbackIn = (args: unknown[]): Listen | undefined =>
-  args.find((arg): arg is Listen => typeof arg === "function");
-
-/** All that `listen` does, but for the port. An app may well start its other work in the callback. */
-function feignListen(server: Server, args: unknown[]): Server {
-  server.address = () => addressOf(args);
-  server.once("listening", callbackIn(args) ?? (() => {}));
-  process.nextTick(() => server.emit("listening"));
-  return server;
-}
-
-function feignFastifyListen(
-  app: { ready(): PromiseLike<unknown>; server: object },
-  args: unknown[],
-): unknown {
-  Object.assign(app.server, { address: () => addressOf(args) });
-  const url = Promise.resolve(app.ready()).then(() => "the mount's address");
-  const callback = callbackIn(args);
-  return callback ? void url.then((text) => callback(null, text), callback) : url;
-}
-
-function holdServer(server: Server, args: unknown[], listen: Listen, calls: Call[]): Server {
+function holdServer(server: Server, args: unknown[], listen: Method, { calls }: Load): Server {
+  let isFeigned = false;
+  const feign = (): void => {
+    if (!isFeigned) feignListen(server, args);
+    isFeigned = true;
+  };
   const call: Call = {
     held: true,
     release() {
       call.held = false;
       Reflect.deleteProperty(server, "address");
-      listen.apply(server, args);
+      listen.apply(server, isFeigned ? args.filter((arg) => typeof arg !== "function") : args);
     },
     cancel() {
-      if (call.held) feignListen(server, args);
+      if (call.held) feign();
       else if (server.listening) setImmediate(() => server.close());
       else server.once("listening", () => setImmediate(() => server.close()));
       call.held = false;
@@ -70,73 +69,69 @@ function holdServer(server: Server, args: unknown[], listen: Listen, calls: Call
   };
   calls.push(call);
   server.address = () => addressOf(args);
+  // A file that has not loaded by the next turn may be waiting for this very port. Express's is most likely the app's.
+  const goOn = server.listeners("request").some(isExpress) ? feign : call.release;
   if (asksForAnyPort(args)) call.release();
-  // A file that has not loaded by then may be waiting for this very port.
-  else setImmediate(() => call.held && call.release());
+  else setImmediate(() => call.held && goOn());
   return server;
 }
 
 /** Fastify's `listen` is awaited as a rule, so it has to succeed before the file can finish. */
 function holdFastify(message: unknown): void {
   const { fastify: app } = message as { fastify: unknown };
-  const calls = loading.getStore();
-  if (!calls || !isFastify(app)) return;
-  const listen = app.listen as Listen;
+  const load = currentLoad();
+  if (!load || !isFastify(app)) return;
+  const listen = app.listen as Method;
   app.listen = (...args: unknown[]) => {
-    if (loading.getStore() !== calls || asksForAnyPort(args)) return listen.apply(app, args);
+    if (currentLoad() !== load || asksForAnyPort(args)) return listen.apply(app, args);
     const release = (): void => {
       Reflect.deleteProperty(app.server, "address");
       void listen.call(app, args[0]);
     };
-    calls.push({ held: true, release, cancel() {} });
+    load.calls.push({ held: true, release, cancel() {} });
     return feignFastifyListen(app, args);
   };
 }
 
 function intercept(): () => void {
-  const { prototype } = Server;
-  const own = Object.getOwnPropertyDescriptor(prototype, "listen");
-  const listen = prototype.listen as Listen;
-  function value(this: Server, ...args: unknown[]): unknown {
-    const calls = loading.getStore();
-    return calls ? holdServer(this, args, listen, calls) : listen.apply(this, args);
+  const { prototype } = NetServer;
+  const listen = prototype.listen as Method;
+  function hold(this: NetServer, ...args: unknown[]): unknown {
+    const load = currentLoad();
+    return load && isHttpServer(this) ? holdServer(this, args, listen, load) : listen.apply(this, args);
   }
-  Object.defineProperty(prototype, "listen", { value, configurable: true, writable: true });
+  Object.assign(prototype, { listen: hold });
+  watchServers((server) => currentLoad()?.servers.add(server));
   subscribe(NEW_FASTIFY, holdFastify);
   return () => {
-    if (own) Object.defineProperty(prototype, "listen", own);
-    else Reflect.deleteProperty(prototype, "listen");
+    Object.assign(prototype, { listen });
     unsubscribe(NEW_FASTIFY, holdFastify);
     // While it is enabled, it slows every promise in the process.
-    loading.disable();
+    context.disable();
   };
 }
 
-/** For a call that comes after loading, as when a database has connected. */
-export function disarmListen(app: NodeApp): void {
-  const listen: Listen = (...args) => {
-    if (isFastify(app)) return feignFastifyListen(app, args);
-    if (isHttpServer(app)) return feignListen(app, args);
-    return feignListen(createServer((isKoa(app) ? app.callback() : app) as unknown as Listen), args);
-  };
-  Object.assign(app, { listen });
-}
-
-/** Runs `load`. The HTTP ports that it asks for are opened only if `isApp` denies what it gives. */
+/** Runs `run`. The HTTP ports that it asks for, now or later, are opened only if `isApp` denies what it gives. */
 export async function holdingPorts<T>(
-  load: () => Promise<T>,
+  run: () => Promise<T>,
   isApp: (loaded: T) => boolean,
 ): Promise<{ loaded: T; listens: boolean }> {
-  const calls: Call[] = [];
-  if (loads++ === 0) restore = intercept();
+  const load: Load = { calls: [], servers: new Set() };
+  if (loads.size === 0) restore = intercept();
+  loads.add(load);
   let opens = true;
   try {
-    const loaded = await loading.run(calls, load);
+    const loaded = await context.run(load, run);
     opens = !isApp(loaded);
-    return { loaded, listens: calls.length > 0 };
+    if (!opens) {
+      disarmApp(loaded);
+      for (const server of load.servers) disarmServer(server);
+    }
+    return { loaded, listens: load.calls.length > 0 };
   } finally {
-    if (--loads === 0) restore();
-    for (const call of calls) {
+    loads.delete(load);
+    if (loads.size === 0) restore();
+    for (const call of load.calls) {
       if (!opens) call.cancel();
       else if (call.held) call.release();
     }

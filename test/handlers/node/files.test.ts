@@ -33,6 +33,24 @@ const listeningOn = (port) => ({
   "late.ts": `import express from "express"; ${EXPRESS}
     setTimeout(() => app.listen(${port}, "127.0.0.1", (error) => { started = !error; }), 20);
     export default app;`,
+  "secure.cjs": `const express = require("express"); ${EXPRESS}
+    require("https").createServer({}, app).listen(${port}, "127.0.0.1", () => { started = true; });
+    module.exports = app;`,
+  "made-late.cjs": `const express = require("express"); ${EXPRESS}
+    setTimeout(() => require("http").createServer(app).listen(${port}, "127.0.0.1", () => { started = true; }), 20);
+    module.exports = app;`,
+  "wrapped.cjs": `const express = require("express"); ${EXPRESS}
+    const server = require("http").createServer((req, res) => app(req, res));
+    setTimeout(() => server.listen(${port}, "127.0.0.1", () => { started = true; }), 20);
+    module.exports = app;`,
+  "then-awaits.mjs": `import express from "express"; ${EXPRESS}
+    await new Promise((resolve) => app.listen(${port}, "127.0.0.1", (error) => resolve(started = !error)));
+    await new Promise((resolve) => setTimeout(resolve, 20));
+    export default app;`,
+  "koa-late.cjs": `const app = new (require("koa"))().use((context) => { context.body = String(started); });
+    let started = false;
+    setTimeout(() => require("http").createServer(app.callback()).listen(${port}, "127.0.0.1", () => { started = true; }), 20);
+    module.exports = app;`,
   "awaited.mjs": `import Fastify from "fastify"; ${FASTIFY}
     await app.listen({ port: ${port} }); started = true;
     export default app;`,
@@ -72,14 +90,21 @@ test("a port that an app has waited for is shut again, while a plain handler kee
   expect(await (await fetch(`http://127.0.0.1:${kept}`)).text()).toBe(`${kept}`);
 });
 
-test("a plain handler's fixed port is still asked for", async () => {
+test("a plain handler's fixed port is still asked for, also beside an app", async () => {
+  const port = await takenPort();
+  const plain = (listener, then) => `const { createServer } = require("node:http"); let outcome = "none";
+    const server = createServer(${listener}).on("error", ({ code }) => { outcome = code; });
+    const listen = () => server.listen(${port}, "127.0.0.1");
+    ${then}; module.exports = () => outcome;`;
   const files = {
-    "plain.ts": `import { createServer } from "node:http"; let outcome = "none";
-      createServer().on("error", ({ code }) => { outcome = code; }).listen(${await takenPort()}, "127.0.0.1");
-      export default () => outcome;`,
+    "app.cjs": 'module.exports = require("express")();',
+    "now.cjs": plain("", "listen()"),
+    "late.cjs": plain("() => {}", "setTimeout(listen, 20)"),
+    "side.cjs": plain('require("express")()', "listen()"),
   };
-  const { get } = await serveSite({ files, config: { map: mapOf(files) } });
-  await expect.poll(async () => (await get("/plain.ts")).text).toBe("EADDRINUSE");
+  const { get } = await serveSite({ files: { ...PACKAGES, ...files }, config: { map: mapOf(files) } });
+  for (const name of ["now", "late", "side"])
+    await expect.poll(async () => (await get(`/${name}.cjs`)).text).toBe("EADDRINUSE");
 });
 
 const check = (files) =>
