@@ -46,6 +46,16 @@ const CASES = {
     },
     by("other"),
   ],
+  "a tsconfig that extends a package which is not installed": [
+    "a.tsx",
+    HANDLER,
+    {
+      "tsconfig.json": `{ "extends": "@tsconfig/none", "compilerOptions": {
+        // "jsxImportSource": "react",
+        "paths": { "@/*": ["./*"] }, "jsxImportSource": "other" /* "jsx": "react" */ } }`,
+    },
+    by("other"),
+  ],
   CommonJS: ["a.jsx", HANDLER.replace("export default", "module.exports ="), {}, by("react")],
   "imports with no suffix, or that of the output": [
     "a.ts",

@@ -1,12 +1,13 @@
 // The bundle puts this in the place of jiti's compiler, which is loaded only when a file has to be compiled.
+import { readFileSync } from "node:fs";
 import { dirname } from "node:path";
-import { getTsconfig, type TsConfigJson } from "get-tsconfig";
+import { findTsconfig, getTsconfig, type TsConfigJson } from "get-tsconfig";
 import type { TransformOptions, TransformResult } from "jiti";
 import transform from "jiti-babel";
 import { transientCode } from "../../text/errors.js";
 import { dependsOnTsconfig, isJsxFile } from "../compiled-code.js";
 import { importsPlugin, legacyDecoratorsPlugin, standardDecoratorsPlugin } from "./babel-plugins.js";
-import { withJsxPragmas } from "./jsx.js";
+import { ownJsxOptions, withJsxPragmas } from "./jsx.js";
 
 function compilerOptionsFor(filename: string): TsConfigJson.CompilerOptions | undefined {
   try {
@@ -16,6 +17,11 @@ function compilerOptionsFor(filename: string): TsConfigJson.CompilerOptions | un
     // A tsconfig.json may well extend a package that is installed only for development.
     return undefined;
   }
+}
+
+function jsxOptionsFor(filename: string): TsConfigJson.CompilerOptions | undefined {
+  const path = findTsconfig(dirname(filename));
+  return path ? (compilerOptionsFor(filename) ?? ownJsxOptions(readFileSync(path, "utf8"))) : undefined;
 }
 
 function asksForLegacyDecorators({ filename = "", source }: TransformOptions): boolean {
@@ -49,7 +55,7 @@ export default function compile(given: TransformOptions): TransformResult {
   if (!isJsxFile(filename)) return plain();
   const withJsx = withDecorators({
     ...given,
-    source: withJsxPragmas(source, compilerOptionsFor(filename)),
+    source: withJsxPragmas(source, jsxOptionsFor(filename)),
     jsx: { throwIfNamespace: false },
   });
   if (!withJsx.error) return withJsx;

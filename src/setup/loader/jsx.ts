@@ -5,6 +5,15 @@ import type { TsConfigJson } from "get-tsconfig";
 const pragma = (name: string): RegExp =>
   new RegExp(`(?:/[/*]|^)[ \\t*]*@${name}\\s+(\\S+?)\\s*(?:\\*/|$)`, "m");
 
+/** Matches comments and other strings too, so as to step over them. */
+const JSX_SETTING = /"(jsx\w*)"\s*:\s*"([^"]*)"|"(?:[^"\\]|\\.)*"|\/\/.*|\/\*[\s\S]*?\*\//g;
+
+/** What a tsconfig.json itself says of JSX, for when the one that it extends is not installed. */
+export function ownJsxOptions(tsconfig: string): TsConfigJson.CompilerOptions {
+  const settings = [...tsconfig.matchAll(JSX_SETTING)].filter(([, name]) => name);
+  return Object.fromEntries(settings.map(([, name, value]) => [name, value]));
+}
+
 /**
  * The source with a pragma for each setting. They go last, so that no line moves, and each in a comment of its own,
  * since Babel keeps the import of only one name from each.
