@@ -5,7 +5,7 @@ import { HttpError, type HttpRequest, type Logger, Reply } from "plexus-server";
 import { keepFields, sendInterim, wasCutShort } from "../../src/internal.js";
 import type { RequestListener } from "./apps.js";
 import { connectionReset, onFailure, toHttpError } from "./errors.js";
-import { endBody, feedBody } from "./message.js";
+import { endBody, feedBody, whenRead } from "./message.js";
 import { type ResponseHead, ResponseReader } from "./response-reader.js";
 import type { Peer, VisitorSocket, WriteCallback } from "./socket.js";
 
@@ -127,7 +127,8 @@ export class Answer implements Peer {
 
   /** A request's body ends with its reply. So an app that says yes while it still reads gets the rest first. */
   #afterUpload(then: () => void): void {
-    if (this.#isReading && this.#res.statusCode < 400) this.#req.once("close", then);
+    const waits = !this.#isOver && this.#isReading && this.#res.statusCode < 400;
+    if (waits) whenRead(this.#req, then);
     else then();
   }
 

@@ -6,6 +6,9 @@ import type { HttpRequest } from "plexus-server";
 import { isFromTrustedProxy, setRawHeaders } from "../../src/internal.js";
 import type { VisitorSocket } from "./socket.js";
 
+/** How long an app that has answered may leave the body lying before it counts as having given up on it. */
+const LONGEST_PAUSE_MS = 5000;
+
 /** Plexus has judged the proxies already, so an app gets the same answer whether or not it trusts these fields. */
 function vouchedFor(request: HttpRequest, name: string): string | undefined {
   switch (name) {
@@ -87,4 +90,19 @@ export function feedBody(
     source ??= request.stream().on("data", onData).on("end", onEnd).on("error", onError);
     source.resume();
   };
+}
+
+/** Calls `then` once the app has read the body, or has stopped. A visitor who stalls meets a limit of Plexus's. */
+export function whenRead(req: IncomingMessage, then: () => void): void {
+  let received = req.socket.bytesRead;
+  const timer = setInterval(() => {
+    if (req.readableLength > 0 && req.socket.bytesRead === received) done();
+    received = req.socket.bytesRead;
+  }, LONGEST_PAUSE_MS);
+  function done(): void {
+    clearInterval(timer);
+    req.off("close", done);
+    then();
+  }
+  req.on("close", done);
 }

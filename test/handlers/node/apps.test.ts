@@ -4,13 +4,14 @@ import { readFileSync } from "node:fs";
 import http from "node:http";
 import { join } from "node:path";
 import type { Duplex } from "node:stream";
+import { setTimeout as delay } from "node:timers/promises";
 import express from "express";
 import Fastify from "fastify";
 import Koa from "koa";
 import { doGet } from "plexus-server";
 import { Server as SocketIo } from "socket.io";
 import { io } from "socket.io-client";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import WebSocket, { WebSocketServer } from "ws";
 import { exchange, rawSocket, statusesIn } from "../../support/client.ts";
 import { serveSite } from "../../support/site.ts";
@@ -79,6 +80,34 @@ test("the headers of several middlewares add up, and the body waits for whoever 
     text: "posted",
     headers: { "set-cookie": ["b=1", "a=1", "own=1"], "x-last": "a" },
   });
+});
+
+test("a body that middleware has read is an error for the next reader, not an empty one", async () => {
+  const { get, log } = await serveMap({
+    "/": (request) => request.text(),
+    "/a": { handler: "node", app: express.json() },
+  });
+  const headers = { "content-type": "application/json" };
+  expect((await get("/a", { method: "POST", body: "[1]", headers })).status).toBe(500);
+  await expect.poll(log).toContain("the request's body has been read already");
+});
+
+test("an app that answers, and then stops reading for good, is still heard", async () => {
+  const events = [];
+  const { port } = await serveListener((req, res) => {
+    req.on("data", () => req.pause()).on("error", ({ code }) => events.push(code));
+    req.once("data", () => res.end("seen"));
+  });
+  vi.useFakeTimers({ toFake: ["setInterval", "clearInterval"] });
+  onTestFinished(() => void vi.useRealTimers());
+  const client = await rawSocket(port);
+  client.socket.write(`PUT / HTTP/1.1\r\nHost: a\r\nContent-Length: 900000\r\n\r\n${"x".repeat(300_000)}`);
+  while (!client.received.endsWith("seen")) {
+    vi.advanceTimersByTime(5000);
+    await delay(20);
+  }
+  vi.useRealTimers();
+  await expect.poll(() => events).toEqual(["ECONNRESET"]);
 });
 
 test("an app that trusts proxies cannot be told of another visitor", async () => {
