@@ -16,17 +16,19 @@ const LINE_END = BLANK_LINE.subarray(2);
 /** The longest head, chunk line or block of trailers. */
 const LONGEST_TEXT = 2 ** 20;
 
-function parseFields(lines: readonly string[]): Fields {
-  const fields: Fields = {};
+/** Those that frame the message go to `framing`, and the rest are returned. */
+function parseFields(lines: readonly string[], framing: Fields = {}): Fields {
+  const others: Fields = {};
   for (const line of lines) {
     const colon = line.indexOf(":");
     if (colon < 1) throw new Error(`the app wrote ${JSON.stringify(line)} where a header belongs`);
     const name = line.slice(0, colon).toLowerCase();
     const value = line.slice(line[colon + 1] === " " ? colon + 2 : colon + 1);
     if (name === "connection") continue;
+    const fields = name === "content-length" || name === "transfer-encoding" ? framing : others;
     fields[name] = Object.hasOwn(fields, name) ? [fields[name] ?? [], value].flat() : value;
   }
-  return fields;
+  return others;
 }
 
 export class ResponseReader {
@@ -108,7 +110,9 @@ export class ResponseReader {
     const lines = text.split("\r\n");
     const status = Number(/^HTTP\/1\.[01] (\d{3})/.exec(lines.shift() ?? "")?.[1]);
     if (!status) throw new Error("what the app wrote to its socket is not an HTTP response");
-    const { "content-length": stated, "transfer-encoding": coding, ...fields } = parseFields(lines);
+    const framing: Fields = {};
+    const fields = parseFields(lines, framing);
+    const { "content-length": stated, "transfer-encoding": coding } = framing;
     const chunked = coding !== undefined && /\bchunked\b/i.test(String(coding));
     const length = chunked || stated === undefined ? undefined : Number(stated);
     const head = { status, fields, length, text };

@@ -138,6 +138,7 @@ export class ServerRequest implements HttpRequest {
 
   get encodedRest(): string {
     if (this.mount === "/") return this.encodedPath;
+    if (this.encodedPath === this.path) return this.rest;
     return ["", ...this.encodedPath.split("/").slice(this.mount.split("/").length)].join("/");
   }
 
