@@ -73,7 +73,7 @@ const CASES: Cases = {
   async "a body of no stated length is parsed, and one too large is a 413"({ post, expect }) {
     const json = { "content-type": "application/json" };
     expect((await post("/express/json", Readable.from(["[1,", "2]"]), json)).json()).toEqual([1, 2]);
-    expect((await post("/small/json", Readable.from([`"${"x".repeat(20)}"`]), json)).status).toBe(413);
+    expect((await post("/server", Readable.from(["x".repeat(20)]))).status).toBe(413);
   },
 
   async "100 Continue is sent only when the app reads"({ open, expect }) {
@@ -140,17 +140,6 @@ const CASES: Cases = {
     expect([status, text.includes("thrown in a route")]).toEqual([500, true]);
   },
 
-  async "Fastify is made ready, and runs its hooks"({ post, expect, expectNotes, secure }) {
-    const reply = await post("/fastify/who?a", "[1]", { "content-type": "application/json" });
-    expect(reply.json()).toEqual({ url: "/who?a", ip: "127.0.0.1", protocol: schemeOf(secure), body: [1] });
-    await expectNotes(200);
-  },
-
-  async "Koa answers"({ post, expect, secure }) {
-    const reply = await post("/koa/who?a", "b");
-    expect(reply.json()).toEqual({ url: "/who?a", ip: "127.0.0.1", protocol: schemeOf(secure), body: "b" });
-  },
-
   async "a server answers, and its async failure is a 500"({ get, expect, log }) {
     expect((await get("/server?a")).text).toBe("/?a");
     expect((await get("/server/throw")).status).toBe(500);
@@ -190,6 +179,20 @@ const CASES: Cases = {
   },
 };
 
+/** These differ from Express only in how they start, which is the same in every place, and they are slow to load. */
+const OTHER_FRAMEWORKS: Cases = {
+  async "Fastify is made ready, and runs its hooks"({ post, expect, expectNotes, secure }) {
+    const reply = await post("/fastify/who?a", "[1]", { "content-type": "application/json" });
+    expect(reply.json()).toEqual({ url: "/who?a", ip: "127.0.0.1", protocol: schemeOf(secure), body: [1] });
+    await expectNotes(200);
+  },
+
+  async "Koa answers"({ post, expect, secure }) {
+    const reply = await post("/koa/who?a", "b");
+    expect(reply.json()).toEqual({ url: "/who?a", ip: "127.0.0.1", protocol: schemeOf(secure), body: "b" });
+  },
+};
+
 /** Where each request loads the apps anew, only these run. A fresh child is otherwise like one that stays. */
 const FEW = /^(?:Express gets|a response finishes|a server takes|next\(\) declines)/;
 
@@ -200,14 +203,16 @@ describe.each(PLACES.map((place) => [place.name, place] as const))("in %s", (_, 
   });
   afterAll(() => site.close());
 
-  const cases = Object.entries(CASES).filter(([name]) => !place.forks || FEW.test(name));
+  // The embedded server starts no process, so it has each case on each transport. The others take them in turn.
+  const all = Object.entries({ ...CASES, ...(place.embedded && OTHER_FRAMEWORKS) });
+  const cases = all.filter(([name]) => !place.forks || FEW.test(name));
   for (const [turn, [name, run]] of cases.entries()) {
     const { transports } = place;
-    for (const transport of place.name === "the pool" ? transports : [transports[turn % transports.length]])
+    for (const transport of place.embedded ? transports : [transports[turn % transports.length]])
       test(`${name} (${transport})`, (context) => run(visitorOf(site.endpoint(transport), context)));
   }
 
-  test("a reload closes an app's WebSockets with 1001, on both sides", async (context) => {
+  test("a drain closes an app's WebSockets with 1001, on both sides", async (context) => {
     const { openSocket, expect, expectNotes } = visitorOf(site.endpoint("the lane"), context);
     const socket = openSocket("/server/chat");
     await once(socket, "message");

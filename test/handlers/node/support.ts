@@ -25,7 +25,7 @@ const FILES = {
   "notes/": "",
 };
 
-function configFor({ isolate, workers, forks }: Place, fastLane: boolean) {
+function configFor({ isolate, workers, embedded }: Place, fastLane: boolean) {
   const placed = (handler, keys = {}) => ({
     handler,
     isolate: isolate && { ...isolate, spares: 1 },
@@ -43,19 +43,14 @@ function configFor({ isolate, workers, forks }: Place, fastLane: boolean) {
     map: {
       "/express": placed("./express.ts", { headers, cors: true }),
       "/express/who/basic": { auth: { basic: "users" } },
-      "/server": placed("./server.ts"),
+      "/server": placed("./server.ts", { bodySize: 16 }),
       "/kept": placed("node", { app: "./middleware.cjs", headers }),
-      // Too slow to load for each request.
-      ...(!forks && {
-        "/small": placed("./express.ts", { bodySize: 16 }),
-        "/fastify": placed("./fastify.ts"),
-        "/koa": placed("./koa.ts"),
-      }),
+      ...(embedded && { "/fastify": "./fastify.ts", "/koa": "./koa.ts" }),
     },
   };
 }
 
-/** Serves site/ in one of the places. Only the pool has a second server, which leaves all to node:http. */
+/** Serves site/ in one of the places. Only the embedded one has a second server, which leaves all to node:http. */
 export async function openSite(place: Place) {
   const workspace = openWorkspace();
   const { folder, close } = workspace;
@@ -74,12 +69,10 @@ export async function openSite(place: Place) {
     const { urls, child } = await workspace.start([BIN, "-c", `${fastLane}.yaml`], {
       NODE_EXTRA_CA_CERTS: undefined,
     });
-    return { urls, retire: () => void child.kill("SIGHUP") };
+    return { urls, retire: () => void child.kill("SIGTERM") };
   }
 
-  const [lane, plain = lane] = await Promise.all(
-    [true, ...(place.name === "the pool" ? [false] : [])].map(start),
-  );
+  const [lane, plain = lane] = await Promise.all([true, ...(place.embedded ? [false] : [])].map(start));
   function endpoint(transport: Transport) {
     const { urls } = transport === "node:http" ? plain : lane;
     return { transport, folder, log, url: urls[transport.startsWith("HTTP/") ? 1 : 0] };

@@ -26,7 +26,8 @@ export async function server() {
   const sockets = new WebSocketServer({ noServer: true });
   return createServer(async (req, res) => {
     if (req.url === "/throw") throw new Error("thrown in a listener");
-    res.end(req.url);
+    if (req.method === "POST") req.resume().on("end", () => res.end());
+    else res.end(req.url);
   }).on("upgrade", (req, socket, head) => {
     if (req.url === "/denied") {
       socket.write("HTTP/1.1 401 Unauthorized\r\n\r\n");
