@@ -86,7 +86,7 @@ function metricsOf({ started, reloads, workers, mounts, upstreams, certificates 
       [
         "plexus_certificate_error_time_seconds",
         "gauge",
-        "When an order last failed, until one succeeds.",
+        "When a renewal failed, until one succeeds.",
         lastErrors,
       ],
     );

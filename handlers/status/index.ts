@@ -43,9 +43,9 @@ const formatTime = (time: number): string =>
 
 function certificateTable({ certificates }: Summary, now: number): Html | undefined {
   const rows = certificates?.map(
-    ({ name, expires, renews, error }) => html`<tr><td>${name}</td>
+    ({ name, expires, renews, error }) => html`<tr><td class="name">${name}</td>
 <td class="${(expires ?? 0) < now && "bad"}">${expires ? formatTime(expires) : "none yet"}</td>
-<td class="wide">${renews && renews > now ? formatTime(renews) : "now"}</td>
+<td class="wide">${renews === null ? "–" : renews > now ? formatTime(renews) : "now"}</td>
 <td class="name${error && " bad"}">${error?.message ?? "–"}</td></tr>`,
   );
   return (

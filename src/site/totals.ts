@@ -28,12 +28,12 @@ export interface WorkerTotals {
   memory: number;
 }
 
-/** A name under `tls: auto`. Times are in milliseconds since the epoch. */
+/** A name under `tls: auto`, or a certificate's file. Times are in milliseconds since the epoch. */
 export interface CertificateTotals {
   name: string;
   /** `null` while it has no certificate. */
   expires: number | null;
-  /** When the next order is due. `null` while the first is under way. */
+  /** When the next order is due. `null` for a file, and while the first is under way. */
   renews: number | null;
   /** The last failure, until it is made good. `type` comes from a fixed list. */
   error: { type: string; message: string; time: number } | null;
