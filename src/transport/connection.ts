@@ -10,7 +10,7 @@ import { refusalResponse } from "./http1-head.js";
 /** How often deadlines are looked at. */
 export const SWEEP_MS = 250;
 /** How long a closing connection goes on reading, so that unread input does not reset the reply (RFC 9112 §9.6). */
-const CLOSING_MS = 5000;
+export const CLOSING_MS = 5000;
 /**
  * A client that has closed its side has left, once this many checks in a row find no more of its reply.
  * Each takes a turn of the event loop, so one long pause of the process does not count as silence.

@@ -1,7 +1,8 @@
-import type { OutgoingHttpHeaders, ServerHttp2Stream } from "node:http2";
+import { constants, type OutgoingHttpHeaders, type ServerHttp2Stream } from "node:http2";
 import type { Fields } from "../http/fields.js";
 import type { Reply } from "../http/reply.js";
 import { ClientGone, type ServerRequest } from "../site/server-request.js";
+import { CLOSING_MS } from "./connection.js";
 import { Exchange, hasNoContent } from "./exchange.js";
 import { http2Fields } from "./http2-fields.js";
 
@@ -41,7 +42,10 @@ export class Http2Exchange extends Exchange {
     if (!this.#waiting && !this.#finished) return;
     if (this.#waiting && moving) this.#blockedSince = now;
     this.#blockedSince ||= now;
-    if (now - this.#blockedSince <= idleTimeout) return;
+    const waited = now - this.#blockedSince;
+    // RFC 9113 §8.1: this asks the client to stop sending, and to keep the reply. Some drop it, so it comes late.
+    if (!this.#waiting && waited > CLOSING_MS) this.#stream.close(constants.NGHTTP2_NO_ERROR);
+    if (waited <= idleTimeout) return;
     this.abandon("timedOut");
     this.cut();
   }

@@ -151,3 +151,16 @@ test("a client that is cut off while its download waits is let go of before any 
   child.kill("SIGKILL");
   await expect.poll(() => body.destroyed).toBe(true);
 });
+
+test("a client that goes on sending after its refusal is told to stop, with no error", async () => {
+  const config = { listen: { port: 0, tls: TLS }, map: { "/": () => new Reply("no", { status: 403 }) } };
+  const session = session2((await serveSite({ files: TLS_FILES, config })).url);
+  const stream = session.request({ ":method": "PUT" }).on("error", () => {});
+  stream.write("never ended");
+  let body = "";
+  stream.on("data", (chunk) => {
+    body += chunk;
+  });
+  await expect.poll(() => stream.closed).toBe(true);
+  expect([body, stream.rstCode]).toEqual(["no", constants.NGHTTP2_NO_ERROR]);
+});
