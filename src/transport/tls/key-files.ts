@@ -4,12 +4,14 @@ import { createSecureContext } from "node:tls";
 import { ConfigError, type ConfigPath, collecting, type Problem, refuse } from "../../config/problems.js";
 import type { SiteConfig } from "../../config/schema.js";
 import { readWhole } from "../../system/files/file-cache.js";
+import { decodeText } from "../../text/decode.js";
 import { messageOf, reasonOf } from "../../text/errors.js";
 import { type PemBlock, pemBlocks, pemText } from "./pem.js";
 
 export type TlsFiles = Exclude<SiteConfig["tls"], string | undefined>;
 
 const LARGEST_FILE = 2 ** 22;
+const PLAIN_CERTIFICATE = /^-----BEGIN [A-Z\d ]*CERTIFICATE-----[^-]+-----END .*/gm;
 /** How each kind of binary file starts, in hex, after the tag and the length of its outer sequence. */
 const DER_STARTS: [label: string, start: RegExp][] = [
   ["PKCS12", /^020103/],
@@ -43,12 +45,27 @@ async function unpacked(block: PemBlock, passphrase: string | undefined): Promis
   return blocks;
 }
 
-/** Reads a file, and gives what `take` makes of its blocks. */
+async function blocksOf(bytes: Buffer, passphrase: string | undefined): Promise<PemBlock[]> {
+  const binary = derBlock(bytes);
+  const blocks = binary && !bytes.includes("-----BEGIN ") ? [binary] : pemBlocks(bytes);
+  return (await Promise.all(blocks.map((block) => unpacked(block, passphrase)))).flat();
+}
+
+function unlessThrown<T>(work: () => T): T | undefined {
+  try {
+    return work();
+  } catch {
+    return undefined;
+  }
+}
+
+/** Gives what `take` makes of a file's blocks. If that fails, `plainly` may take its text, as OpenSSL passes over much. */
 async function fromFile<T>(
   path: string,
   at: ConfigPath,
   passphrase: string | undefined,
-  take: (blocks: PemBlock[]) => T,
+  take: (blocks: PemBlock[], text: string) => T,
+  plainly: (text: string) => T,
 ): Promise<T> {
   let bytes: Buffer;
   try {
@@ -56,14 +73,21 @@ async function fromFile<T>(
   } catch (error) {
     return refuse(at, `cannot read ${path}: ${reasonOf(error)}`);
   }
+  const text = decodeText(bytes);
   try {
-    const binary = derBlock(bytes);
-    const blocks = binary && !bytes.includes("-----BEGIN ") ? [binary] : pemBlocks(bytes);
-    return take((await Promise.all(blocks.map((block) => unpacked(block, passphrase)))).flat());
+    return take(await blocksOf(bytes, passphrase), text);
   } catch (error) {
-    return refuse(at, `${path} cannot be used: ${messageOf(error)}`);
+    return unlessThrown(() => plainly(text)) ?? refuse(at, `${path} cannot be used: ${messageOf(error)}`);
   }
 }
+
+function plainChain(text: string): X509Certificate[] {
+  createSecureContext({ cert: text });
+  const [first = "", ...rest] = text.match(PLAIN_CERTIFICATE) ?? [];
+  return [first, ...rest].map((pem) => new X509Certificate(pem));
+}
+
+const plainKey = (key: string): KeyObject[] => [createPrivateKey({ key, passphrase: "" })];
 
 function certificatesIn(blocks: PemBlock[]): X509Certificate[] {
   const found = blocks.filter(isCertificate).map((block) => new X509Certificate(pemText(block)));
@@ -102,12 +126,12 @@ function chainFrom(leaf: X509Certificate, all: X509Certificate[]): X509Certifica
 export async function readPair(files: TlsFiles, at: ConfigPath): Promise<{ pem: string; expired?: string }> {
   const { passphrase } = files;
   const problems: Problem[] = [];
-  const read = <T>(key: "cert" | "key", take: (blocks: PemBlock[]) => T): Promise<T | undefined> =>
-    collecting(problems, at, () => fromFile(files[key], [...at, key], passphrase, take));
-  const certificates = await read("cert", certificatesIn);
+  const read = <T>(key: "cert" | "key", take: (blocks: PemBlock[]) => T, plainly: (text: string) => T) =>
+    collecting(problems, at, () => fromFile(files[key], [...at, key], passphrase, take, plainly));
+  const certificates = await read("cert", certificatesIn, plainChain);
   // One file for both has one fault.
   const hasKeyFile = certificates || files.key !== files.cert;
-  const keys = hasKeyFile && (await read("key", (blocks) => keysIn(blocks, passphrase)));
+  const keys = hasKeyFile && (await read("key", (blocks) => keysIn(blocks, passphrase), plainKey));
   if (!certificates || !keys) throw new ConfigError(problems);
   const pairs = certificates.flatMap((leaf) =>
     keys.filter((key) => leaf.checkPrivateKey(key)).map((key) => ({ leaf, key })),
@@ -125,10 +149,20 @@ export async function readPair(files: TlsFiles, at: ConfigPath): Promise<{ pem: 
   return { pem, expired: hasExpired(leaf) ? leaf.validTo : undefined };
 }
 
-/** The blocks keep their labels, since a TRUSTED CERTIFICATE may limit what it is trusted for. */
+function plainAuthorities(text: string): string {
+  // Throws unless OpenSSL finds a certificate.
+  new X509Certificate(text);
+  return text;
+}
+
+/**
+ * A text that OpenSSL can read is left to it, so that no block is trusted here that other programs pass over.
+ * Otherwise the blocks keep their labels, since a TRUSTED CERTIFICATE may limit what it is trusted for.
+ */
 export function readAuthorities(path: string, at: ConfigPath, passphrase?: string): Promise<string> {
-  return fromFile(path, at, passphrase, (blocks) => {
+  const take = (blocks: PemBlock[], text: string): string => {
     certificatesIn(blocks);
-    return blocks.filter(isCertificate).map(pemText).join("");
-  });
+    return unlessThrown(() => plainAuthorities(text)) ?? blocks.filter(isCertificate).map(pemText).join("");
+  };
+  return fromFile(path, at, passphrase, take, plainAuthorities);
 }

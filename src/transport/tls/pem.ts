@@ -9,14 +9,17 @@ export interface PemBlock {
 }
 
 const BOUNDARY = /-{4,5}(BEGIN|END) ([A-Z\d ]{1,40})-{4,5}/g;
+const COMMENT = /^[ \t]*[#;].*/gm;
 const HEADER = /(?:Proc-Type|DEK-Info): *[\w,-]+/g;
 
-/** Whether what stands before a block on its line, such as `#`, was put there to switch it off. */
+/** Whether what stands before a block on its line, such as `//`, was put there to switch it off. */
 const isCommentedOut = (gap: string): boolean => /[^\s"'\ufeff]/.test(gap.slice(gap.lastIndexOf("\n") + 1));
 
 /** The blocks of a file, in order. Throws at one that is cut short or damaged. */
 export function pemBlocks(bytes: Buffer): PemBlock[] {
-  const text = decodeText(bytes).replace(/\r|\\[rn]/g, "\n");
+  const text = decodeText(bytes)
+    .replace(COMMENT, "")
+    .replace(/\r|\\[rn]/g, "\n");
   const blocks: PemBlock[] = [];
   let open: string | undefined;
   let from = 0;
