@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { tree } from "../support/tree.ts";
 import { startAuthority } from "../transport/acme/mock-authority.ts";
-import { agentOf, filled, NAME, rightsIn, showing, startAuto } from "../transport/acme/support.ts";
+import { agentOf, filled, holdAt, NAME, rightsIn, showing, startAuto } from "../transport/acme/support.ts";
 
 test("with `user`, the agent is that user, and so are the files that root made", async () => {
   const authority = await startAuthority();
@@ -28,4 +28,16 @@ test("a folder that holds other things stays root's", async () => {
   const storage = tree({ other: "" });
   await filled(await startAuthority(), { storage, user: 65534 });
   expect(["", "other", "v1"].map((name) => statSync(join(storage, name)).uid)).toEqual([0, 0, 65534]);
+});
+
+test("an agent of root's writes nothing as root once the folder is given away", async () => {
+  const hold = holdAt("certificate");
+  const authority = await startAuthority(hold);
+  const server = await startAuto(authority);
+  await hold.reached;
+  await startAuto(authority, { storage: server.storage, user: 65534 });
+  hold.release();
+  await expect.poll(showing(server, authority, 0)).toBe(true);
+  await server.stop();
+  expect([...rightsIn(server.storage)].filter((rights) => !rights.startsWith("65534"))).toEqual([]);
 });

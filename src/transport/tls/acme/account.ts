@@ -1,6 +1,8 @@
 import { createPrivateKey, createPublicKey } from "node:crypto";
+import { dirname } from "node:path";
 import { calculateJwkThumbprint, FlattenedSign, type JWK } from "jose";
 import { z } from "zod";
+import { makePrivateFolder } from "../../../system/files/private-folder.js";
 import { seize } from "../../../system/locks/seize.js";
 import { messageOf } from "../../../text/errors.js";
 import { type Answer, type Authority, type Directory, locationOf } from "./authority.js";
@@ -96,6 +98,7 @@ export class Account {
   /** `forgotten` is the URL of an account that the authority no longer knows. */
   #register(directory: Directory, forgotten?: string): Promise<StoredAccount> {
     const { email } = this.#settings;
+    makePrivateFolder(dirname(this.#file.path));
     this.#registering ??= seize(this.#lock, { timeout: 90_000 }, async () => {
       const stored = this.#file.read();
       if (stored?.url && stored.url !== forgotten) return stored;

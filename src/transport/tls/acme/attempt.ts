@@ -9,7 +9,7 @@ import type { StoredChallenge } from "./layout.js";
 import type { NameStore } from "./name-store.js";
 import { completeOrder, placeOrder } from "./order.js";
 import { fetchAdvice } from "./renewal-info.js";
-import { pauseFor, waitAfterFailure, waitAfterOrder } from "./schedule.js";
+import { isStuck, pauseFor, waitAfterFailure, waitAfterOrder } from "./schedule.js";
 import type { AcmeSettings } from "./settings.js";
 import type { State } from "./state.js";
 import { store } from "./storage.js";
@@ -104,7 +104,7 @@ export class Attempt {
         await this.#save({ orders: state.orders, pause: undefined });
       throw error;
     });
-    const order = { url, key: newKey() };
+    const order = { url, key: newKey(), time: new Date() };
     await this.#save({ order, pause: undefined });
     return order;
   }
@@ -131,7 +131,7 @@ export class Attempt {
     const { type, message, isOutage, isRateLimit, retryAfter } =
       cause instanceof AcmeError ? cause : new AcmeError("other", messageOf(cause));
     const failures = state.failures + 1;
-    const isSpent = this.#ordering && !isOutage;
+    const isSpent = this.#ordering && (!isOutage || isStuck(state.order));
     const backoff = isSpent
       ? waitAfterOrder(state.orders, certificate)
       : waitAfterFailure(failures, certificate);

@@ -2,6 +2,7 @@
 import type { KeyObject } from "node:crypto";
 import http, { type IncomingHttpHeaders, type IncomingMessage } from "node:http";
 import https from "node:https";
+import { setTimeout as delay } from "node:timers/promises";
 import { FlattenedSign, type JWK } from "jose";
 import { z } from "zod";
 import { parseDate } from "../../../http/dates.js";
@@ -13,6 +14,8 @@ import type { AcmeSettings } from "./settings.js";
 const TIMEOUT_MS = 30_000;
 const LARGEST_ANSWER = 2 ** 19;
 const REQUESTS_AT_ONCE = 8;
+/** After this long a request no longer counts among them, so that those that hang hold up no other. */
+const TURN_MS = 1000;
 const NONCE_TRIES = 20;
 const NONCES_KEPT = 16;
 /** A smaller difference between the clocks may be the network's, or a cache's. */
@@ -101,13 +104,13 @@ export class Authority {
   }
 
   get(url: string): Promise<Answer> {
-    return this.#requests.run(0, () => this.#send("GET", url));
+    return this.#inTurn(() => this.#send("GET", url));
   }
 
   /** Without a `payload` it is a POST-as-GET (RFC 8555 §6.3). */
   post({ newNonce }: Directory, { key, identity }: Signer, url: string, payload?: object): Promise<Answer> {
     const bytes = Buffer.from(payload ? JSON.stringify(payload) : "");
-    return this.#requests.run(0, async () => {
+    return this.#inTurn(async () => {
       for (let tries = 1; ; tries++) {
         if (this.#nonces.length === 0) await this.#send("HEAD", newNonce);
         const header = { alg: "ES256", nonce: this.#nonces.pop(), url, ...identity };
@@ -120,6 +123,12 @@ export class Authority {
             throw error;
         }
       }
+    });
+  }
+
+  #inTurn(request: () => Promise<Answer>): Promise<Answer> {
+    return new Promise((resolve, reject) => {
+      void this.#requests.run(0, () => Promise.race([request().then(resolve, reject), delay(TURN_MS)]));
     });
   }
 

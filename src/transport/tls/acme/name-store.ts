@@ -7,6 +7,7 @@ import { isPaused, renewalTime } from "./schedule.js";
 import type { AcmeSettings } from "./settings.js";
 import { type Advice, NO_STATE, parseState, type State } from "./state.js";
 import { StoredFile } from "./storage.js";
+import { followOwner } from "./storage-owner.js";
 
 /** What the storage held for one name when it was last read. Only the holder of the name's lock writes. */
 export class NameStore {
@@ -29,6 +30,7 @@ export class NameStore {
   }
 
   read(): void {
+    followOwner();
     makePrivateFolder(this.files.folder);
     this.certificate = this.#certificateFile.read();
     this.state = this.#stateFile.read() ?? NO_STATE;

@@ -95,7 +95,11 @@ async function answerChallenge(
   const keyAuthorization = `${token}.${session.thumbprint}`;
   const pem = type === "tls-alpn-01" ? await challengeCertificate(name, keyAuthorization) : undefined;
   await present({ type, token, keyAuthorization, pem });
-  if (status === "pending") await session.post(url, {});
+  if (status !== "pending") return;
+  await session.post(url, {}).catch((error) => {
+    // Let's Encrypt shows a challenge as pending while it validates, and answers a second request with a conflict.
+    if (!(error instanceof AcmeError && error.status === 409)) throw error;
+  });
 }
 
 async function authorize(ordering: Ordering, url: string): Promise<void> {

@@ -1,6 +1,6 @@
 // When to renew, when to try again, and when to ask for advice. Times are in milliseconds.
 import type { Certificate } from "./certificate.js";
-import type { Advice, Pause } from "./state.js";
+import type { Advice, Pause, State } from "./state.js";
 
 const SECOND = 1000;
 const MINUTE = 60 * SECOND;
@@ -29,6 +29,10 @@ export function renewalTime(held: Life, window: Advice["window"]): number {
 /** After the nth order that has brought no good certificate. */
 export const waitAfterOrder = (orders: number, held: Life | undefined): number =>
   within(held, ORDER_WAITS[orders - 1] ?? LONGEST_ORDER_WAIT);
+
+/** An authority may leave an order unfinished for the week that it lasts, which is longer than some certificates do. */
+export const isStuck = (order: State["order"]): boolean =>
+  order !== undefined && Date.now() - +order.time >= LONGEST_ORDER_WAIT;
 
 /** After the nth failure, if it has cost no order. */
 export const waitAfterFailure = (failures: number, held: Life | undefined): number =>

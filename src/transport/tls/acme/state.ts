@@ -14,8 +14,8 @@ const stateSchema = z.looseObject({
   error: z.object({ type: z.string(), message: z.string(), time }).optional(),
   /** The challenge to try first. */
   challenge: z.string().optional(),
-  /** An order that is under way, and the key that it is for. */
-  order: z.object({ url: z.string(), key: z.string() }).optional(),
+  /** An order that is under way, the key that it is for, and when it was placed. */
+  order: z.object({ url: z.string(), key: z.string(), time }).optional(),
   /** The renewal information for the certificate `id`. `at` is the moment picked in its window. */
   advice: z
     .object({ id: z.string(), window: z.object({ start: time, end: time, at: time }).optional(), pause })

@@ -17,6 +17,9 @@ import { SECTIONS, VERSION } from "./layout.js";
 
 type Owner = { readonly uid: number; readonly gid: number };
 
+/** The storage, if this process came to it as root. */
+let entered: string | undefined;
+
 /** The folders above the storage must let its user through, whatever the umask. */
 function makePassable(folder: string): void {
   if (existsSync(folder)) return;
@@ -63,9 +66,20 @@ function leaveRoot(storage: string, user: string | number | undefined): void {
     if (statSync(storage).uid === 0) makePrivateFolder(inner);
     if (existsSync(inner)) handOver(inner, SECTIONS, owner);
   }
-  // Files that root wrote into another's folder would be closed to that user afterwards.
-  const successor = user ?? statSync(existsSync(inner) ? inner : storage).uid;
-  if (successor !== 0) dropPrivileges(successor);
+  entered = storage;
+  if (user === undefined) followOwner();
+  else if (user !== 0) dropPrivileges(user);
+}
+
+/**
+ * Files that root wrote into another's folder would be closed to that user, so root becomes the folder's owner.
+ * It is called before each write, since a reload or a replica with `user` may give the folder away at any time.
+ */
+export function followOwner(): void {
+  if (entered === undefined || !isRoot()) return;
+  const folder = [join(entered, VERSION), entered].find((path) => existsSync(path));
+  const uid = folder && statSync(folder).uid;
+  if (uid) dropPrivileges(uid);
 }
 
 /** Makes the storage, and makes this process its user. Throws if that user cannot work in it. */

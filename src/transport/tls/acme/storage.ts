@@ -4,6 +4,7 @@ import { dirname, join } from "node:path";
 import { readWhole } from "../../../system/files/file-cache.js";
 import { codeOf, reasonOf } from "../../../text/errors.js";
 import { AcmeError } from "./error.js";
+import { followOwner } from "./storage-owner.js";
 
 const LARGEST = 2 ** 20;
 
@@ -21,6 +22,7 @@ async function flush(path: string, flags: string, text?: string): Promise<void> 
 export async function store(path: string, content: string | object): Promise<void> {
   const draft = join(dirname(path), `.${randomUUID()}.tmp`);
   try {
+    followOwner();
     await flush(draft, "wx", typeof content === "string" ? content : `${JSON.stringify(content, null, 2)}\n`);
     await rename(draft, path);
   } catch (error) {

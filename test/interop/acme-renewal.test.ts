@@ -1,7 +1,8 @@
+// Against the mock. These wait for real pauses and start many servers, so they are too slow for the core suite.
 import { readFileSync, rmSync, writeFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { DAY, problem, startAuthority } from "./mock-authority.ts";
-import { holdAt, NAME, showing, startAuto, storedFile } from "./support.ts";
+import { DAY, problem, startAuthority } from "../transport/acme/mock-authority.ts";
+import { holdAt, NAME, showing, startAuto, storedFile } from "../transport/acme/support.ts";
 
 const stateOf = ({ storage }) => JSON.parse(readFileSync(storedFile(storage, ".json"), "utf8"));
 const lengthOf = ({ from, until }) => Date.parse(until) - Date.parse(from);
@@ -143,4 +144,22 @@ test("a clock that is far behind renews all the same", async () => {
   authority.skew = 70 * DAY;
   forgetAdvice(server);
   await expect.poll(showing(server, authority, 1)).toBe(true);
+});
+
+test("an order that the authority never finishes is given up after six hours", async () => {
+  const stuck = { headers: { "retry-after": 3600 }, body: { status: "processing" } };
+  const authority = await startAuthority({
+    intercept: (step, { id }) => (step === "order" && id === "0" ? stuck : undefined),
+  });
+  const first = await startAuto(authority);
+  await expect.poll(first.status).toMatchObject({ error: { type: "unreachable" } });
+  await first.stop();
+  const { pause: _, order, ...state } = stateOf(first);
+  const aged = { ...state, order: { ...order, time: new Date(Date.now() - DAY / 4) } };
+  writeFileSync(storedFile(first.storage, ".json"), JSON.stringify(aged));
+  stuck.status = 500;
+  stuck.headers = {};
+  const server = await startAuto(authority, { storage: first.storage });
+  await expect.poll(showing(server, authority, 0)).toBe(true);
+  expect([typeof order.time, authority.orders.length]).toEqual(["string", 2]);
 });
