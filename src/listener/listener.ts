@@ -57,7 +57,6 @@ export class Listener {
   #succeeded = false;
   #stopping: Promise<string> | undefined;
   #stopCommands = (): void => {};
-  #stopCertificates = (): void => {};
 
   constructor(options: ListenerOptions) {
     this.#options = options;
@@ -270,14 +269,14 @@ export class Listener {
       this.#inform("the renewed certificates are in use");
     };
     expired.forEach(warn);
-    this.#stopCertificates();
-    this.#stopCertificates = watchCertificates(generation.config, pems, renew, warn);
+    this.#shared.certificateFiles?.stop();
+    this.#shared.certificateFiles = watchCertificates(generation.config, pems, renew, warn);
   }
 
   async #leave(grace: number): Promise<void> {
     const shared = this.#shared;
     this.#watcher?.stop();
-    this.#stopCertificates();
+    shared.certificateFiles?.stop();
     const acmeStopped = shared.acme?.stop();
     void this.#generation?.retire(grace);
     // Workers of earlier configs may still be draining, with a longer grace.

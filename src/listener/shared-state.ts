@@ -8,6 +8,7 @@ import { ServerCounters } from "../site/counters.js";
 import type { Totals } from "../site/totals.js";
 import { streamOutput } from "../system/log/output.js";
 import { Reaper } from "../system/process/reaper.js";
+import { type CertificateWatch, certificateTotals } from "../transport/tls/certificates.js";
 import type { Report } from "../worker/protocol.js";
 import { WorkerProcess } from "./worker-process.js";
 
@@ -27,6 +28,7 @@ export class SharedState {
   logs = new Logs({ access: false });
   /** The agent of the config that is in force. */
   acme: AcmeProcess | undefined;
+  certificateFiles: CertificateWatch | undefined;
   stopping = false;
   #early: WorkerProcess | undefined;
 
@@ -75,6 +77,6 @@ export class SharedState {
         return { pid, started, draining: state === "leaving" && role === "pool", connections, memory };
       }),
     );
-    return { ...totals, certificates: this.acme?.totals };
+    return { ...totals, certificates: certificateTotals(this.certificateFiles, this.acme?.totals) };
   }
 }

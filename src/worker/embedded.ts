@@ -12,7 +12,13 @@ import type { Totals } from "../site/totals.js";
 import { residentMemory } from "../system/process/memory.js";
 import { dropPrivileges } from "../system/process/privileges.js";
 import { Reaper } from "../system/process/reaper.js";
-import { provideSelfSigned, readCertificates, watchCertificates } from "../transport/tls/certificates.js";
+import {
+  type CertificateWatch,
+  certificateTotals,
+  provideSelfSigned,
+  readCertificates,
+  watchCertificates,
+} from "../transport/tls/certificates.js";
 import { sourceOf } from "./acceptor.js";
 import { Server } from "./server.js";
 
@@ -42,13 +48,14 @@ export async function serveHere(
   const reaper = new Reaper();
   const [table, counters] = [new SocketTable(), new ServerCounters()];
   const started = Date.now();
+  let files: CertificateWatch | undefined;
   const totals = async (): Promise<Totals> => {
     const { connections, app } = server;
     counters.add(app.counters.take());
     counters.upstreams.add(process.pid, app.counters.upstreams.take());
     const draining = app.runtime.draining.aborted;
     const worker = { pid: process.pid, started, draining, connections, memory: residentMemory() };
-    return { ...counters.totals([worker]), certificates: acme?.totals };
+    return { ...counters.totals([worker]), certificates: certificateTotals(files, acme?.totals) };
   };
   const server = new Server(config, {
     writeErrors: (lines) => logs.errors.write(lines),
@@ -73,7 +80,7 @@ export async function serveHere(
   if (problems.length === 0) problems.push(...(await server.listen(sources, { ...pems, ...acme?.pems })));
 
   const warn = (problem: Problem): void => log.warn(describeProblem(problem));
-  const stopWatching = watchCertificates(config, pems, (renewed) => server.renew(renewed), warn);
+  files = watchCertificates(config, pems, (renewed) => server.renew(renewed), warn);
   const counting = setInterval(totals, 5000).unref();
   const drain = async (grace?: number): Promise<void> => {
     server.markStopping();
@@ -82,7 +89,7 @@ export async function serveHere(
   };
   let closed: Promise<void> | undefined;
   const close = (): Promise<void> => {
-    stopWatching();
+    files?.stop();
     clearInterval(counting);
     closed ??= drain(config.workers.grace)
       .then(() => server.close())

@@ -2,7 +2,7 @@ import { createPrivateKey, X509Certificate } from "node:crypto";
 import { once } from "node:events";
 import { rmSync } from "node:fs";
 import { join } from "node:path";
-import { connect } from "node:tls";
+import { connect, createServer } from "node:tls";
 import { expect, test } from "vitest";
 import { readAuthorities, readPair } from "../../src/transport/tls/key-files.ts";
 import { issue } from "../support/certificates.ts";
@@ -66,9 +66,38 @@ test.each([
   await expect(read(...given)).rejects.toThrow(message);
 });
 
-test("an authority that is commented out stays out", async () => {
-  const folder = tree({ ca: `#${other.cert}${root.cert}${middle.cert.replace(/^(?=.)/gm, "; ")}` });
-  expect(await readAuthorities(join(folder, "ca"), [])).toBe(root.cert);
+const indented = (pem) => pem.replace(/^(?=.)/gm, "  ");
+const NOTE = "-----BEGIN NOTE-----\nComment: renew in May\n\nAAAA\n-----END NOTE-----\n";
+
+test.each([
+  ["a note after each", chain + NOTE, site.key + NOTE],
+  ["half a certificate after the key", chain, site.key + site.cert.slice(0, 99)],
+  ["an encrypted key after the key", chain, site.key + keyAs(locked)],
+])("files that OpenSSL takes load, with %s", async (_, cert, key) => {
+  expect((await read(cert, key)).pem).toBe(site.key + chain);
+});
+
+/** Whether a peer that is given these authorities trusts `site`, which sends `middle` too. */
+async function trustsSite(text) {
+  const ca = await readAuthorities(join(tree({ ca: text }), "ca"), []);
+  const server = createServer({ cert: site.cert + middle.cert, key: site.key }, (socket) => socket.end());
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  const options = { ca, rejectUnauthorized: false, checkServerIdentity: () => undefined };
+  const socket = connect(server.address().port, "127.0.0.1", options);
+  await once(socket, "secureConnect");
+  socket.end();
+  server.close();
+  return socket.authorized;
+}
+
+test.each([
+  [true, "before half a certificate", root.cert + other.cert.slice(0, 99)],
+  [true, "in a file that is all indented", indented(other.cert + root.cert)],
+  [false, "that is indented among plain ones", other.cert + indented(root.cert)],
+  [false, "that is commented out", `${indented(other.cert)}#${root.cert}`],
+  [false, "late in a comment", `${indented(other.cert)}# ${JSON.stringify(other.cert + root.cert)}`],
+])("trust is %s in an authority %s", async (expected, _, text) => {
+  expect(await trustsSite(text)).toBe(expected);
 });
 
 async function nameShown(port, servername) {
@@ -82,13 +111,24 @@ test("one file is enough, and is never served; a pair renews while another is mi
   const files = { "htdocs/a": site.cert + keyAs(locked), b: root.cert + root.key };
   const hosts = { "b.test": { tls: { cert: "b" } } };
   const listen = { port: 0, tls: { cert: "htdocs/a", passphrase: "sésame" } };
-  const { port, folder, log, get } = await serveSite({ files, config: { listen, hosts } });
+  const { port, folder, log, get } = await serveSite({
+    files,
+    config: { listen, hosts, map: { "/status": "status" } },
+  });
+  const certificates = async () => (await get("/status?format=json")).json().certificates;
+  const expires = Date.parse(new X509Certificate(root.cert).validTo);
+  const b = { name: join(folder, "b"), expires, renews: null, error: null };
+  expect(await certificates()).toMatchObject([{ name: join(folder, "htdocs/a"), error: null }, b]);
   expect((await get("/a")).status).toBe(404);
   rmSync(join(folder, "b"));
   await expect.poll(log).toContain("cannot read");
   writeTree(folder, { "htdocs/a": other.cert + other.key });
   await expect.poll(() => nameShown(port, "a.test")).toBe("other");
   expect(await nameShown(port, "b.test")).toBe("root");
+  const error = { type: "file", message: expect.stringContaining("cannot read") };
+  expect((await certificates())[1]).toMatchObject({ ...b, error });
+  writeTree(folder, files);
+  await expect.poll(async () => (await certificates())[1]).toEqual(b);
 });
 
 test("an international name picks its site and its certificate, in a child too", async () => {

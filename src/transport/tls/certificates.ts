@@ -1,6 +1,8 @@
+import { X509Certificate } from "node:crypto";
 import { type ConfigPath, collecting, type Problem } from "../../config/problems.js";
 import type { Config, SiteConfig } from "../../config/schema.js";
 import { asciiHost } from "../../http/target.js";
+import type { CertificateTotals } from "../../site/totals.js";
 import { versionOf } from "../../system/files/identity.js";
 import type { TlsFiles } from "./key-files.js";
 
@@ -23,6 +25,8 @@ export const directoryCaName = "\0acme.ca";
 interface PemSource {
   readonly name: string;
   readonly paths: string[];
+  /** The file of the certificate, if it is a pair. */
+  readonly cert?: string;
   read(problems: Problem[], expired: Problem[]): Promise<string | undefined>;
 }
 
@@ -46,6 +50,7 @@ function sourcesOf(files: TlsFiles, at: ConfigPath): PemSource[] {
   const pair: PemSource = {
     name: pairName(files),
     paths: [cert, key],
+    cert,
     read: (problems, expired) =>
       collecting(problems, at, async () => {
         const { pem, expired: date } = await (await import("./key-files.js")).readPair(files, at);
@@ -86,16 +91,23 @@ export async function readCertificates(
   return pems;
 }
 
+export interface CertificateWatch {
+  /** Each certificate in use, under the path of its file. */
+  totals(): CertificateTotals[];
+  stop(): void;
+}
+
 /** Reads each pair again when its files change, and calls `renew` once it differs and fits together. */
 export function watchCertificates(
   config: Config,
   first: Pems,
   renew: (pems: Pems) => void,
   warn: (problem: Problem) => void,
-): () => void {
+): CertificateWatch {
   const sources = new Map(pemSources(config).map((source) => [source.name, source]));
-  if (sources.size === 0) return () => {};
-  const seen = new Map<string, { versions: string; failed: boolean }>();
+  if (sources.size === 0) return { totals: () => [], stop() {} };
+  const seen = new Map<string, { versions: string; error: CertificateTotals["error"] }>();
+  const expiries = new Map<string, number>();
   let current = first;
   let stopped = false;
   const look = async (): Promise<void> => {
@@ -104,20 +116,46 @@ export function watchCertificates(
       const versions = paths.map(versionOf).join();
       const changed = versions !== seen.get(name)?.versions;
       // What kept a file from being read may pass without a change to the file.
-      if (!changed && !seen.get(name)?.failed) continue;
+      if (!changed && !seen.get(name)?.error) continue;
       const problems: Problem[] = [];
       const pem = await read(problems, []);
-      seen.set(name, { versions, failed: pem === undefined });
+      const message = problems.map((problem) => problem.message).join("; ");
+      const error = pem === undefined ? { type: "file", message, time: Date.now() } : null;
+      if (changed || !error) seen.set(name, { versions, error });
       if (changed) problems.forEach(warn);
-      if (pem !== undefined && pem !== current[name]) current = { ...current, [name]: pem };
+      if (pem === undefined || pem === current[name]) continue;
+      current = { ...current, [name]: pem };
+      expiries.delete(name);
     }
     if (stopped) return;
     if (current !== before) renew(current);
     timer.refresh();
   };
   const timer = setTimeout(look, 1000).unref();
-  return () => {
-    stopped = true;
-    clearTimeout(timer);
+  return {
+    totals() {
+      const byFile = new Map<string, CertificateTotals>();
+      for (const { name, cert } of sources.values()) {
+        const pem = current[name];
+        if (!cert || !pem) continue;
+        const expires = expiries.get(name) ?? Date.parse(new X509Certificate(pem).validTo);
+        expiries.set(name, expires);
+        byFile.set(cert, { name: cert, expires, renews: null, error: seen.get(name)?.error ?? null });
+      }
+      return [...byFile.values()];
+    },
+    stop() {
+      stopped = true;
+      clearTimeout(timer);
+    },
   };
+}
+
+/** For `Totals`, where a server without TLS has no such member. */
+export function certificateTotals(
+  files: CertificateWatch | undefined,
+  managed: CertificateTotals[] = [],
+): CertificateTotals[] | undefined {
+  const all = [...managed, ...(files?.totals() ?? [])];
+  return all.length > 0 ? all : undefined;
 }
