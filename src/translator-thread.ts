@@ -54,7 +54,9 @@ async function run(job: Job): Promise<void> {
   }
   post({ plexus: "began" });
   try {
-    const rendering = await renderPage(translate, { options, builtIn }, job).catch(builtIn ? toRefusal : undefined);
+    const rendering = await renderPage(translate, { options, builtIn }, job).catch(
+      builtIn ? toRefusal : undefined,
+    );
     post({ plexus: "done", rendering }, "bytes" in rendering ? [rendering.bytes.buffer as ArrayBuffer] : []);
   } catch (error) {
     const unfit = codeOf(error) === "ERR_WORKER_UNSUPPORTED_OPERATION";

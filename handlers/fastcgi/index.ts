@@ -34,7 +34,7 @@ export default defineHandler<typeof schema>({
         "fallback",
         `"${given.fallback}" is not a script: those end in ${suffixes.join(" or ")}.`,
       );
-    context.hide(context.folder, (file) => !isSource(file));
+    asBuiltIn(context).hideSource(isSource);
     const tree = asBuiltIn(context).scriptTree(suffixes, symlinks, await exclusionOf(given.exclude));
     const folder = new ScriptFolder(
       tree,

@@ -42,6 +42,8 @@ export interface BuiltInContext extends MountContext {
   serveFiles(options: TreeOptions): void;
   /** After `serveFiles`: declares that visitors write to `folder`, and gives the gate that each write must pass. */
   takeWrites(): Promise<Writing>;
+  /** Hides the files of `folder` that pass `isSource`, whatever exceptions other mounts make there. */
+  hideSource(isSource: (realFile: string) => boolean): void;
   /** The tree of `root`, or of a folder that an option names, to look in with `passGate`. */
   tree(folder?: string): FileTree;
   /** The same for running the scripts in `folder`. `symlinks` and `excluded` also apply to its other files. */
@@ -79,6 +81,7 @@ export function mountContext(
     resolve: absolute,
     locate: (name) => config.handlerPath.map((folder) => join(folder, join("/", name))).find(existsSync),
     hide: (path, except) => app.protectedPaths.hide(absolute(path), except, ownerName(site, mount)),
+    hideSource: (isSource) => app.protectedPaths.hideSource(folder, isSource, ownerName(site, mount)),
     isPublic: (path) => isPublic(app, absolute(path)),
     takeOnly(test) {
       mount.takes = test;

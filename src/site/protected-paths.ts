@@ -41,6 +41,7 @@ export const LINK_TRUST_MS = 1000;
 /** The places on disk that are guarded or secret, so that no other way to a file escapes its rules. */
 export class ProtectedPaths {
   readonly #hidden = new Map<string, Exception | undefined>();
+  readonly #sources: [path: string, except: Exception][] = [];
   /** All that is hidden, by this process or another. */
   readonly #known = new Map<string, HiddenPath>();
   /** What only another process has hidden. Without its owner's code, no exception can be made. */
@@ -63,12 +64,19 @@ export class ProtectedPaths {
     return [...this.#known.values()];
   }
 
-  /** Where several hide one place, a file must pass the exception of each. */
+  /** Where several hide one place, the last exception counts, unless one of them made none. */
   hide(path: string, except?: Exception, owner = ""): void {
-    const hidden = { path, owner, partly: except !== undefined };
-    const earlier = this.#hidden.get(path);
-    const both = earlier && except && ((real: string) => earlier(real) && except(real));
-    this.#hidden.set(path, this.#hidden.has(path) ? both : except);
+    this.#hidden.set(path, this.#hidden.has(path) && !this.#hidden.get(path) ? undefined : except);
+    this.#note({ path, owner, partly: except !== undefined });
+  }
+
+  /** Hides the files in `path` that pass `isSource`, and neither opens nor closes any other. */
+  hideSource(path: string, isSource: (real: string) => boolean, owner: string): void {
+    this.#sources.push([path, (real) => !isSource(real)]);
+    this.#note({ path, owner, partly: true });
+  }
+
+  #note(hidden: HiddenPath): void {
     if (this.#inherited.get(keyOf(hidden))?.partly) this.#inherited.delete(keyOf(hidden));
     this.#expires = 0;
     this.#learn(hidden);
@@ -142,7 +150,7 @@ export class ProtectedPaths {
       this.#marks.update(foldName(real), (marks = []) => [...marks, { ...value, real }]);
       this.#stems.add(stemOf(basename(real)));
     };
-    for (const [path, except] of this.#hidden) mark(path, { except, path });
+    for (const [path, except] of [...this.#hidden, ...this.#sources]) mark(path, { except, path });
     for (const { path } of this.#inherited.values()) mark(path, { except: undefined, path });
     for (const place of this.#guarded)
       mark(place.root + place.name, { ...place, realRoot: this.#targets.realOf(place.root) });

@@ -118,3 +118,12 @@ test("what another handler of the same list hides is not run", async () => {
   const site = await serveSite({ files, config: { map: { "/c": { handler: [hider, "cgi"] } } } });
   expect(await statuses(site, ["/c/a.cgi", "/c/own/a.cgi"])).toEqual([200, 404]);
 });
+
+test("of two mounts on one folder, the later one's assets are served", async () => {
+  const map = {
+    "/a": { handler: "cgi", root: "app", assets: ".css" },
+    "/b": { handler: "cgi", root: "app", assets: [".css", ".js"] },
+  };
+  const site = await serveSite({ files: { "app/x.js": "", "app/x.txt": "" }, config: { map } });
+  expect(await statuses(site, ["/b/x.js", "/b/x.txt"])).toEqual([200, 403]);
+});
