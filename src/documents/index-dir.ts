@@ -1,4 +1,3 @@
-import { HttpError } from "../http/error.js";
 import { displayName, encodePath, foldName } from "../http/path.js";
 import { Reply } from "../http/reply.js";
 import type { ResolvedFile } from "../site/resolved-file.js";
@@ -12,6 +11,7 @@ import { entriesOf, FolderView, type VisibleEntry } from "./folder-entries.js";
 import { extrasOf, isReadme } from "./listing/extras.js";
 import { type Listing, type ListingQuery, parseQuery, type Row } from "./listing/model.js";
 import { listingPage } from "./listing/page.js";
+import { offersZip } from "./zip/offer.js";
 
 interface Measures {
   readonly size: number;
@@ -135,16 +135,15 @@ async function pageOf(job: Job): Promise<Listing> {
 }
 
 export async function listFolder(request: ServerRequest, path: string, folder: ResolvedFile): Promise<Reply> {
-  const format = request.query.get("format");
-  if (format === "zip") throw new HttpError(403, "This folder is not offered as a zip.");
   const query = parseQuery(request.query);
   const job: Job = { request, path, folder, query, pacer: new Pacer(request), readmes: [] };
   const listing = await pageOf(job);
   const headers = { "cache-control": "no-cache" };
-  if (format === "json") return Reply.json(listing, { headers });
+  if (request.query.get("format") === "json") return Reply.json(listing, { headers });
   const extras = await extrasOf(request, path, folder, job.readmes);
   const mount = request.site.mounts.find(({ tree }) => tree === folder.tree);
   const bodySize = mount?.bodySize ?? request.app.config.limits.bodySize;
-  const content = { ...extras, path, listing, query, options: folder.tree.options, bodySize };
+  const options = { ...folder.tree.options, zip: offersZip(request, folder) };
+  const content = { ...extras, path, listing, query, options, bodySize };
   return new Reply(await listingPage(content, job.pacer), { headers });
 }

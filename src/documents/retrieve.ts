@@ -15,6 +15,7 @@ import { locate, passGate, type Target, treeAt } from "./gate.js";
 import { listFolder } from "./index-dir.js";
 import { sendFile, sendPacked } from "./send-file.js";
 import { tidyPath } from "./site-files.js";
+import { offersZip } from "./zip/offer.js";
 
 const ALLOW = { allow: "GET, HEAD, OPTIONS" };
 
@@ -54,8 +55,8 @@ function isNavigation({ headers, path, method }: ServerRequest): boolean {
   );
 }
 
-function wantsZip(request: ServerRequest, { tree }: ResolvedFile): boolean {
-  return tree.options.zip === true && request.queryString !== "" && request.query.get("format") === "zip";
+function wantsZip(request: ServerRequest, folder: ResolvedFile): boolean {
+  return request.queryString !== "" && offersZip(request, folder) && request.query.get("format") === "zip";
 }
 
 export function resourceAt(request: ServerRequest, path: string): Resource | Miss {

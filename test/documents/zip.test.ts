@@ -4,7 +4,8 @@ import { get } from "node:http";
 import { join } from "node:path";
 import { buffer } from "node:stream/consumers";
 import { crc32, inflateRawSync } from "node:zlib";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
+import { CentralDirectory } from "../../src/documents/zip/directory.ts";
 import { BIN, launch, startPlexus, whenListening } from "../support/plexus.ts";
 import { serveSite } from "../support/site.ts";
 import { tree } from "../support/tree.ts";
@@ -58,11 +59,37 @@ test("a folder comes whole, with its empty folders and whatever its index", asyn
   expect((await site.get("/none/?format=zip")).status).toBe(404);
 });
 
-test("a central directory of many batches lists every entry", async () => {
-  const files = Object.fromEntries(
-    Array.from({ length: 900 }, (_, n) => [`d/${"n".repeat(120)}${n}`, `${n}`]),
-  );
-  expect(await zipAt(await zipSite(files), "/d/")).toEqual({ ...files, "d/": "" });
+const nameless = () =>
+  fs.readdirSync("/proc/self/fd").filter((fd) => {
+    try {
+      return fs.readlinkSync(`/proc/self/fd/${fd}`).includes("/plexus-body-");
+    } catch {
+      return false;
+    }
+  });
+/** A list of entries of over 512 KiB. */
+const MANY = Object.fromEntries(
+  Array.from({ length: 600 }, (_, n) => [`d/${`${"n".repeat(200)}/`.repeat(5)}${n}`, `${n}`]),
+);
+
+test("a long list of entries waits in a file, which is closed whether or not the visitor stays", async () => {
+  const last = `d/${`${"n".repeat(200)}/`.repeat(5)}z`;
+  const site = await zipSite({ ...MANY, [last]: "" });
+  expect(await zipAt(site, "/d/")).toMatchObject(MANY);
+  await expect.poll(nameless).toEqual([]);
+  fs.truncateSync(join(site.folder, "htdocs", last), LARGE);
+  const [response] = await once(get(`${site.url}d/?format=zip`, { agent: false }), "response");
+  await expect.poll(nameless).toHaveLength(1);
+  response.destroy();
+  await expect.poll(nameless).toEqual([]);
+});
+
+test("the list of entries has a limit", async () => {
+  const directory = new CentralDirectory();
+  onTestFinished(() => directory.close());
+  const header = Buffer.alloc(2 ** 16);
+  for (let count = 0; count < 2 ** 12; count++) await directory.add(header);
+  await expect(directory.add(header)).rejects.toThrow("the list of its entries is over 256 MiB");
 });
 
 test("names are UTF-8, and none leads out of the folder on Windows", async () => {
@@ -107,7 +134,7 @@ test("a deeper mount is left out if it has no zips or no listings, unless it ask
   expect(Object.keys(await zipAt(site, "/")).sort()).toEqual(
     ["", "asked/", "asked/a", "far/", "far/a"].map((name) => `files/${name}`),
   );
-  expect((await site.get("/off/?format=zip")).status).toBe(403);
+  expect((await site.get("/off/?format=zip")).text).toContain("Index of /off/");
   expect((await site.get("/unlisted/?format=zip")).status).toBe(404);
   expect(await zipAt(site, "/asked/")).toEqual({ "asked/": "", "asked/a": "" });
 });
@@ -124,7 +151,7 @@ test("zips are on for a folder that is served without a config, and off in a con
   expect(await zipAt(plain, "/")).toEqual({ "files/": "", "files/a": "a" });
   expect((await plain.get("/")).text).toContain('href="?format=zip"');
   expect((await app.get("/?format=zip")).status).toBe(404);
-  expect((await configured.get("/?format=zip")).status).toBe(403);
+  expect((await configured.get("/?format=zip")).text).toBe((await configured.get("/")).text);
   expect((await configured.get("/")).text).not.toContain("format=zip");
 });
 
@@ -192,4 +219,62 @@ test("a visitor who leaves has the file closed", async () => {
   response.destroy();
   await expect.poll(isOpen).toBe(false);
   expect(site.log()).toBe("");
+});
+
+const FIRST = `import { HttpError } from "plexus-server";
+export default ({ path, headers }) => {
+  if (path.includes("/staff/") && !headers["x-staff"]) throw new HttpError(403, "Staff only.");
+  if (path.endsWith(".tpl")) return "rendered";
+  if (path.endsWith(".bug")) throw new Error("a bug of the handler's");
+};`;
+const BEHIND = { "d/a": "a", "d/page.tpl": "source", "d/staff/in/b": "b", "e/a.bug": "" };
+const handlerSite = (code: string, map) =>
+  serveSite({ files: { ...inRoot(BEHIND), "first.js": code }, config: { map } });
+
+test.each([
+  ["in a list", { "/": { handler: ["./first.js", "retrieve"], listing: false, zip: true } }],
+  ["on a longer prefix", { "/": { zip: true }, "/d": "./first.js" }],
+])("a handler that stands before the files, %s, is asked about each", async (_, map) => {
+  const site = await handlerSite(FIRST, map);
+  expect(await zipAt(site, "/d/")).toEqual({ "d/": "", "d/a": "a" });
+  const { bytes } = await site.get("/d/?format=zip", { headers: { "x-staff": "1" } });
+  expect(Object.keys(unzip(bytes))).toEqual(["d/", "d/a", "d/staff/", "d/staff/in/", "d/staff/in/b"]);
+});
+
+test("a handler that fails on a file fails the download", async () => {
+  const site = await handlerSite(FIRST, { "/": { handler: ["./first.js", "retrieve"], zip: true } });
+  await expect(site.get("/e/?format=zip").then(({ bytes }) => unzip(bytes))).rejects.toThrow();
+  await expect.poll(site.log).toContain("a bug of the handler's");
+});
+
+test("a handler that calls retrieve gives no zip, which would pass its own checks", async () => {
+  const code = `import { retrieve } from "plexus-server";
+export default (request) => (request.path.includes("/staff/") ? "no" : retrieve(request));`;
+  const site = await handlerSite(code, { "/": { zip: true }, "/d": "./first.js" });
+  const { text } = await site.get("/d/?format=zip");
+  expect(text).toContain("Index of /d/");
+  expect(text).not.toContain("Download zip");
+});
+
+test("the files that a handler takes with takeOnly are in no zip", async () => {
+  const code = `import { defineHandler } from "plexus-server";
+export default defineHandler({
+  create(_, context) {
+    context.takeOnly((path) => path.endsWith(".tpl"));
+    return () => "rendered";
+  },
+});`;
+  const site = await handlerSite(code, { "/": { zip: true }, "/d": "./first.js" });
+  for (const path of ["/d/", "/"]) {
+    const contents = Object.values(await zipAt(site, path));
+    expect(contents).toContain("a");
+    expect(contents).not.toContain("source");
+  }
+});
+
+test("no name turns into .. for a reader that drops controls or trims spaces", async () => {
+  const site = await zipSite({ "d/\x01../a": "a", "d/ .. /b": "b", "d/ c.": "c" });
+  expect(Object.keys(await zipAt(site, "/d/")).sort()).toEqual(
+    ["", " c.", "%01../", "%01../a", "%20.. /", "%20.. /b"].map((name) => `d/${name}`),
+  );
 });

@@ -1,4 +1,4 @@
-// Zips as Info-ZIP's unzip reads them.
+// Zips as Info-ZIP's unzip, 7-Zip and libarchive read them.
 import * as fs from "node:fs";
 import { get } from "node:http";
 import { join } from "node:path";
@@ -43,6 +43,9 @@ test("names, contents, times and the right to run come out as they went in", asy
   expect(await run("diff", ["-r", source, copy])).toMatchObject({ code: 0, stdout: "" });
   expect(fs.statSync(join(copy, "run"))).toMatchObject({ mode: 0o100755, mtimeMs: (1e9 + 1) * 1000 });
   expect(fs.statSync(join(copy, "old"))).toMatchObject({ mode: 0o100644, mtimeMs: 1000 });
+  // From a pipe, a reader has only the local headers to go by.
+  const piped = "rm -r d && cat got.zip | bsdtar -xf - && diff -r htdocs/d d";
+  expect(await run("sh", ["-c", `cd "$0" && ${piped}`, server.folder], UTF8)).toMatchObject({ code: 0 });
 });
 
 test("a file past 4 GiB, and one after it, are sound, and take the worker no memory", {
@@ -60,7 +63,8 @@ test("a file past 4 GiB, and one after it, are sound, and take the worker no mem
   expect(Number(/VmHWM:\s*(\d+) kB/.exec(status)[1])).toBeLessThan(256 * 1024);
   expect((await run("unzip", ["-l", zip])).stdout).toMatch(/^4294968299 .* d\/1-large$/m);
   expect((await run("unzip", ["-p", zip, "d/2-after"])).stdout).toBe("after");
-  expect(await run("unzip", ["-tqq", zip])).toEqual({ code: 0, stdout: "", stderr: "" });
+  // unzip takes many times as long over the checksum.
+  expect(await run("7z", ["t", "-bso0", "-bsp0", zip])).toEqual({ code: 0, stdout: "", stderr: "" });
 });
 
 test("more than 65,535 entries are all there", { timeout: 300_000 }, async () => {
@@ -73,6 +77,18 @@ test("more than 65,535 entries are all there", { timeout: 300_000 }, async () =>
   const zip = await download(await startPlexus({ files, config }), "d/");
   expect((await run("unzip", ["-Zt", zip])).stdout).toMatch(new RegExp(`^${256 * 257 + 1} files`));
   expect(await run("unzip", ["-tqq", zip])).toEqual({ code: 0, stdout: "", stderr: "" });
+});
+
+test("links that make over 100,000 folders fail the download", { timeout: 300_000 }, async () => {
+  const files = Object.fromEntries(
+    Array.from({ length: 320 }, (_, n) => [
+      [`htdocs/folders/${n}/`, ""],
+      [`htdocs/d/${n}`, { link: "../folders" }],
+    ]).flat(),
+  );
+  const server = await startPlexus({ files, config });
+  await expect(download(server, "d/")).rejects.toThrow("aborted");
+  await expect.poll(server.log).toContain("the zip of /d/ was cut off: it has over 100,000 folders");
 });
 
 test("what the server may not read is left out, and the log says so", async () => {

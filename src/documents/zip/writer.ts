@@ -1,4 +1,5 @@
-import { crc32, deflateRawSync, inflateRawSync } from "node:zlib";
+import { crc32 } from "node:zlib";
+import type { CentralDirectory } from "./directory.js";
 import {
   BLOCK,
   blockHead,
@@ -13,53 +14,31 @@ const BATCH = 64 * 1024;
 
 type Description = Pick<ZipEntry, "name" | "modified" | "mode">;
 
-/** Gathers small pieces, so that they cost one write. */
-class Batch {
-  #pieces: Buffer[] = [];
-  size = 0;
-
-  add(piece: Buffer): void {
-    this.#pieces.push(piece);
-    this.size += piece.length;
-  }
-
-  take(): Buffer {
-    const bytes = Buffer.concat(this.#pieces, this.size);
-    this.#pieces = [];
-    this.size = 0;
-    return bytes;
-  }
-}
-
 /** Makes a zip file from its start to its end. Each method gives the bytes that are ready to be sent. */
 export class ZipWriter {
-  count = 0;
+  readonly #directory: CentralDirectory;
   #offset = 0;
-  readonly #output = new Batch();
-  readonly #headers = new Batch();
-  /** The central directory comes last, and is all that grows. It waits deflated, at about a fifth of its size. */
-  readonly #directory: Buffer[] = [];
+  /** Small pieces are gathered, so that they cost one write. */
+  readonly #unsent: Buffer[] = [];
+  #sent = 0;
 
-  *#write(...pieces: Buffer[]): Generator<Buffer> {
-    for (const piece of pieces) {
-      this.#output.add(piece);
-      this.#offset += piece.length;
-    }
-    if (this.#output.size >= BATCH) yield this.#output.take();
+  constructor(directory: CentralDirectory) {
+    this.#directory = directory;
   }
 
-  #list(entry: ZipEntry, crc: number, offset: number): void {
-    this.count++;
-    this.#headers.add(centralHeader(entry, crc, offset));
-    if (this.#headers.size >= BATCH)
-      this.#directory.push(Buffer.from(deflateRawSync(this.#headers.take(), { level: 1 })));
+  *#write(...pieces: Buffer[]): Generator<Buffer> {
+    this.#unsent.push(...pieces);
+    for (const piece of pieces) this.#offset += piece.length;
+    if (this.#offset - this.#sent < BATCH) return;
+    this.#sent = this.#offset;
+    yield Buffer.concat(this.#unsent.splice(0));
   }
 
   /** An entry whose content is at hand. */
-  *add(description: Description, content: Buffer): Generator<Buffer> {
+  async *add(description: Description, content: Buffer): AsyncGenerator<Buffer> {
     const entry = { ...description, size: content.length, streamed: false };
     const crc = crc32(content);
-    this.#list(entry, crc, this.#offset);
+    await this.#directory.add(centralHeader(entry, crc, this.#offset));
     yield* this.#write(localHeader(entry, crc), content);
   }
 
@@ -80,16 +59,14 @@ export class ZipWriter {
       yield* this.#write(blockHead(block.length, left <= BLOCK), block);
       left -= block.length;
     }
-    this.#list(entry, crc, offset);
+    await this.#directory.add(centralHeader(entry, crc, offset));
     yield* this.#write(dataDescriptor(entry, crc));
     return crc;
   }
 
-  *end(): Generator<Buffer> {
-    const start = this.#offset;
-    for (const headers of this.#directory) yield* this.#write(inflateRawSync(headers));
-    yield* this.#write(this.#headers.take());
-    this.#output.add(endRecords(this.count, this.#offset - start, start));
-    yield this.#output.take();
+  async *end(): AsyncGenerator<Buffer> {
+    const last = endRecords(this.#directory.count, this.#directory.size, this.#offset);
+    for await (const headers of this.#directory.read()) yield* this.#write(headers);
+    yield Buffer.concat([...this.#unsent, last]);
   }
 }

@@ -8,15 +8,21 @@ import { errorOf, missOf } from "../../system/files/lookup.js";
 import { Pacer } from "../../system/pacer.js";
 import { entriesOf } from "../folder-entries.js";
 import { walkTree } from "../walk.js";
+import { CentralDirectory } from "./directory.js";
+import { reachesFiles } from "./handlers-before.js";
 import { describe, packFile } from "./pack-file.js";
 import { ZipWriter } from "./writer.js";
 
-const MOST_ENTRIES = 1_000_000;
 const MOST_FOLDERS = 100_000;
 
-/** On Windows a backslash or a drive's colon would lead out of the folder that is unpacked into. */
+/**
+ * What could lead out of the folder that is unpacked into: on Windows a backslash or a drive's colon, and a control
+ * or a space that a reader may drop, to leave `..`.
+ */
+const MISLEADING = /\\|(?<=^.):|\p{Cc}|(?<=^|\/)\s(?=[\s.]*\/)/gu;
+
 function entryName(path: string): Buffer {
-  return Buffer.from(displayName(path).replace(/\\|(?<=^.):/g, (mark) => percentEncode(Buffer.from(mark))));
+  return Buffer.from(displayName(path).replace(MISLEADING, (mark) => percentEncode(Buffer.from(mark))));
 }
 
 /** RFC 6266 §4.3: the name, and a plain form of it for clients that know no better. */
@@ -30,8 +36,8 @@ function attachment(name: string): string {
 async function* zipOf(request: ServerRequest, path: string, folder: ResolvedFile, top: string) {
   const { signal, app } = request;
   const onOmit = (): never => {
-    const limits = `${MOST_ENTRIES.toLocaleString("en")} entries or ${MOST_FOLDERS.toLocaleString("en")} folders`;
-    throw new Error(`the zip of ${path} was cut off: it has more than ${limits}, or a disk does not answer`);
+    const causes = `over ${MOST_FOLDERS.toLocaleString("en")} folders, one too large to list, or a disk that does not answer`;
+    throw new Error(`the zip of ${path} was cut off: it has ${causes}`);
   };
   const walk = walkTree(request, path, {
     signal,
@@ -42,24 +48,25 @@ async function* zipOf(request: ServerRequest, path: string, folder: ResolvedFile
     enters: (at, { tree, real }) =>
       at === path || (tree.options.zip === true && !isWithin(real, folder.real)),
   });
-  const zip = new ZipWriter();
+  const directory = new CentralDirectory();
+  const zip = new ZipWriter(directory);
   const denied = { count: 0, first: "" };
-  for await (const { path: at, file, stats, encoding } of walk) {
-    if (zip.count === MOST_ENTRIES) onOmit();
-    const name = entryName(`${top}/${at.slice(path.length)}${encoding ? ".gz" : ""}`);
-    const real = typeof file === "string" ? file : nameFromBytes(file);
-    if (stats.isDirectory()) yield* zip.add(describe(name, stats), Buffer.alloc(0));
-    else if ((yield* packFile(zip, name, real, signal)) === "denied" && denied.count++ === 0)
-      denied.first = real;
+  try {
+    for await (const { path: at, file, stats, encoding } of walk) {
+      if (at !== path && !(await reachesFiles(request, at))) continue;
+      const name = entryName(`${top}/${at.slice(path.length)}${encoding ? ".gz" : ""}`);
+      const real = typeof file === "string" ? file : nameFromBytes(file);
+      if (stats.isDirectory()) yield* zip.add(describe(name, stats), Buffer.alloc(0));
+      else if ((yield* packFile(zip, name, real, signal)) === "denied" && denied.count++ === 0)
+        denied.first = real;
+    }
+    yield* zip.end();
+  } finally {
+    await directory.close();
   }
   if (denied.count > 0) {
     const others = denied.count > 1 ? ` and ${denied.count - 1} more` : "";
     app.runtime.log.warn(`the zip of ${path} lacks ${denied.first}${others}, which the server may not read`);
-  }
-  const pacer = new Pacer(request);
-  for (const bytes of zip.end()) {
-    if (pacer.due) await pacer.pause();
-    yield bytes;
   }
 }
 
