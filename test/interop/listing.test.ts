@@ -55,3 +55,37 @@ test("the box narrows the page as one types, and filters the folder when sent", 
   await page.getByRole("link", { name: "Show all" }).click();
   await expect.poll(() => namesOn(page)).toEqual(["b.txt", "Été.txt", long]);
 });
+
+test("a header and a footer can wrap the listing, and keep their own classes", async () => {
+  const site = await serveSite({
+    files: {
+      "htdocs/.header.html": '<div id="wrap"><p class="grid frame button">head</p>',
+      "htdocs/.footer.html": '</div><p id="after">foot</p>',
+    },
+  });
+  const page = await openPage();
+  await page.goto(site.url);
+  expect(await page.locator("#wrap table").count()).toBe(1);
+  expect(await page.locator("body > #after").count()).toBe(1);
+  const look = (element) => {
+    const { display, aspectRatio, borderTopWidth } = getComputedStyle(element);
+    return [display, aspectRatio, borderTopWidth];
+  };
+  expect(await page.getByText("head").evaluate(look)).toEqual(["block", "auto", "0px"]);
+});
+
+test("under a policy that forbids inline styles and scripts, pictures stay small and the box filters", async () => {
+  const picture = '<svg xmlns="http://www.w3.org/2000/svg" width="4000" height="3000"/>';
+  const site = await serveSite({
+    files: { "htdocs/a.svg": picture, "htdocs/b.svg": picture },
+    config: { map: { "/": { headers: { "Content-Security-Policy": "default-src 'self'" } } } },
+  });
+  const page = await openPage(PHONE);
+  await page.goto(site.url);
+  await expect.poll(() => page.evaluate("document.images[0].naturalWidth")).toBe(4000);
+  expect(await page.evaluate("document.documentElement.scrollWidth")).toBe(PHONE.viewport.width);
+  await page.getByRole("searchbox").fill("b");
+  await page.keyboard.press("Enter");
+  await page.waitForURL(/filter=b/);
+  expect(await namesOn(page)).toEqual(["b.svg"]);
+});

@@ -1,21 +1,21 @@
 // The style and the script of every listing. The page is whole without the script.
-// Ids have a capital, which those of the headings in a README never do.
+// Ids have a capital, which those of the headings in a README never do. No rule may reach a `.header.html`'s classes.
 
 export const STYLE = `
 [hidden]{display:none!important}
-.tools{gap:.5rem}.tools form{display:flex;gap:.5rem;flex:1 1 16rem}.tools input{flex:1;min-width:0;width:6rem}
-.button{padding:.35rem .6rem;border:1px solid var(--line);border-radius:4px;background:var(--tint);color:inherit;white-space:nowrap}
-.button:hover{text-decoration:none}button:hover,.button:hover{border-color:var(--soft)}
+.plexus-tools{gap:.5rem}.plexus-tools form{display:flex;gap:.5rem;flex:1 1 16rem}.plexus-tools input{flex:1;min-width:0;width:6rem}
+.plexus-tools .button{padding:.35rem .6rem;border:1px solid var(--line);border-radius:4px;background:var(--tint);color:inherit;white-space:nowrap}
+.plexus-tools .button:hover{text-decoration:none}.plexus-tools button:hover,.plexus-tools .button:hover{border-color:var(--soft)}
 #plexusEntries td>a{display:block;position:relative;padding-left:1.65rem}
-#plexusEntries td>a::before,.frame::before{content:"";position:absolute;background:var(--hue);-webkit-mask:var(--icon) center/contain no-repeat;mask:var(--icon) center/contain no-repeat;forced-color-adjust:none;print-color-adjust:exact}
+#plexusEntries td>a::before,#plexusEntries .frame::before{content:"";position:absolute;background:var(--hue);-webkit-mask:var(--icon) center/contain no-repeat;mask:var(--icon) center/contain no-repeat;forced-color-adjust:none;print-color-adjust:exact}
 #plexusEntries td>a::before{left:0;top:.2rem;width:1.15rem;height:1.15rem}
 #plexusEntries .wide.soft{max-width:13rem;overflow:hidden;text-overflow:ellipsis;white-space:nowrap}
-.order{margin:1rem 0 .6rem;font-size:.875rem;font-weight:700}.order a{color:var(--soft)}.order #plexusZone{display:none}
-.grid{display:grid;grid-template-columns:repeat(auto-fill,minmax(10rem,1fr));gap:1rem .75rem;margin:0 0 1rem;padding:0;list-style:none;font-size:.875rem;line-height:1.3}
-.frame{display:block;position:relative;aspect-ratio:1;margin-bottom:.3rem;border-radius:6px;overflow:hidden;background:var(--tint)}
-.frame::before{inset:32%}.frame img{position:absolute;width:100%;height:100%;object-fit:cover;background:var(--tint)}
+#plexusListing .order{margin:1rem 0 .6rem;font-size:.875rem;font-weight:700}#plexusListing .order a{color:var(--soft)}#plexusListing .order #plexusZone{display:none}
+#plexusEntries.grid{display:grid;grid-template-columns:repeat(auto-fill,minmax(10rem,1fr));gap:1rem .75rem;margin:0 0 1rem;padding:0;list-style:none;font-size:.875rem;line-height:1.3}
+#plexusEntries .frame{display:block;position:relative;aspect-ratio:1;margin-bottom:.3rem;border-radius:6px;overflow:hidden;background:var(--tint)}
+#plexusEntries .frame::before{inset:32%}#plexusEntries .frame img{position:absolute;width:100%;height:100%;object-fit:cover;background:var(--tint)}
 @media(max-width:36rem){#plexusEntries .number{font-size:.8125rem;line-height:1.55rem}#plexusZone{display:block}h1.name{font-size:1.3rem}}
-@media(max-width:36rem){.grid{grid-template-columns:repeat(auto-fill,minmax(6.25rem,1fr));gap:.75rem .5rem}}
+@media(max-width:36rem){#plexusEntries.grid{grid-template-columns:repeat(auto-fill,minmax(6.25rem,1fr));gap:.75rem .5rem}}
 `.replaceAll("\n", "");
 
 /** Shows times in the visitor's zone, and narrows a listing of one page as they type. `listed` says that it is new. */

@@ -32,11 +32,12 @@ function tableRow({ name, href, kind, type, size, modified }: Row, icon: Icon): 
 <td class="number soft"><time datetime="${modified}">${day}<span class="wide"> ${time.slice(0, 5)}</span></time></td></tr>\n`;
 }
 
+/** The width holds where a Content-Security-Policy forbids the page's style. */
 function tile(row: Row, icon: Icon): Html {
   const { name, href, kind, size } = row;
   const shown = isPicture(row) && size !== null && size <= LARGEST_PREVIEW;
   return html`<li><a href="${href}"><span class="frame i-${icon}">\
-${shown && html`<img loading="lazy" decoding="async" src="${href}" alt="">`}</span>\
+${shown && html`<img loading="lazy" decoding="async" width="160" src="${href}" alt="">`}</span>\
 <span class="name">${name}${kind === "folder" && "/"}</span></a></li>\n`;
 }
 

@@ -74,20 +74,21 @@ export async function listingPage(content: ListingContent, pacer: Pacer): Promis
   const isPaged = listing.pages > 1 || listing.page > 1;
   const uploads =
     options.writing && (await import("./uploads.js")).uploadControls(path, options.writing, content.bodySize);
-  // An upload fetches `#plexusListing` anew, so it holds all that depends on the entries.
+  // An upload fetches `#plexusListing` and `#plexusReadme` anew. A footer lies in neither: it may close the header's tags.
   return page({
     title: `Index of ${listing.path}`,
     head: html`<style>${html.raw(STYLE)}</style>${uploads?.head}`,
     body: html`${header ?? breadcrumbs(path)}
-<div class="row tools">${searchForm(query, options.searchBox)}\
+<div class="row plexus-tools">${searchForm(query, options.searchBox)}\
 ${(suited || view === "grid") && viewSwitch(view, query)}\
 ${options.zip && html`<a class="button" href="?format=zip" rel="nofollow">Download zip</a>`}</div>
 ${uploads?.body}
 <div id="plexusListing"><style>${html.raw([...icons].map(iconStyle).join(""))}</style>
 ${LAYOUTS[view].whole(entries, query)}
 ${isPaged ? paging(listing, query) : query.filter === "" && html`<div id="plexusNarrowed" class="soft" role="status"></div>`}
-${footer ?? count(listing, query)}
-${readme && html`<hr><article>${readme}</article>`}</div>
+${!footer && count(listing, query)}</div>
+${footer}
+<div id="plexusReadme">${readme && html`<hr><article>${readme}</article>`}</div>
 <script type="module">${html.raw(SCRIPT)}</script>`,
   });
 }

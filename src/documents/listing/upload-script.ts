@@ -62,9 +62,9 @@ function clearReport() {
 
 async function refresh() {
   const text = await fetch(location.href, { cache: "no-store" }).then((reply) => reply.text(), () => "");
-  const fresh = new DOMParser().parseFromString(text, "text/html").getElementById("plexusListing");
-  if (!fresh) return;
-  byId("Listing").replaceWith(fresh);
+  const fresh = new DOMParser().parseFromString(text, "text/html");
+  if (!fresh.getElementById("plexusListing")) return;
+  for (const id of ["Listing", "Readme"]) byId(id).replaceWith(fresh.getElementById("plexus" + id));
   dispatchEvent(new Event("listed"));
 }
 

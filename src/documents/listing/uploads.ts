@@ -27,7 +27,7 @@ export function uploadControls(
 <button>New folder</button></form>`;
   return {
     head: html`<style>${html.raw(STYLE)}</style>`,
-    body: html`<section id="plexusWriting" aria-label="Add to this folder"><div class="row tools">
+    body: html`<section id="plexusWriting" aria-label="Add to this folder"><div class="row plexus-tools">
 <form id="plexusUpload" method="post" action="${action}" enctype="multipart/form-data" \
 data-limit="${limit}" data-limit-text="${formatSize(limit)}">\
 <input type="file" name="file" multiple required aria-label="Files to upload"><button>Upload</button>\
