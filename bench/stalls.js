@@ -76,6 +76,11 @@ const JOBS = {
     200_000,
     (count) => ({ root: emptyFiles(count), paths: ["/search?q=word"] }),
   ],
+  zip: [
+    "empty files, zipped",
+    50_000,
+    (count) => ({ root: emptyFiles(count), paths: ["/?format=zip"], map: { "/": { zip: true } } }),
+  ],
   deep: [
     "folders deep, searched",
     200,
