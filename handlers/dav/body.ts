@@ -9,9 +9,18 @@ export function refuseEncoded({ headers }: HttpRequest): void {
   });
 }
 
-/** A refusal leaves the body open, since destroying it could take the connection with it. */
-export function chunksOf(request: HttpRequest): AsyncIterable<Buffer> {
-  return request.stream().iterator({ destroyOnReturn: false });
+/** Finder sends chunks, and tells their sum in this field. Some proxies pass on the field, and lose the chunks. */
+const FINDER_LENGTH = "x-expected-entity-length";
+
+export async function* chunksOf(request: HttpRequest): AsyncGenerator<Buffer> {
+  let size = 0;
+  // A refusal leaves the body open, since destroying it could take the connection with it.
+  for await (const chunk of request.stream().iterator({ destroyOnReturn: false })) {
+    size += chunk.length;
+    yield chunk;
+  }
+  if (size < Number(request.headers[FINDER_LENGTH]))
+    throw new HttpError(400, "The body is shorter than X-Expected-Entity-Length says.");
 }
 
 /** A body that is held in memory, and so has a far lower limit than a file. */
@@ -37,9 +46,9 @@ export async function spaceAt(real: string): Promise<{ free: number; used: numbe
   return { free: space.bavail * space.bsize, used: (space.blocks - space.bfree) * space.bsize };
 }
 
-/** Refuses a body that cannot fit before it is sent. Finder sends chunks, and tells their sum in a field of its own. */
+/** Refuses a body that cannot fit before it is sent. */
 export async function checkRoom({ headers }: HttpRequest, folder: string): Promise<void> {
-  const size = Number(headers["content-length"] ?? headers["x-expected-entity-length"]);
+  const size = Number(headers["content-length"] ?? headers[FINDER_LENGTH]);
   const space = size > 2 ** 20 ? await spaceAt(folder) : undefined;
   if (space && size > space.free) throw noRoom(`${folder} has only ${formatSize(space.free)} free`);
 }

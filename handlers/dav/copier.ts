@@ -1,10 +1,10 @@
 // Copies what a visitor could fetch, and nothing else, to where nobody sees it until it is whole.
 import { constants, type FileHandle, mkdir, open } from "node:fs/promises";
 import { HttpError, type HttpRequest } from "plexus-server";
-import { findExactly, type Member, membersOf, type Place } from "../../src/internal.js";
+import { findExactly, isListed, type Member, membersOf, type Place } from "../../src/internal.js";
 import { copyProperties } from "./dead-properties.js";
 import { disk, syncFolder } from "./disk.js";
-import type { Share } from "./share.js";
+import { notListed, type Share } from "./share.js";
 import { fill, type Staged } from "./staging.js";
 import { entryCounter } from "./survey.js";
 
@@ -12,7 +12,7 @@ const PIECE = 512 * 1024;
 
 export type Source = Omit<Member, "name">;
 
-async function* piecesOf({ real, stats }: Source, signal: AbortSignal): AsyncGenerator<Buffer> {
+export async function* piecesOf({ real, stats }: Source, signal: AbortSignal): AsyncGenerator<Buffer> {
   const flags = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK;
   const file: FileHandle = await disk(real, (path) => open(path, flags));
   try {
@@ -28,6 +28,11 @@ async function* piecesOf({ real, stats }: Source, signal: AbortSignal): AsyncGen
   }
 }
 
+export async function copyFile(source: Source, copy: string, signal: AbortSignal): Promise<void> {
+  const file = await disk(copy, (path) => open(path, "wx"));
+  await fill(copy, file, piecesOf(source, signal), source.stats.mode);
+}
+
 /** Copies the request's own resource to `staged`, on its way to `to`. A link becomes a copy of what it leads to. */
 export async function copyTo(
   request: HttpRequest,
@@ -39,21 +44,20 @@ export async function copyTo(
   if (source.stats.isFile()) return staged.write(piecesOf(source, signal), source.stats);
   const count = entryCounter(request);
   const top = request.path.replace(/\/$/, "");
+  /** A copy must not show the names that another mount keeps back. */
+  const showsNames = (path: string): boolean => gate.owns(request, path) || isListed(request, path);
+  if (!showsNames(`${top}/`)) throw notListed();
 
   async function copyMembers(folder: string, above: readonly string[]): Promise<void> {
     const path = `${top}${folder}/`;
     for await (const member of await membersOf(request, path, await findExactly(request, path))) {
       count();
       const name = `${folder}/${member.name}`;
+      if (member.stats.isDirectory() && !showsNames(`${top}${name}/`)) continue;
       const copy = staged.real + name;
       await gate.passBelow(request, to, name);
       if (member.stats.isFile()) {
-        await fill(
-          copy,
-          await disk(copy, (at) => open(at, "wx")),
-          piecesOf(member, signal),
-          member.stats.mode,
-        );
+        await copyFile(member, copy, signal);
       } else {
         if (above.includes(member.real))
           throw new HttpError(508, "A link in this folder leads back into it.");

@@ -4,11 +4,12 @@ import { rename } from "node:fs/promises";
 import { posix } from "node:path";
 import { HttpError, type HttpRequest, Reply } from "plexus-server";
 import { findExactly, isWithin, onDisk, type Place } from "../../src/internal.js";
+import { carry } from "./carrier.js";
 import { copyTo, type Source } from "./copier.js";
 import { copyProperties, forgetProperties } from "./dead-properties.js";
 import { takeAway } from "./delete.js";
 import { pathNamed } from "./destination.js";
-import { codeOf, disk, statOf, syncFolder } from "./disk.js";
+import { codeOf, disk, occupantOf, statOf, syncFolder } from "./disk.js";
 import { findFinderFile, isFinderFile } from "./finder.js";
 import type { Locks } from "./lock-table.js";
 import { depthOf, existingPlace, notFound, placeAt, type Share } from "./share.js";
@@ -51,7 +52,7 @@ class Destination {
 
   /** Gives what lies there now, if it may be replaced. */
   async check(write: Write, locks: Locks): Promise<Stats | undefined> {
-    const old = await statOf(this.place.real);
+    const old = await occupantOf(this.place.real);
     if (old && !this.#overwrite) throw new HttpError(412, "The Destination exists, and Overwrite is F.");
     checkSurveyed(this.place, old);
     write.demandEntry(locks, this.place.real);
@@ -131,7 +132,9 @@ export async function move(request: HttpRequest, share: Share): Promise<Reply> {
         if (codeOf(error) !== "EXDEV") throw error;
         // To another disk.
         return write.reserving([from.real], async () => {
-          await copyTo(request, share, source, { to, staged, deep: true });
+          const stats = await statOf(from.real);
+          if (!stats) throw notFound();
+          await carry({ real: from.real, stats }, staged, request.signal);
           return commit(staged.real);
         });
       });

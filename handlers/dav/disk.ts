@@ -1,6 +1,7 @@
 // The calls that change the disk. They run in libuv's four threads, of which reads must always find some free.
 import type { Stats } from "node:fs";
 import { type FileHandle, lstat, open, readdir, rmdir, unlink } from "node:fs/promises";
+import { posix } from "node:path";
 import { HttpError } from "plexus-server";
 import { nameFromBytes, onDisk, remoteAt, WorkQueue } from "../../src/internal.js";
 
@@ -44,14 +45,16 @@ export const FULL = ["ENOSPC", "EDQUOT"];
 export const noRoom = (cause: unknown): HttpError =>
   new HttpError(507, "There is no room for this on the server's disk.", { cause });
 
+export const changedMeanwhile = (): HttpError =>
+  new HttpError(409, "Someone else has changed this folder meanwhile.");
+
 /** What a failed call means to the visitor. */
 export function explained(error: unknown): unknown {
   const is = (...codes: string[]): boolean => codes.includes(codeOf(error));
   if (is(...FULL, "EFBIG")) return noRoom(error);
   if (is("EACCES", "EPERM", "EROFS", "EBUSY")) return new HttpError(403, "The server may not change this.");
   if (is("ENAMETOOLONG", "EINVAL", "EILSEQ")) return new HttpError(400, "The disk cannot hold such a name.");
-  if (is("ENOENT", "ENOTDIR", "EISDIR", "EEXIST", "ENOTEMPTY"))
-    return new HttpError(409, "Someone else has changed this folder meanwhile.");
+  if (is("ENOENT", "ENOTDIR", "EISDIR", "EEXIST", "ENOTEMPTY")) return changedMeanwhile();
   if (!is("ELOCKED", "ECOMPROMISED")) return error;
   return new HttpError(503, "The server is too busy to write.", {
     headers: { "retry-after": 1 },
@@ -61,6 +64,18 @@ export function explained(error: unknown): unknown {
 
 export function statOf(real: string): Promise<Stats | undefined> {
   return disk(real, (path) => lstat(path)).catch(ignoring("ENOENT", "ENOTDIR"));
+}
+
+/** The same for a place that is about to be written. Its name may have been taken in another Unicode form (409). */
+export async function occupantOf(real: string): Promise<Stats | undefined> {
+  const stats = await statOf(real);
+  if (stats) return stats;
+  const { dir, base } = posix.parse(real);
+  for (const twin of [base.normalize("NFC"), base.normalize("NFD")]) {
+    if (twin !== base && (await statOf(`${dir}/${twin}`).catch(ignoring("ENAMETOOLONG"))))
+      throw changedMeanwhile();
+  }
+  return undefined;
 }
 
 /** All of a folder's names, dotfiles included. */

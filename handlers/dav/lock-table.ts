@@ -46,11 +46,11 @@ export class Locks {
 export class LockTable {
   readonly #file: string;
 
-  /** `domain` names the folder that the table is for. */
+  /** `domain` names the folder that the table is for. Its file has a dot name, which Plexus never serves. */
   constructor(domain: string) {
     this.#file = join(
       runtimeFolder(),
-      `dav-${createHash("sha256").update(domain).digest("hex").slice(0, 24)}`,
+      `.dav-${createHash("sha256").update(domain).digest("hex").slice(0, 24)}`,
     );
   }
 

@@ -6,7 +6,7 @@ import { mimeTypeOf } from "../form-data/charset.js";
 import { parseUrlEncoded } from "../form-data/fields.js";
 import { readMultipart } from "../form-data/multipart.js";
 import { checkRoom, refuseEncoded, smallBody } from "./body.js";
-import { statOf, syncFolder } from "./disk.js";
+import { occupantOf, syncFolder } from "./disk.js";
 import { addFile, makeFolder, taken } from "./put.js";
 import { hrefOf, notAllowed, placeAt, type Share } from "./share.js";
 import { type Content, Staged } from "./staging.js";
@@ -39,8 +39,8 @@ async function addAll(
   await write.commit(async (locks) => {
     const seen = new Set<string>();
     for (const { path, real } of files.keys()) {
-      if (seen.has(real) || (await statOf(real))) throw taken(posix.basename(path));
-      seen.add(real);
+      if (seen.has(real.normalize()) || (await occupantOf(real))) throw taken(posix.basename(path));
+      seen.add(real.normalize());
       write.demandEntry(locks, real);
     }
     for (const [{ real }, staged] of files) await addFile(staged, real);

@@ -8,7 +8,7 @@ import { findFinderFile, isFinderFile } from "./finder.js";
 import { isProtected, LIVE_NAMES, liveProperty, type Resource } from "./live-properties.js";
 import { LockTable } from "./lock-table.js";
 import { multistatus, propstat, response } from "./multistatus.js";
-import { depthOf, hrefOf, type Share } from "./share.js";
+import { depthOf, hrefOf, notListed, type Share } from "./share.js";
 import { STORE } from "./store.js";
 import { childOf, dav, type Element, elementsIn, emptyElement, type Name, readXml, xmlReply } from "./xml.js";
 
@@ -66,7 +66,7 @@ export async function propfind(request: HttpRequest, share: Share): Promise<Repl
   const own = await responseFor(href, { name: posix.basename(path), real, stats }, true);
   if (depth === "0" || !found?.stats.isDirectory()) return xmlReply("multistatus", own, { status: 207 });
   if (depth === "infinity") return xmlReply("error", dav("propfind-finite-depth"), { status: 403 });
-  if (!found.tree.options.listing) throw new HttpError(403, 'Folders are not listed here: "listing" is off.');
+  if (!found.tree.options.listing) throw notListed();
 
   const members = await membersOf(request, path.replace(/\/?$/, "/"), found);
   const hasStore = (await statOf(posix.join(real, STORE))) !== undefined;

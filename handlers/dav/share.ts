@@ -12,6 +12,9 @@ export interface Share {
 
 export const notFound = (): HttpError => new HttpError(404, "There is nothing at this address.");
 
+export const notListed = (): HttpError =>
+  new HttpError(403, 'Folders are not listed here: "listing" is off.');
+
 export const notAllowed = ({ allow }: Share, reason: string): HttpError =>
   new HttpError(405, reason, { headers: { allow } });
 

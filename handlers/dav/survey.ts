@@ -2,7 +2,7 @@
 import { access, constants } from "node:fs/promises";
 import { HttpError, type HttpRequest } from "plexus-server";
 import { findExactly, type Place } from "../../src/internal.js";
-import { disk, namesIn, statOf } from "./disk.js";
+import { changedMeanwhile, disk, namesIn, statOf } from "./disk.js";
 import { isFinderFile } from "./finder.js";
 import type { Share } from "./share.js";
 import { isStaged } from "./staging.js";
@@ -61,8 +61,7 @@ export const foldersOf = (...places: Place[]): string[] =>
 
 /** A folder that has come since the place was judged has not been surveyed. */
 export function checkSurveyed({ stats }: Place, now: Place["stats"]): void {
-  if (now?.isDirectory() && !(stats?.isDirectory() && stats.ino === now.ino))
-    throw new HttpError(409, "Someone else has changed this folder meanwhile.");
+  if (now?.isDirectory() && !(stats?.isDirectory() && stats.ino === now.ino)) throw changedMeanwhile();
 }
 
 export function refuseTop({ real, top }: Place): void {

@@ -4,7 +4,7 @@ import type { Stats } from "node:fs";
 import { HttpError, type HttpRequest } from "plexus-server";
 import { copyTag, failedPrecondition, type Place } from "../../src/internal.js";
 import { pathNamed } from "./destination.js";
-import { FULL, ignoring, statOf } from "./disk.js";
+import { FULL, ignoring, occupantOf, statOf } from "./disk.js";
 import { type Condition, type ConditionList, parseIf } from "./if-header.js";
 import { type Locks, LockTable, type WriteLock } from "./lock-table.js";
 import { placeAt, type Share } from "./share.js";
@@ -131,7 +131,7 @@ export class Write {
   }
 
   async #checkConditions(locks: Locks): Promise<Stats | undefined> {
-    const stats = await statOf(this.#target);
+    const stats = await occupantOf(this.#target);
     checkHttpConditions(this.#request, stats);
     for (const { resource, conditions } of this.#lists) {
       const real = resource === undefined ? this.#target : this.#reals.get(resource);

@@ -10,6 +10,8 @@ export interface Loaded {
   readonly places: readonly string[];
   /** Modules and programs. They may load their neighbours. */
   readonly code: readonly string[];
+  /** Folders that programs start in. Many look there first for what they import. */
+  readonly workedIn: readonly string[];
   /** Folders in which code is looked up by its name. */
   readonly searched: readonly string[];
   /** Folders that Node, npm or the command may be started in. */
@@ -29,9 +31,11 @@ function upFrom(folder: string): string[] {
 const realPaths = (paths: readonly string[]): string[] => [...new Set(paths)].map(eventualPath);
 
 /** The test for the real paths below `top`. */
-function closedBelow(top: string, { places, code, searched, projects, scriptSuffixes }: Loaded): Test {
+function closedBelow(top: string, loaded: Loaded): Test {
+  const { places, code, workedIn, searched, projects, scriptSuffixes } = loaded;
   const modules = realPaths(code);
-  const homes = [...modules.map((file) => dirname(file)), ...realPaths(projects)];
+  const nearCode = [...modules.map((file) => dirname(file)), ...realPaths(workedIn)];
+  const homes = [...nearCode, ...realPaths(projects)];
   const resolving = [...new Set(homes.flatMap(upFrom))].flatMap((folder) =>
     RESOLVING.map((name) => join(folder, name)),
   );
@@ -42,7 +46,7 @@ function closedBelow(top: string, { places, code, searched, projects, scriptSuff
       .map((file) => foldName(file.replace(LOADABLE, "")))
       .flatMap((stem) => [stem, stem.replace(/\/INDEX$/, "")]),
   );
-  const besideCode = modules.map((file) => dirname(file)).filter((folder) => isWithin(top, folder));
+  const besideCode = nearCode.filter((folder) => isWithin(top, folder));
   const codeFolders = [...new Set([...besideCode, ...realPaths(searched)])].map(foldName);
   const suffixes = scriptSuffixes.map(foldName);
   return (real) => {

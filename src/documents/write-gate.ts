@@ -93,7 +93,9 @@ export class WriteGate {
   async follow(visitor: HttpRequest, location: Location): Promise<string> {
     const request = asServerRequest(visitor);
     const { site } = request;
-    const paths = applyRules(site.rules, location).locations.map(({ path }) => respelled(site, path));
+    const { locations, redirect } = applyRules(site.rules, location);
+    if (redirect) throw new HttpError(403, "Nothing can be written at an address that is redirected.");
+    const paths = locations.map(({ path }) => respelled(site, path));
     for (const path of paths) await authorizeAt(request, guardsAt(site, path), path);
     return paths.at(-1) ?? location.path;
   }
@@ -128,7 +130,15 @@ export class WriteGate {
     await this.#pass(asServerRequest(visitor), place);
   }
 
-  /** The same for all the mounts that can write to one file, and in all processes. */
+  /** Whether a URL path is this mount's, and not a deeper one's. */
+  owns(visitor: HttpRequest, path: string): boolean {
+    return (
+      isWithin(this.#prefix, path) &&
+      treeAt(asServerRequest(visitor), path || "/", this.#mount) === this.#tree
+    );
+  }
+
+  /** A name that all the mounts which can write to one file share, in all processes. */
   domainOf(visitor: HttpRequest, real: string): string {
     return asServerRequest(visitor).app.protectedPaths.writableAround(real) ?? this.#tree.root;
   }
@@ -139,8 +149,7 @@ export class WriteGate {
 
   /** What can be told from a URL path alone. */
   #checkPath(request: ServerRequest, path: string): void {
-    if (!isWithin(this.#prefix, path) || treeAt(request, path || "/", this.#mount) !== this.#tree)
-      throw new HttpError(403, "This path belongs to another mount.");
+    if (!this.owns(request, path)) throw new HttpError(403, "This path belongs to another mount.");
     const rest = path.slice(this.#prefix.length);
     if (rest.includes("/.")) throw new HttpError(403, "A name that starts with a dot cannot be written.");
     if (this.#tree.excludes(this.#nameOf(path))) throw closed();

@@ -40,13 +40,26 @@ function runHandler(request: ServerRequest, mount: Mount): Maybe<Reply | undefin
   );
 }
 
+const takesWrites = ({ tree }: Mount): boolean => Boolean(tree?.options.writing);
+
+/** Whether a mount of files is a read-only part of a share, which answers for it when WebDAV reads. */
+function isPartOfShare({ route }: ServerRequest, mount: Mount): boolean {
+  const mounts = route?.mounts ?? [];
+  const outer = mounts.slice(mounts.indexOf(mount)).find((each) => takesWrites(each) || !each.servesFiles);
+  return mounts.some((each) => each.prefix === outer?.prefix && takesWrites(each));
+}
+
 /** Asks one mount. `undefined` means that it declined. */
 export function callHandler(request: ServerRequest, mount: Mount): Maybe<Reply | undefined> {
   request.current = mount;
   if (mount.takes && !mount.takes(request.path, request.method)) return mount.tree && retrieve(request);
-  if (!(mount.hasNext && mount.servesFiles)) return runHandler(request, mount);
-  if (mount.tree?.options.writing && request.method !== "GET" && request.method !== "HEAD")
-    return runHandler(request, mount);
+  if (!mount.servesFiles) return runHandler(request, mount);
+  const { method } = request;
+  if (method !== "GET" && method !== "HEAD") {
+    if (takesWrites(mount)) return runHandler(request, mount);
+    if ((method === "PROPFIND" || method === "COPY") && isPartOfShare(request, mount)) return undefined;
+  }
+  if (!mount.hasNext) return runHandler(request, mount);
   const isThere = withDisk(() => hasResource(request));
   return andThen(isThere, (found) => (found ? runHandler(request, mount) : undefined));
 }

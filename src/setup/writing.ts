@@ -9,6 +9,7 @@ import { isWithin } from "../http/path.js";
 import type { FileTree } from "../site/file-tree.js";
 import type { App, Mount, Site } from "../site/model.js";
 import { PACKAGE_FOLDER } from "../system/entries.js";
+import { runtimePath } from "../system/process/runtime-folder.js";
 import type { CheckedConfig } from "./mount-keys.js";
 
 export interface Writing {
@@ -25,7 +26,8 @@ export interface Writing {
 const RUN_THEIR_FOLDER = ["cgi", "fastcgi", "imagemap"];
 const NAME_PROGRAMS = [...RUN_THEIR_FOLDER, "command"];
 
-interface ProgramOptions {
+interface BuiltInOptions {
+  readonly ca?: string;
   readonly script?: string;
   readonly file?: string;
   readonly cwd?: string;
@@ -46,14 +48,13 @@ function isFile(path: string): boolean {
   }
 }
 
-/** The mounts that run something other than a module. */
-function programMounts({ mounts, hosts, root, base }: CheckedConfig) {
+function builtInMounts({ mounts, hosts, root, base }: CheckedConfig) {
   return [...mounts].flatMap(([host, list]) =>
     list.flatMap(({ prefix, settings, handlers }) =>
       handlers.flatMap((handler) => {
-        if (!("builtIn" in handler) || !NAME_PROGRAMS.includes(handler.builtIn)) return [];
+        if (!("builtIn" in handler)) return [];
         const folder = settings.root ?? join((host === "" ? root : hosts[host]?.root) ?? base, prefix);
-        return { name: handler.builtIn, folder, options: (handler.options ?? {}) as ProgramOptions };
+        return { name: handler.builtIn, folder, options: (handler.options ?? {}) as BuiltInOptions };
       }),
     ),
   );
@@ -61,7 +62,10 @@ function programMounts({ mounts, hosts, root, base }: CheckedConfig) {
 
 function loadedBy(config: CheckedConfig): Loaded {
   const { base, file, root = base, notFoundPage } = config;
-  const programs = programMounts(config);
+  const builtIns = builtInMounts(config);
+  const programs = builtIns.filter(({ name }) => NAME_PROGRAMS.includes(name));
+  const absolute = (paths: (string | undefined)[]): string[] =>
+    paths.filter((path) => path !== undefined).map((path) => resolvePath(base, path));
   const sites = [config, ...Object.values(config.hosts)];
   const projects = [base, process.cwd(), ...(file === undefined && notFoundPage ? [root] : [])];
   return {
@@ -71,9 +75,13 @@ function loadedBy(config: CheckedConfig): Loaded {
       ...projects.flatMap((folder) => USUAL_FILES.map((name) => join(folder, name))),
       ...sites.flatMap(({ errorPages }) => Object.values(errorPages)),
       ...(notFoundPage ? [join(root, notFoundPage)] : []),
-      ...[...Object.values(config.hosts), ...config.listen]
-        .flatMap(({ tls }) => (typeof tls === "object" ? [tls.cert, tls.clientCa] : []))
-        .filter((path) => path !== undefined),
+      ...absolute([
+        config.acme.ca,
+        ...[...Object.values(config.hosts), ...config.listen].flatMap(({ tls }) =>
+          typeof tls === "object" ? [tls.cert, tls.clientCa] : [],
+        ),
+        ...builtIns.flatMap(({ options }) => [options.ca, options.file]),
+      ]),
       ...programs
         .filter(({ name, options }) => RUN_THEIR_FOLDER.includes(name) && !(options.script ?? options.file))
         .map(({ folder }) => folder),
@@ -85,6 +93,7 @@ function loadedBy(config: CheckedConfig): Loaded {
         .flatMap(([text, cwd]) => [resolvePath(base, text), resolve(resolvePath(base, cwd), text)])
         .filter(isFile),
     ],
+    workedIn: absolute(programs.map(({ options }) => options.cwd)),
     searched: config.handlerPath,
     projects: [...projects, PACKAGE_FOLDER],
     scriptSuffixes: programs
@@ -99,6 +108,8 @@ const isEveryone = (range: string): boolean => range === "all" || range.endsWith
 
 export function writingFor(app: App, site: Site, mount: Mount, tree: FileTree): Writing {
   const config = app.config as CheckedConfig;
+  // A share of the temporary folder would hold the locks, and the sockets that take the server's orders.
+  app.protectedPaths.hide(runtimePath());
   const loaded = loadedBy(config);
   const closed = new ClosedPlaces(() => ({ ...loaded, code: [...loaded.code, ...app.loadedFiles()] }));
   const above = config.mounts.get(site.name)?.filter(({ prefix }) => isWithin(prefix, mount.prefix)) ?? [];

@@ -1,5 +1,5 @@
 // A small tmpfs and a FUSE mount, which exist only in a mount namespace of the test's own.
-import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, statSync, utimesSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { client, DAV } from "../handlers/dav/support.ts";
@@ -10,11 +10,11 @@ const MIB = 2 ** 20;
 const CHUNKED = { "transfer-encoding": "chunked" };
 
 /** Serves `disk/share` once `mount`, a command that stays, has put a file system on `point`. */
-async function shareWith(disk: string, point: string, mount: string[]) {
+async function shareWith(disk: string, point: string, mount: string[], map = {}) {
   const { child } = launch("unshare", ["-m", ...mount]);
   await expect.poll(() => readFileSync(`/proc/${child.pid}/mountinfo`, "utf8")).toContain(point);
   const config = {
-    map: { "/": { ...DAV, root: join(disk, "share") }, "/local": { ...DAV, root: "htdocs" } },
+    map: { "/": { ...DAV, root: join(disk, "share") }, "/local": { ...DAV, root: "htdocs" }, ...map },
   };
   const wrapper = ["nsenter", "-t", String(child.pid), "-m", "--wd=."];
   const site = await startPlexus({ config: { ...config, workers: { grace: "1s" } }, wrapper });
@@ -69,6 +69,29 @@ test("a MOVE crosses to another disk whole, or not at all", async () => {
     ["big", "small"],
     ["b", "c", "d"],
   ]);
+});
+
+test("a MOVE to another disk takes the dates, Finder's files, and what came while it began", async () => {
+  const disk = tree({ "share/small/": "", "share/d/a": "text", "share/b": "b" });
+  for (const name of ["d/a", "d", "b"]) utimesSync(join(disk, "share", name), 1000, 1000);
+  // Stands for another writer, who adds a file while the Destination is being judged.
+  const guard = `import { writeFileSync } from "node:fs";
+    export default ({ path }) => {
+      if (path === "/small/d" && !globalThis.isDone) writeFileSync("${disk}/share/d/late", "");
+      globalThis.isDone ||= path === "/small/d";
+      return true;
+    };`;
+  const map = { "/small": { auth: { guard: join(tree({ "guard.js": guard }), "guard.js") } } };
+  const site = await shareWith(disk, `${disk}/share/small`, tmpfs(`${disk}/share/small`), map);
+  await site.put("/d/._a", "fork");
+  // Only a folder that has been quiet has its entries kept.
+  await expect.poll(() => Date.now() - statSync(join(site.root, "d")).ctimeMs).toBeGreaterThan(100);
+  await site.props("/d/", "1");
+  expect([await site.move("/d/", "/small/d"), await site.move("/b", "/small/b")]).toEqual([201, 201]);
+  expect(readdirSync(join(site.root, "small/d")).sort()).toEqual([".plexus-dav", "a", "late"]);
+  const finder = { "user-agent": "WebDAVFS/3.0" };
+  expect((await site.send("GET", "/small/d/._a", finder)).text).toBe("fork");
+  expect(["d/a", "b"].map((name) => statSync(join(site.root, "small", name)).mtimeMs)).toEqual([1e6, 1e6]);
 });
 
 test("a network mount takes writes, and while it hangs only its own visitors wait", async () => {

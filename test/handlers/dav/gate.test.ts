@@ -4,7 +4,9 @@ import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { basic, HASHES } from "../../guards/support.ts";
+import { TLS, TLS_FILES } from "../../support/certificates.ts";
 import { startPlexus } from "../../support/plexus.ts";
+import { tree } from "../../support/tree.ts";
 import { client, DAV, each, hrefsIn, serveShare, statuses } from "./support.ts";
 
 const USERS = { users: `ann:${HASHES.sha1}\n` };
@@ -141,6 +143,81 @@ test("nothing is written where it would be run or loaded, by any mount", async (
   ]);
   const free = ["/own/a.js", "/own/package.json", "/code/photo.jpg"];
   expect(await statuses(free, site.put)).toEqual(each(free, 201));
+});
+
+test("nor are the files that an option names, or code where a command starts", async () => {
+  const ca = TLS_FILES[TLS.cert];
+  const site = await serveShare(
+    { ...OWN, "ca.pem": ca, "acme.pem": ca, banner: "", "work/": "", "acme/": "" },
+    {
+      acme: { ca: "htdocs/acme.pem", storage: "htdocs/acme" },
+      map: {
+        "/api": { handler: "proxy", to: "https://127.0.0.1:1", ca: "htdocs/ca.pem" },
+        "/about": { handler: "issue", file: "htdocs/banner" },
+        "/job": { handler: "command", run: ["true"], cwd: "htdocs/work" },
+      },
+    },
+  );
+  const paths = ["/ca.pem", "/acme.pem", "/acme/a", "/banner", "/work/json.py", "/work/package.json"];
+  expect(await statuses(paths, (path) => waysTo(site, path))).toEqual(each(paths, "403"));
+  expect([await site.put("/work/a.txt"), await site.put("/own/a.py")]).toEqual([201, 201]);
+});
+
+test("a share of the temporary folder leaves out the server's own folder there", async () => {
+  const root = tree(OWN);
+  const config = { map: { "/": { ...DAV, root } } };
+  const site = client(await startPlexus({ config, env: { TMPDIR: root } }), root);
+  await site.lock("/own.txt");
+  const folder = `plexus-${process.getuid()}`;
+  const table = site.all().find((name) => name.startsWith(`${folder}/.dav-`));
+  expect([await site.status("GET", `/${table}`), await waysTo(site, `/${folder}/new`)]).toEqual([404, "403"]);
+  expect(hrefsIn(await site.props("/", "1"))).not.toContain(`/${folder}/`);
+});
+
+test("a deeper mount of files can be walked and copied from, but not written, and keeps its names if unlisted", async () => {
+  const site = await serveShare(
+    { ...OWN, "d/ro/a.txt": "a", "d/unlisted/token.txt": "", "app/files/a.txt": "" },
+    {
+      beside: { "app.js": 'export default () => "app";' },
+      map: {
+        "/d/ro": "retrieve",
+        "/d/unlisted": { listing: false },
+        "/app": "./app.js",
+        "/app/files": "retrieve",
+      },
+    },
+  );
+  const before = site.all();
+  expect(hrefsIn(await site.props("/d/ro/", "1"))).toEqual(["/d/ro/", "/d/ro/a.txt"]);
+  expect([
+    await waysTo(site, "/d/ro/a.txt"),
+    await site.copy("/d/ro/a.txt", "/d/ro/new.txt"),
+    await site.move("/d/ro/a.txt", "/b.txt"),
+    await site.status("PROPFIND", "/d/unlisted/", { depth: "1" }),
+    await site.copy("/d/unlisted", "/x"),
+    await site.status("PROPFIND", "/app/files/", { depth: "1" }),
+    site.all(),
+  ]).toEqual(["405,403", 403, 405, 403, 403, 405, before]);
+  expect([await site.copy("/d", "/x"), await site.copy("/d/ro/a.txt", "/x/b.txt")]).toEqual([201, 201]);
+  expect(site.all().filter((name) => name.startsWith("x/"))).toEqual(["x/b.txt", "x/ro", "x/ro/a.txt"]);
+});
+
+test("a Destination goes where a PUT would: rewritten, past the guards of both paths, and never redirected", async () => {
+  const rules = [
+    { match: "/v1/*", rewrite: "/own/*" },
+    { match: "/side/*", rewrite: "/staff/*" },
+    { match: "/locked/*", rewrite: "/own/*" },
+    { match: "/old/*", redirect: "/own/*" },
+  ];
+  const site = await serveShare(
+    { ...OWN, "staff/": "", "old/": "" },
+    { beside: USERS, rules, map: { "/staff": STAFF, "/locked": STAFF } },
+  );
+  const paths = ["/v1/b.txt", "/side/b.txt", "/locked/c.txt", "/old/b.txt"];
+  expect(Object.values(await statuses(paths, (to) => site.copy("/own.txt", to)))).toEqual([
+    201, 401, 401, 403,
+  ]);
+  expect(site.all()).toEqual(["old", "own", "own.txt", "own/a.txt", "own/b.txt", "staff"]);
 });
 
 test("a config in the folder itself cannot be replaced or shadowed", async () => {
@@ -352,6 +429,8 @@ test("a mount needs a guard, or the word that it is public", async () => {
   const open = 'anyone could write here. Add "auth" or "allow", or say "public: true"';
   for (const more of [{}, { deny: "192.0.2.1" }, { allow: "all" }, { public: false }])
     expect(await outcome({ "/s": { handler: "dav", ...more } })).toContain(open);
+  for (const auth of [{}, { realm: "a" }, { certificate: false }])
+    expect(await outcome({ "/s": { handler: "dav", auth } })).not.toBe("runs");
   expect(await outcome({ "/": DAV, "/s": "dav" })).toContain(open);
   expect(await outcome({ "/s": "dav", "/s/in": STAFF })).toContain(open);
   expect(await outcome({ "/": STAFF, "/s": "dav" })).toBe("runs");

@@ -103,6 +103,28 @@ test("what changes during an upload is judged at its end", async () => {
   expect([site.read("a.txt"), site.all()]).toEqual(["new", ["a.txt", "e.txt", "moved"]]);
 });
 
+test("a name that is taken meanwhile in another Unicode form gets no twin", async () => {
+  const site = await serveShare();
+  const [composed, decomposed] = ["NFC", "NFD"].map((form) => "é".normalize(form));
+  const upload = await begin(site, encodeURI(`/${composed}`));
+  expect([
+    await site.put(encodeURI(`/${decomposed}`)),
+    await upload.finish(),
+    (await site.post("/", { [`${composed}2`]: "", [`${decomposed}2`]: "" })).status,
+    site.all(),
+  ]).toEqual([201, 409, 409, [decomposed]]);
+});
+
+test("a body that is shorter than Finder says leaves the old file", async () => {
+  const site = await serveShare({ a: "old" });
+  const told = { "x-expected-entity-length": "3" };
+  expect([await site.put("/a", "", told), site.read("a"), await site.put("/a", "new", told)]).toEqual([
+    400,
+    "old",
+    204,
+  ]);
+});
+
 test("a body past the limit is refused, unasked for if its length is told, and a refusal asks for none", async () => {
   const site = await serveShare(
     {},

@@ -7,6 +7,7 @@ import { parseIf } from "../../../handlers/dav/if-header.ts";
 import { type Element, escapeXml, parseXml, serialize } from "../../../handlers/dav/xml.ts";
 import { basic, HASHES } from "../../guards/support.ts";
 import { startPlexus } from "../../support/plexus.ts";
+import { serveSite } from "../../support/site.ts";
 import { client, DAV, hrefsIn, serveShare } from "./support.ts";
 
 const TINT = '<tint xmlns="urn:t">red</tint>';
@@ -69,6 +70,18 @@ test("a lock behind a guard is its user's as the Destination of an open file too
   const { token } = await site.lock("/staff/b", ann);
   expect(await site.move("/a", "/staff/b", { ...ann, if: `</staff/b> (${token})` })).toBe(204);
   expect(await site.status("UNLOCK", "/staff/b", { ...ann, "lock-token": token })).toBe(204);
+});
+
+test("behind a proxy that passes on Host, locks, moves and a page's uploads work", async () => {
+  const back = await serveShare({ a: "a" });
+  const map = { "/": { handler: "proxy", to: back.url, preserveHost: true } };
+  const front = client(await serveSite({ config: { map } }));
+  const { token } = await front.lock("/a");
+  expect([
+    await front.move("/a", `${front.url}b`, { if: `<${front.url}a> (${token})` }),
+    await front.put("/c", "c", { origin: new URL(front.url).origin }),
+    back.all(),
+  ]).toEqual([201, 201, ["b", "c"]]);
 });
 
 test("properties go with their file or folder, and leave nothing behind", async () => {
