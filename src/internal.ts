@@ -35,6 +35,7 @@ export { askDisk, withDisk } from "./system/files/disk.js";
 export { isDiskFailure } from "./system/files/disk-errors.js";
 export { type Miss, missOf } from "./system/files/lookup.js";
 export { remoteAt, remoteOn } from "./system/files/mount-table.js";
+export { openNameless } from "./system/files/nameless.js";
 export type { Article, Heading } from "./system/files/translator.js";
 export { Pacer } from "./system/pacer.js";
 export {

@@ -2,7 +2,8 @@
 import type { FileHandle } from "node:fs/promises";
 import { Duplex } from "node:stream";
 import type { Logger } from "plexus-server";
-import { openNameless, writeAt } from "../common/spool.js";
+import { openNameless } from "../../src/internal.js";
+import { writeAt } from "../common/spool.js";
 
 export const MOST_IN_MEMORY = 256 * 1024;
 const LARGEST_FILE = 32 * 1024 * 1024;
