@@ -37,6 +37,9 @@ const closed = (): HttpError => new HttpError(403, "Nothing may be written under
 function checkName(name: string): void {
   if (/[\p{Cc}\p{Cs}]/u.test(name))
     throw new HttpError(400, "A name must be in UTF-8, and hold no control character.");
+  // With one of these, a name that ends in .exe can be shown as ending in .pdf.
+  if (/[\u202a-\u202e\u2066-\u2069]/.test(name))
+    throw new HttpError(400, "A name may hold no character that overrides the direction of its text.");
   if (nameBytes(name).length > LONGEST_NAME)
     throw new HttpError(400, `A name is longer than the limit of ${LONGEST_NAME} bytes.`);
 }

@@ -35,7 +35,14 @@ test("a file keeps its name, and the tag of its PUT is that of a GET and a PROPF
     expect([status, site.read(name), (await site.get(path)).headers.etag]).toEqual([201, name, headers.etag]);
     expect(await site.props(path)).toContain(`<D:getetag>${headers.etag}<`);
   }
-  const bad = ["/a%0Ab", "/a%FF", "/a%2Fb", `/${"x".repeat(256)}`];
+  const bad = [
+    "/a%0Ab",
+    "/a%FF",
+    "/a%2Fb",
+    encodeURI("/a\u202efdp.exe"),
+    encodeURI("/a\u2067b"),
+    `/${"x".repeat(256)}`,
+  ];
   expect(await statuses(bad, site.put)).toEqual(each(bad, 400));
   expect(site.all()).toHaveLength(5);
 });
