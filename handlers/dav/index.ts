@@ -57,7 +57,7 @@ export default defineHandler<typeof schema>({
   // Over half an hour of a phone's 4K video.
   bodySize: 16 * 2 ** 30,
   async create({ public: isPublic, addOnly, names, ...options }, context) {
-    const settings = { ...options, writing: { folders: true } };
+    const settings = { ...options, writing: true as const };
     await files.create(settings, context);
     const { gate, guarded, named, inChild } = await asBuiltIn(context).takeWrites();
     if (!guarded && !isPublic)

@@ -32,7 +32,7 @@ export interface TreeOptions {
   readonly excluded?: Exclusion | undefined;
   readonly zip?: boolean | undefined;
   /** Set by a handler that takes uploads, so that listings offer them. No config key stands for it. */
-  readonly writing?: { readonly folders: boolean } | undefined;
+  readonly writing?: true | undefined;
 }
 
 export const PLAIN_TREE: TreeOptions = {

@@ -72,8 +72,7 @@ export async function listingPage(content: ListingContent, pacer: Pacer): Promis
     return LAYOUTS[view].entry(row, icon);
   });
   const isPaged = listing.pages > 1 || listing.page > 1;
-  const uploads =
-    options.writing && (await import("./uploads.js")).uploadControls(path, options.writing, content.bodySize);
+  const uploads = options.writing && (await import("./uploads.js")).uploadControls(path, content.bodySize);
   // An upload fetches `#plexusListing` and `#plexusReadme` anew. A footer lies in neither: it may close the header's tags.
   return page({
     title: `Index of ${listing.path}`,

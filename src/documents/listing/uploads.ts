@@ -16,11 +16,7 @@ const STYLE = `
 `.replaceAll("\n", "");
 
 /** `limit` is the size of the largest file. */
-export function uploadControls(
-  path: string,
-  { folders }: { folders: boolean },
-  limit: number,
-): { head: Html; body: Html } {
+export function uploadControls(path: string, limit: number): { head: Html; body: Html } {
   const action = encodePath(path);
   const newFolder = html`<form id="plexusNewFolder" method="post" action="${action}">\
 <input name="folder" required maxlength="255" placeholder="Folder name" aria-label="Folder name" autocomplete="off">\
@@ -31,9 +27,9 @@ export function uploadControls(
 <form id="plexusUpload" method="post" action="${action}" enctype="multipart/form-data" \
 data-limit="${limit}" data-limit-text="${formatSize(limit)}">\
 <input type="file" name="file" multiple required aria-label="Files to upload"><button>Upload</button>\
-${folders && html`<button id="plexusPickFolder" type="button" hidden>Upload a folder</button>`}\
-<span id="plexusHint" class="soft" hidden>or drop ${folders ? "them" : "files"} here</span></form>
-${folders && newFolder}</div>
+<button id="plexusPickFolder" type="button" hidden>Upload a folder</button>\
+<span id="plexusHint" class="soft" hidden>or drop them here</span></form>
+${newFolder}</div>
 <div id="plexusProgress" class="row" hidden><progress aria-label="Upload"></progress><span class="number soft"></span>\
 <button type="button">Cancel</button></div>
 <div id="plexusReport" class="name" role="status"></div><ul id="plexusFailures" class="bad name" aria-live="polite"></ul>
