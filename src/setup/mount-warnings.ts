@@ -108,6 +108,14 @@ function writesAmongScripts(map: WrittenMap, mount: WrittenMount): Problem | und
   return { at: mount.at, message: `${cause}. Give dav a root outside it` };
 }
 
+function idleIsolate(_: WrittenMap, { at, entry, handlers }: WrittenMount): Problem | undefined {
+  if (!entry.isolate || handlers.join() !== "dav") return undefined;
+  return {
+    at: [...at, "isolate"],
+    message: "dav always runs in the worker, so this does nothing. Remove it",
+  };
+}
+
 const targetOf = (mount: WrittenMount | undefined): string | undefined =>
   mount?.handlers[0] === "redirect" && typeof mount.entry.to === "string" ? mount.entry.to : undefined;
 
@@ -193,6 +201,7 @@ export async function mountWarnings(config: Config, builtIns: BuiltIns): Promise
     patternPrefix,
     strayGuard,
     writesAmongScripts,
+    idleIsolate,
     literalTarget,
   ];
   const warnings = maps.flatMap((map) => [

@@ -253,3 +253,12 @@ test("--upload says what it cannot be used with", async () => {
   const { code, stderr } = await runPlexus([tree(), "--upload", "--spa"]);
   expect([code, stderr]).toEqual([1, "--upload: files are added from the listings, which --spa turns off\n"]);
 });
+
+test("check says that isolate does nothing for dav alone", async () => {
+  const folder = tree({
+    "s/": "",
+    "c.yaml": "root: s\nmap: { /: { handler: dav, public: true, isolate: true } }",
+  });
+  const { code, stderr } = await runPlexus(["check", "-c", join(folder, "c.yaml")]);
+  expect([code, stderr]).toEqual([0, expect.stringContaining("isolate: dav always runs in the worker")]);
+});
