@@ -1,6 +1,5 @@
-// Zips as Info-ZIP's unzip, 7-Zip and libarchive read them.
+// Zips as Info-ZIP's unzip and libarchive read them.
 import * as fs from "node:fs";
-import { get } from "node:http";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { childrenOf, run, startPlexus } from "../support/plexus.ts";
@@ -8,23 +7,15 @@ import { childrenOf, run, startPlexus } from "../support/plexus.ts";
 const config = { map: { "/": { zip: true } } };
 const UTF8 = { env: { LC_ALL: "C.UTF-8" } };
 
+const shell = (folder: string, script: string) =>
+  run("bash", ["-o", "pipefail", "-c", `cd "$0" && ${script}`, folder], UTF8);
+
 /** Leaves holes for the zeros, so that gigabytes of them take no room. */
 async function download({ url, folder }, path: string): Promise<string> {
-  const file = join(folder, "got.zip");
-  const fd = fs.openSync(file, "w");
-  const zeros = Buffer.alloc(4096);
-  let size = 0;
-  const response = await new Promise((resolve) => get(`${url}${path}?format=zip`, resolve));
-  for await (const chunk of response) {
-    for (let at = 0; at < chunk.length; at += zeros.length) {
-      const piece = chunk.subarray(at, at + zeros.length);
-      if (!piece.equals(zeros.subarray(0, piece.length))) fs.writeSync(fd, piece, 0, piece.length, size + at);
-    }
-    size += chunk.length;
-  }
-  fs.ftruncateSync(fd, size);
-  fs.closeSync(fd);
-  return file;
+  const script = `curl -fsS '${url}${path}?format=zip' | cp --sparse=always /dev/stdin got.zip`;
+  const { code, stderr } = await shell(folder, script);
+  if (code !== 0) throw new Error(stderr);
+  return join(folder, "got.zip");
 }
 
 test("names, contents, times and the right to run come out as they went in", async () => {
@@ -45,7 +36,7 @@ test("names, contents, times and the right to run come out as they went in", asy
   expect(fs.statSync(join(copy, "old"))).toMatchObject({ mode: 0o100644, mtimeMs: 1000 });
   // From a pipe, a reader has only the local headers to go by.
   const piped = "rm -r d && cat got.zip | bsdtar -xf - && diff -r htdocs/d d";
-  expect(await run("sh", ["-c", `cd "$0" && ${piped}`, server.folder], UTF8)).toMatchObject({ code: 0 });
+  expect(await shell(server.folder, piped)).toMatchObject({ code: 0 });
 });
 
 test("a file past 4 GiB, and one after it, are sound, and take the worker no memory", {
@@ -64,7 +55,11 @@ test("a file past 4 GiB, and one after it, are sound, and take the worker no mem
   expect((await run("unzip", ["-l", zip])).stdout).toMatch(/^4294968299 .* d\/1-large$/m);
   expect((await run("unzip", ["-p", zip, "d/2-after"])).stdout).toBe("after");
   // unzip takes many times as long over the checksum.
-  expect(await run("7z", ["t", "-bso0", "-bsp0", zip])).toEqual({ code: 0, stdout: "", stderr: "" });
+  expect(await shell(server.folder, "bsdtar -xOf got.zip > /dev/null")).toEqual({
+    code: 0,
+    stdout: "",
+    stderr: "",
+  });
 });
 
 test("more than 65,535 entries are all there", { timeout: 300_000 }, async () => {
@@ -87,7 +82,7 @@ test("links that make over 100,000 folders fail the download", { timeout: 300_00
     ]).flat(),
   );
   const server = await startPlexus({ files, config });
-  await expect(download(server, "d/")).rejects.toThrow("aborted");
+  await expect(download(server, "d/")).rejects.toThrow(/curl: \((?:18|56)\)/);
   await expect.poll(server.log).toContain("the zip of /d/ was cut off: it has over 100,000 folders");
 });
 
