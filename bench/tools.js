@@ -43,10 +43,10 @@ export function demand(needs) {
     console.error(`First run: apt-get install ${missing.map((what) => needs[what]).join(" ")}`);
     process.exit(1);
   }
-  if (availableParallelism() < 2) throw new Error("the server and the client each need a core");
 }
 
 export function pinSelf() {
+  if (availableParallelism() < 2) throw new Error("the server and the client each need a core");
   execFileSync("taskset", ["-a", "-p", "-c", CLIENT_CORE, String(process.pid)]);
 }
 

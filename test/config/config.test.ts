@@ -74,7 +74,7 @@ test.each([
     /^local.yaml:3: listen.1.port: expected a whole number from 0 to 65535/,
   ],
   ["listen: { port: 1, adress: x }\n", /unknown key "adress". Did you mean "address"/],
-  ["listen: { port: 1, tls: { cert: a } }\n", /tls.key: is required/],
+  ["listen: { port: 1, tls: { key: a } }\n", /tls.cert: is required/],
   ["listen: { port: 1, tls: selfsigned }\n", /Did you mean "self-signed"/],
   ["listen: example.org:80\n", /"example.org" is not an IP address/],
   ["allow: [10.0.0.0/33]\n", /"10.0.0.0\/33" is not an address/],
