@@ -8,7 +8,22 @@ export interface LibraryOptions extends ReadOptions {
   readonly cacheSize: number;
 }
 
-const entryFor = ({ name }: { name: string }, key: string, version: string) => ({ key: name + key, version });
+const entryFor = ({ name }: { name: string }, key: string, version: string) => ({
+  name,
+  key: name + key,
+  version,
+});
+
+/** Making a key and hashing it costs more than the rest of a look-up, and one source is looked up many times. */
+const entries = new WeakMap<Source, ReturnType<typeof entryFor>>();
+
+function entryOf(form: { name: string }, source: Source): ReturnType<typeof entryFor> {
+  const known = entries.get(source);
+  if (known?.name === form.name) return known;
+  const entry = entryFor(form, source.key, source.version);
+  entries.set(source, entry);
+  return entry;
+}
 
 /** The text cache, which all forms share. It answers only for a source that a visitor's own listing names. */
 export class Library {
@@ -33,13 +48,13 @@ export class Library {
     return this.#texts.beginSearch();
   }
 
-  summary<S extends object>(form: Form<object, S>, { key, version }: Source): S | Unsearchable | undefined {
-    return this.#summaries.get(entryFor(form, key, version)) as S | Unsearchable | undefined;
+  summary<S extends object>(form: Form<object, S>, source: Source): S | Unsearchable | undefined {
+    return this.#summaries.get(entryOf(form, source)) as S | Unsearchable | undefined;
   }
 
   /** A text that is held stays for as long as the searches under way. */
-  holds(form: Form<object, object>, { key, version }: Source): boolean {
-    return this.#texts.get(entryFor(form, key, version)) !== undefined;
+  held<T extends object>(form: Form<T, object>, source: Source): T | undefined {
+    return this.#texts.get(entryOf(form, source)) as T | undefined;
   }
 
   /** From the cache, else from the disk. Gives nothing if the file is gone. */
@@ -48,7 +63,7 @@ export class Library {
     source: Source,
     search: number,
   ): Promise<T | Unsearchable | undefined> {
-    const { key, version } = entryFor(form, source.key, source.version);
+    const { key, version } = entryOf(form, source);
     const known = this.#texts.get({ key, version }) ?? this.#underWay.get(`${key} ${version}`);
     if (known) return known as T | Promise<T>;
     const keep = (reading: Reading<T> | undefined) => reading && this.#keep(form, source, reading, search);

@@ -8,8 +8,8 @@ import { mayBeText, type Source, toSource } from "./source.js";
 export interface Batch {
   /** An array of `Source` as JSON, which is the cheapest form to send a thread. */
   readonly json: string;
-  /** Set if another search may be sent the same batch. */
-  readonly id: number | undefined;
+  /** Whether another search is likely to be sent the same batch. */
+  readonly keep: boolean;
   readonly last: boolean;
   /** Whether the walk has left anything out so far. */
   readonly truncated: boolean;
@@ -56,7 +56,7 @@ async function* batchesOf(
   { under, excluded, most = MOST }: Scope,
   byWords: boolean,
   signal: AbortSignal,
-): AsyncGenerator<Omit<Batch, "id">> {
+): AsyncGenerator<Omit<Batch, "keep">> {
   let truncated = false;
   const onOmit = (): void => {
     truncated = true;
@@ -95,7 +95,7 @@ interface Place {
 
 /** A walk that goes as far as its searches ask, and stops when the last of them ends early. */
 interface SharedWalk {
-  readonly batches: AsyncGenerator<Omit<Batch, "id">>;
+  readonly batches: AsyncGenerator<Omit<Batch, "keep">>;
   readonly controller: AbortController;
   searches: number;
   length: number;
@@ -111,7 +111,6 @@ export function lister(scope: Scope, room: number): Lister {
     ttlAutopurge: true,
     noUpdateTTL: true,
   });
-  let lastId = 0;
 
   function join(request: HttpRequest, key: string, byWords: boolean): { walk: SharedWalk; start: Place } {
     const known = recent.get(key);
@@ -129,7 +128,7 @@ export function lister(scope: Scope, room: number): Lister {
     const kept = recent.peek(key);
     // Only a new value is measured again.
     if (kept?.walk === walk) recent.set(key, { ...kept });
-    return { batch: { ...value, id: recent.peek(key)?.walk === walk ? ++lastId : undefined }, place: {} };
+    return { batch: { ...value, keep: recent.peek(key)?.walk === walk }, place: {} };
   }
 
   return async function* (request, byWords = false) {

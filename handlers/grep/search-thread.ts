@@ -44,12 +44,13 @@ const settings: Settings = workerData;
 const library = new Library(settings);
 const threads = new PatternThreads();
 const running = new Map<number, Running>();
-const parsed = new LRUCache<number, readonly Source[]>({ maxSize: sharesOf(settings.cacheSize).lists });
+/** By their JSON, so that a tree that has not changed is not parsed again. */
+const parsed = new LRUCache<string, readonly Source[]>({ maxSize: sharesOf(settings.cacheSize).lists });
 
-function sourcesOf({ id, json }: Batch): readonly Source[] {
-  if (id === undefined) return JSON.parse(json);
-  const sources = parsed.get(id) ?? JSON.parse(json);
-  parsed.set(id, sources, { size: json.length + 64 });
+function sourcesOf({ json, keep }: Batch): readonly Source[] {
+  if (!keep) return JSON.parse(json);
+  const sources = parsed.get(json) ?? JSON.parse(json);
+  parsed.set(json, sources, { size: json.length * 2 });
   return sources;
 }
 

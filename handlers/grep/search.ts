@@ -89,7 +89,7 @@ export class Search {
       const summary = this.#library.summary(LINES, source);
       if (typeof summary === "string") this.#partial ||= summary === "too large";
       else if (!summary || mayMatch(summary))
-        (this.#library.holds(LINES, source) ? cached : unread).push(source);
+        (this.#library.held(LINES, source) ? cached : unread).push(source);
     }
     return cached.concat(unread);
   }

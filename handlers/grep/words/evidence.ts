@@ -1,7 +1,7 @@
 // What one document says for a query. It is gathered in one pass, before the rarity of the terms is known.
-import { findHits } from "./hits.js";
+import { lastAtMost } from "../fold.js";
+import { findHits, type HitTaker, type Terms } from "./hits.js";
 import { Role } from "./prose.js";
-import type { TermIds } from "./vocabulary.js";
 import { type IndexedSection, roleAt, sectionAt, type WordIndex } from "./word-index.js";
 
 /** What a hit is worth, against 1, if it is only the start of a word, or lies in a line of links. */
@@ -18,7 +18,7 @@ const MOST_WEIGHED = 20_000;
 export interface SectionEvidence {
   readonly section: IndexedSection;
   /** By term: how well the heading holds it. */
-  readonly inHeading: readonly number[];
+  readonly inHeading: Float64Array;
   /** The share of the heading that the terms make up. */
   readonly fit: number;
   /** How close together the terms come, at their closest. */
@@ -29,54 +29,78 @@ export interface SectionEvidence {
 
 export interface Evidence {
   /** By term: the worth of all its hits, and of the best in the title. */
-  readonly counts: readonly number[];
-  readonly inTitle: readonly number[];
+  readonly counts: Float64Array;
+  readonly inTitle: Float64Array;
   readonly best: SectionEvidence | undefined;
 }
 
-/** The hits of one section so far. */
+/** The hits of one section so far. One serves a whole document, since a common word has very many. */
 class Tally implements SectionEvidence {
-  readonly section: IndexedSection;
-  readonly inHeading: number[];
+  section: IndexedSection;
+  readonly inHeading: Float64Array;
   nearness = 0;
   focus: number | undefined;
   worth = 0;
   #nearestInText = 0;
   #inName = 0;
-  /** By term: its latest hit. */
-  readonly #latest: ({ from: number; to: number; worth: number } | undefined)[];
+  /** The number of tokens in the query. */
+  readonly #span: number;
+  /** By term, of its latest hit. With none, the worth is 0. */
+  readonly #froms: Int32Array;
+  readonly #tos: Int32Array;
+  readonly #worths: Float64Array;
 
-  constructor(section: IndexedSection, terms: number) {
+  constructor(section: IndexedSection, terms: number, span: number) {
     this.section = section;
-    this.inHeading = new Array(terms).fill(0);
-    this.#latest = new Array(terms).fill(undefined);
+    this.#span = span;
+    this.inHeading = new Float64Array(terms);
+    this.#froms = new Int32Array(terms);
+    this.#tos = new Int32Array(terms);
+    this.#worths = new Float64Array(terms);
   }
 
   get fit(): number {
     return Math.min(1, this.#inName / Math.max(1, this.section.nameEnd - this.section.from));
   }
 
-  /** `span` is the number of tokens in the query. */
-  add(term: number, from: number, to: number, worth: number, role: Role, span: number): void {
-    const latest = this.#latest;
-    latest[term] = { from, to, worth };
+  begin(section: IndexedSection): void {
+    this.section = section;
+    this.focus = undefined;
+    this.nearness = this.worth = this.#nearestInText = this.#inName = 0;
+    for (let term = 0; term < this.#worths.length; term++)
+      this.inHeading[term] = this.#worths[term] = this.#tos[term] = 0;
+  }
+
+  copy(): SectionEvidence {
+    const { section, fit, nearness, focus } = this;
+    return { section, inHeading: this.inHeading.slice(), fit, nearness, focus };
+  }
+
+  add(term: number, from: number, to: number, worth: number, role: Role): void {
+    const terms = this.#worths.length;
+    this.#froms[term] = from;
+    this.#tos[term] = to;
+    this.#worths[term] = worth;
     this.worth += worth;
-    let [near, ordered, start] = [0, 0, from];
-    for (let other = 0; other < latest.length; other++) {
-      const hit = latest[other];
-      if (!hit) continue;
-      const between = other === term ? 0 : Math.max(0, to - hit.from - span);
-      near += hit.worth / (1 + between / HALF_NEAR);
+    let near = 0;
+    let ordered = 0;
+    let start = from;
+    for (let other = 0; other < terms; other++) {
+      const itsWorth = this.#worths[other] as number;
+      if (itsWorth === 0) continue;
+      const itsFrom = this.#froms[other] as number;
+      const between = other === term ? 0 : Math.max(0, to - itsFrom - this.#span);
+      near += itsWorth / (1 + between / HALF_NEAR);
       if (between > 4 * HALF_NEAR) continue;
-      if (other === 0 || latest[other - 1]?.to === hit.from) ordered += hit.worth;
-      start = Math.min(start, hit.from);
+      if (other === 0 || (itsFrom > 0 && this.#tos[other - 1] === itsFrom)) ordered += itsWorth;
+      start = Math.min(start, itsFrom);
     }
-    const nearness = ((1 - IN_ORDER) * near + IN_ORDER * ordered) / latest.length;
+    const nearness = ((1 - IN_ORDER) * near + IN_ORDER * ordered) / terms;
     this.nearness = Math.max(this.nearness, nearness);
     if (role === Role.Heading) {
       const isName = to <= this.section.nameEnd;
       if (isName) this.#inName += (to - from) * worth;
-      this.inHeading[term] = Math.max(this.inHeading[term] ?? 0, isName ? worth : worth / 2);
+      this.inHeading[term] = Math.max(this.inHeading[term] as number, isName ? worth : worth / 2);
     } else if (nearness > this.#nearestInText) {
       this.#nearestInText = nearness;
       // The token after a heading is the break that opens its text.
@@ -85,39 +109,65 @@ class Tally implements SectionEvidence {
   }
 }
 
-/** `rate` chooses among the sections. Of two that it rates alike, the one with more hits is the better. */
-export function gatherEvidence(
-  index: WordIndex,
-  terms: readonly (TermIds | undefined)[],
-  rate: (evidence: SectionEvidence) => number,
-): Evidence {
-  const { lineStarts, linePlaces, sections, title } = index;
-  const counts = terms.map(() => 0);
-  const inTitle = terms.map(() => 0);
-  const span = terms.reduce((sum, term) => sum + (term ? term.leading.length + 1 : 0), 0);
-  let line = 0;
-  let tally: Tally | undefined;
-  let best: Tally | undefined;
-  let bestRating = 0;
-  const endSection = (): void => {
-    const rating = tally ? rate(tally) + (0.1 * tally.worth) / (tally.worth + 3) : 0;
-    if (rating > bestRating) [best, bestRating] = [tally, rating];
-  };
-  findHits(index, terms, (term, from, to, exact) => {
-    if ((counts[term] as number) >= MOST_WEIGHED) return;
-    while (line + 1 < lineStarts.length && (lineStarts[line + 1] as number) < to) line++;
-    const place = linePlaces[line] ?? 0;
+type Rate = (evidence: SectionEvidence) => number;
+
+class Gatherer implements HitTaker {
+  readonly #index: WordIndex;
+  readonly #rate: Rate;
+  readonly #counts: Float64Array;
+  readonly #inTitle: Float64Array;
+  readonly #tally: Tally;
+  #best: SectionEvidence | undefined;
+  #bestRating = 0;
+  #line = 0;
+
+  constructor(index: WordIndex, terms: Terms, rate: Rate) {
+    const span = terms.reduce((sum, term) => sum + (term ? term.leading.length + 1 : 0), 0);
+    this.#index = index;
+    this.#rate = rate;
+    this.#counts = new Float64Array(terms.length);
+    this.#inTitle = new Float64Array(terms.length);
+    this.#tally = new Tally(index.sections[0] as IndexedSection, terms.length, span);
+  }
+
+  take(term: number, from: number, to: number, exact: boolean): void {
+    const count = this.#counts[term] as number;
+    if (count >= MOST_WEIGHED) return;
+    const { lineStarts, linePlaces, sections, title } = this.#index;
+    const next = this.#line + 1;
+    if (next < lineStarts.length && (lineStarts[next] as number) < to)
+      this.#line = lastAtMost(lineStarts, to - 1);
+    const place = linePlaces[this.#line] as number;
     const section = sections[sectionAt(place)] as IndexedSection;
     const role = roleAt(place);
-    if (tally?.section !== section) {
-      endSection();
-      tally = new Tally(section, terms.length);
+    if (this.#tally.section !== section) {
+      this.#endSection();
+      this.#tally.begin(section);
     }
     const worth = (exact ? 1 : PREFIX_WORTH) * (role === Role.Links ? LINK_WORTH : 1);
-    counts[term] = (counts[term] ?? 0) + worth;
-    if (section === title && role === Role.Heading) inTitle[term] = Math.max(inTitle[term] ?? 0, worth);
-    tally.add(term, from, to, worth, role, span);
-  });
-  endSection();
-  return { counts, inTitle, best };
+    this.#counts[term] = count + worth;
+    if (section === title && role === Role.Heading)
+      this.#inTitle[term] = Math.max(this.#inTitle[term] as number, worth);
+    this.#tally.add(term, from, to, worth, role);
+  }
+
+  finish(): Evidence {
+    this.#endSection();
+    return { counts: this.#counts, inTitle: this.#inTitle, best: this.#best };
+  }
+
+  #endSection(): void {
+    const tally = this.#tally;
+    const rating = tally.worth > 0 ? this.#rate(tally) + (0.1 * tally.worth) / (tally.worth + 3) : 0;
+    if (rating <= this.#bestRating) return;
+    this.#best = tally.copy();
+    this.#bestRating = rating;
+  }
+}
+
+/** `rate` chooses among the sections. Of two that it rates alike, the one with more hits is the better. */
+export function gatherEvidence(index: WordIndex, terms: Terms, rate: Rate): Evidence {
+  const gatherer = new Gatherer(index, terms, rate);
+  findHits(index, terms, gatherer);
+  return gatherer.finish();
 }

@@ -3,10 +3,9 @@ import { view } from "../document.js";
 import type { Excerpt } from "../examine.js";
 import { lastAtMost } from "../fold.js";
 import type { SectionEvidence } from "./evidence.js";
-import { findHits } from "./hits.js";
+import { findHitsBetween, type Terms } from "./hits.js";
 import { TERM_LEVEL } from "./prose.js";
 import { tokenPattern } from "./tokens.js";
-import type { TermIds } from "./vocabulary.js";
 import { type IndexedSection, sectionAt, type WordIndex } from "./word-index.js";
 
 export interface Preview {
@@ -26,8 +25,6 @@ const offsetOf = ({ offsets, bytes }: WordIndex, at: number): number => offsets[
 const isEdge = (index: WordIndex, at: number): boolean =>
   at < 0 || at >= index.ids.length || index.bytes[offsetOf(index, at)] === NEWLINE;
 
-type Terms = readonly (TermIds | undefined)[];
-
 /** Quotes from one position up to another, or as far as `width` allows. Hits that touch share a mark. */
 function quote(index: WordIndex, terms: Terms, from: number, end: number, width: number): Excerpt {
   const opens = isEdge(index, from - 1);
@@ -37,9 +34,9 @@ function quote(index: WordIndex, terms: Terms, from: number, end: number, width:
   let to = from + 1;
   while (to < end && offsetOf(index, to) - first <= width) to++;
   const marked = new Uint8Array(to - from);
-  const mark = (_: number, first: number, last: number): void =>
+  const take = (_: number, first: number, last: number): void =>
     void marked.fill(1, Math.max(0, first - from), last - from);
-  findHits(index, terms, mark, [from, to]);
+  findHitsBetween(index, terms, { take }, from, to);
 
   const last = Math.min(offsetOf(index, to), first + 2 * width);
   const text = view(index.bytes)

@@ -30,15 +30,17 @@ function meanBy(weights: readonly number[]): Mean {
   return (value) => weights.reduce((sum, weight, term) => sum + weight * (value(term) ?? 0), 0) / total;
 }
 
-function headingScore({ section, inHeading, fit }: SectionEvidence, mean: Mean): number {
-  const held = mean((term) => inHeading[term]);
+/** `held` is the mean of `inHeading`. */
+function headingScore({ section, fit }: SectionEvidence, held: number): number {
   return (LEVEL_WORTH[section.level] ?? 0) * held * held * (WEIGHT.heading + WEIGHT.fit * fit);
 }
 
 /** Rates the sections of one document, for which all terms count alike. */
-export function sectionRater(terms: number): (evidence: SectionEvidence) => number {
-  const mean = meanBy(new Array(terms).fill(1));
-  return (evidence) => headingScore(evidence, mean) + WEIGHT.nearness * evidence.nearness;
+export function rateSection(evidence: SectionEvidence): number {
+  const { inHeading, nearness } = evidence;
+  let held = 0;
+  for (let term = 0; term < inHeading.length; term++) held += inHeading[term] as number;
+  return headingScore(evidence, held / inHeading.length) + WEIGHT.nearness * nearness;
 }
 
 /** Counts over the files of one search. They are that visitor's files alone, so a rank tells nothing of others. */
@@ -52,12 +54,14 @@ export class Statistics {
     this.#holding = new Array(terms).fill(0);
   }
 
-  count(length: number, holds: readonly boolean[]): void {
+  countFile(length: number): void {
     this.#files++;
     if (length > 0) this.#texts++;
     this.#tokens += length;
-    for (const [term, held] of holds.entries())
-      if (held) this.#holding[term] = (this.#holding[term] ?? 0) + 1;
+  }
+
+  countHolder(term: number): void {
+    (this.#holding[term] as number)++;
   }
 
   /** Scores by the counts so far. */
@@ -77,7 +81,12 @@ export class Statistics {
         WEIGHT.title * (hasTitle ? mean((term) => inTitle[term]) : nameScore * named) +
         WEIGHT.name * nameScore +
         WEIGHT.path * mean((term) => name?.inPath[term]) +
-        (best ? headingScore(best, mean) : 0);
+        (best
+          ? headingScore(
+              best,
+              mean((term) => best.inHeading[term]),
+            )
+          : 0);
       return isPage ? score : score * OTHER_FILE_WORTH;
     };
   }

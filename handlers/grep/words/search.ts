@@ -6,11 +6,12 @@ import { byRank, type Findings, SPARE_MATCHES } from "../search.js";
 import { mayBeText, type Source } from "../source.js";
 import { type Evidence, gatherEvidence, type SectionEvidence } from "./evidence.js";
 import { isPage, WORDS } from "./form.js";
+import type { Terms } from "./hits.js";
 import { matchName } from "./names.js";
 import { type Preview, preview } from "./passage.js";
-import { type Candidate, Statistics, sectionRater } from "./rank.js";
+import { type Candidate, rateSection, Statistics } from "./rank.js";
 import { type Term, termsOf } from "./terms.js";
-import { idsOf } from "./vocabulary.js";
+import { idsOf, type Vocabulary } from "./vocabulary.js";
 import type { WordIndex } from "./word-index.js";
 
 export interface WordResult extends Partial<Preview> {
@@ -23,7 +24,7 @@ interface Match {
   points: number;
 }
 
-const NO_EVIDENCE: Evidence = { counts: [], inTitle: [], best: undefined };
+const NO_EVIDENCE: Evidence = { counts: new Float64Array(), inTitle: new Float64Array(), best: undefined };
 
 /** One search by words of one visitor's files: it weighs them as they come, then quotes from those on the page. */
 export class WordSearch {
@@ -34,7 +35,6 @@ export class WordSearch {
   readonly #pacer: Pacer;
   readonly #number: number;
   readonly #statistics: Statistics;
-  readonly #rate: (evidence: SectionEvidence) => number;
   /** In no order. They include the best, up to the end of the page. */
   readonly #matches: Match[] = [];
   #total = 0;
@@ -49,7 +49,6 @@ export class WordSearch {
     this.#pacer = new Pacer({ signal });
     this.#number = library.beginSearch();
     this.#statistics = new Statistics(this.#terms.length);
-    this.#rate = sectionRater(this.#terms.length);
   }
 
   async add(sources: readonly Source[]): Promise<void> {
@@ -58,12 +57,12 @@ export class WordSearch {
     const unread: Source[] = [];
     for (const source of sources) {
       if (this.#pacer.due) await this.#pacer.pause();
-      if (mayBeText(source) && !this.#library.holds(WORDS, source)) unread.push(source);
-      else await this.#consider(source);
+      if (!this.#considerCached(source)) unread.push(source);
     }
     for (const source of unread) {
       if (this.#pacer.due) await this.#pacer.pause();
-      await this.#consider(source);
+      const index = await this.#open(source);
+      this.#consider(source, index?.vocabulary, index);
     }
     // The counts may yet change, so many more are kept than the page needs.
     const kept = this.#query.page * this.#query.limit + SPARE_MATCHES;
@@ -77,10 +76,10 @@ export class WordSearch {
     const [start, end] = [(page - 1) * limit, page * limit];
     await this.#sort(start, end);
     const results: WordResult[] = [];
-    for (const { source } of this.#matches.slice(start, end)) {
+    for (const { source, candidate } of this.#matches.slice(start, end)) {
       if (this.#pacer.due) await this.#pacer.pause();
       const index = await this.#open(source);
-      results.push({ path: source.path, ...(index && this.#preview(index)) });
+      results.push({ path: source.path, ...(index && this.#preview(index, candidate.best)) });
     }
     return { results, total: this.#total, partial: truncated || this.#partial };
   }
@@ -94,44 +93,54 @@ export class WordSearch {
     await this.#pacer.run(sortRange(this.#matches, byRank, start, end));
   }
 
-  /** The evidence is gathered again, since the file may have changed after it was weighed. */
-  #preview(index: WordIndex): Preview {
+  /** The evidence is gathered again if the file has been read anew, since it may have changed. */
+  #preview(index: WordIndex, best: SectionEvidence | undefined): Preview {
     const ids = this.#terms.map((term) => idsOf(index.vocabulary, term));
-    return preview(index, ids, gatherEvidence(index, ids, this.#rate).best);
+    const stands = best && index.sections.includes(best.section);
+    return preview(index, ids, stands ? best : gatherEvidence(index, ids, rateSection).best);
   }
 
-  async #consider(source: Source): Promise<void> {
+  /** Returns false if the file must be read first. */
+  #considerCached(source: Source): boolean {
+    if (!mayBeText(source)) return this.#consider(source);
+    const summary = this.#library.summary(WORDS, source);
+    this.#partial ||= summary === "too large";
+    if (typeof summary === "string") return this.#consider(source);
+    const index = this.#library.held(WORDS, source);
+    const vocabulary = summary ?? index?.vocabulary;
+    return vocabulary !== undefined && this.#consider(source, vocabulary, index);
+  }
+
+  /** Returns false, and counts nothing, if the vocabulary has all the terms and the index is not at hand. */
+  #consider(source: Source, vocabulary?: Vocabulary, index?: WordIndex): boolean {
     const terms = this.#terms;
-    const summary = mayBeText(source) ? this.#library.summary(WORDS, source) : "binary";
-    let index = summary === undefined ? await this.#open(source) : undefined;
-    const vocabulary = typeof summary === "object" ? summary : index?.vocabulary;
-    this.#partial ||= summary === "too large" || vocabulary?.cut === true;
+    this.#partial ||= vocabulary?.cut === true;
     const length = vocabulary?.length ?? 0;
-    if (length === 0 && source.unlisted) return;
+    if (length === 0 && source.unlisted) return true;
     const name = matchName(source.path, terms, isPage(source.type));
     const ids = terms.map((term) => vocabulary && idsOf(vocabulary, term));
-    this.#statistics.count(
-      length,
-      ids.map((held, term) => Boolean(held || name?.inName[term])),
-    );
-    if (!ids.every((held, term) => held || name?.inPath[term])) return;
+    const mayMatch = ids.every((held, term) => held || name?.inPath[term]);
+    if (mayMatch && vocabulary && !index) return false;
+    this.#statistics.countFile(length);
+    for (let term = 0; term < ids.length; term++)
+      if (ids[term] || name?.inName[term]) this.#statistics.countHolder(term);
+    if (!mayMatch) return true;
 
-    if (vocabulary) index ??= await this.#open(source);
-    const evidence = index ? this.#gather(index) : NO_EVIDENCE;
-    const isOwn = (_: Term, term: number): boolean => Boolean(evidence.counts[term] || name?.inName[term]);
+    const { counts, inTitle, best } = index ? this.#gather(index, ids) : NO_EVIDENCE;
+    const isOwn = (_: Term, term: number): boolean => Boolean(counts[term] || name?.inName[term]);
     // A folder's name may supply some of the words, but not all.
-    if (!terms.some(isOwn) || !terms.every((_, term) => evidence.counts[term] || name?.inPath[term])) return;
+    if (!terms.some(isOwn) || !terms.every((_, term) => counts[term] || name?.inPath[term])) return true;
     const hasTitle = index?.title !== undefined;
-    const candidate = { ...evidence, name, isPage: isPage(source.type), hasTitle, length };
+    const candidate = { counts, inTitle, best, name, isPage: isPage(source.type), hasTitle, length };
     this.#matches.push({ source, candidate, points: 0 });
     this.#total++;
+    return true;
   }
 
-  #gather(index: WordIndex): Evidence {
+  #gather(index: WordIndex, ids: Terms): Evidence {
     if (this.#spent > this.#deadline) throw tooSlow(this.#deadline, "Try fewer or rarer words.");
     const start = performance.now();
-    const ids = this.#terms.map((term) => idsOf(index.vocabulary, term));
-    const evidence = gatherEvidence(index, ids, this.#rate);
+    const evidence = gatherEvidence(index, ids, rateSection);
     this.#spent += performance.now() - start;
     return evidence;
   }

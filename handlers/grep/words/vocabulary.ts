@@ -25,20 +25,25 @@ export interface TermIds {
 export function toVocabulary(sorted: readonly string[], length: number, cut: boolean): Vocabulary {
   const starts = new Uint32Array(sorted.length + 1);
   for (const [id, token] of sorted.entries()) starts[id + 1] = (starts[id] ?? 0) + token.length + 1;
-  return { tokens: sorted.join("\n"), starts, length, cut };
+  return { tokens: [...sorted, ""].join("\n"), starts, length, cut };
 }
 
-function tokenAt({ tokens, starts }: Vocabulary, id: number): string {
-  return tokens.slice(starts[id], (starts[id + 1] ?? 0) - 1);
+/** Compares the start of the token `id` with `text`, as far as that goes. The newline after a token sorts first. */
+function compareStart({ tokens, starts }: Vocabulary, id: number, text: string): number {
+  const start = starts[id] as number;
+  for (let at = 0; at < text.length; at++) {
+    const difference = tokens.charCodeAt(start + at) - text.charCodeAt(at);
+    if (difference !== 0) return difference;
+  }
+  return 0;
 }
 
-/** The id of the first token that does not sort before `token`. */
-function placeOf(vocabulary: Vocabulary, token: string): number {
-  let low = 0;
+/** The first id from `low` on for which `compareStart` gives at least `least`. */
+function firstFrom(vocabulary: Vocabulary, low: number, text: string, least: 0 | 1): number {
   let high = vocabulary.starts.length - 1;
   while (low < high) {
     const middle = (low + high) >>> 1;
-    if (tokenAt(vocabulary, middle) < token) low = middle + 1;
+    if (compareStart(vocabulary, middle, text) < least) low = middle + 1;
     else high = middle;
   }
   return low;
@@ -46,15 +51,17 @@ function placeOf(vocabulary: Vocabulary, token: string): number {
 
 /** Gives nothing if the document lacks any token of the term. */
 export function idsOf(vocabulary: Vocabulary, { tokens, prefix }: Term): TermIds | undefined {
+  const { starts } = vocabulary;
   const leading: number[] = [];
   for (const token of tokens) {
-    const low = placeOf(vocabulary, token);
-    const found = low < vocabulary.starts.length - 1 && tokenAt(vocabulary, low) === token;
-    if (leading.length === tokens.length - 1) {
-      const high = prefix ? placeOf(vocabulary, `${token}\uffff`) : low + Number(found);
-      return high > low ? { leading, low, high, exact: found ? low : -1 } : undefined;
-    }
-    if (!found) break;
+    const low = firstFrom(vocabulary, 0, token, 0);
+    if (low === starts.length - 1 || compareStart(vocabulary, low, token) !== 0) break;
+    const isWhole = (starts[low + 1] as number) - (starts[low] as number) === token.length + 1;
+    const isLast = leading.length === tokens.length - 1;
+    if (isLast && prefix)
+      return { leading, low, high: firstFrom(vocabulary, low, token, 1), exact: isWhole ? low : -1 };
+    if (!isWhole) break;
+    if (isLast) return { leading, low, high: low + 1, exact: low };
     leading.push(low);
   }
   return undefined;

@@ -19,6 +19,9 @@ export interface WordIndex {
   /** By position: the token's id, and its offset in the text. */
   readonly ids: Uint16Array | Uint32Array;
   readonly offsets: Uint32Array;
+  /** All positions, in order of their token's id, and by id where its positions start among those. */
+  readonly postings: Uint16Array | Uint32Array;
+  readonly postingStarts: Uint32Array;
   /** By line: its first position, its number in the source, and its section and role as `placeOf` packs them. */
   readonly lineStarts: Uint32Array;
   readonly lineNumbers: Uint32Array;
@@ -58,6 +61,16 @@ class Numbers {
   toArray(): Uint32Array {
     return this.#values.slice(0, this.length);
   }
+}
+
+/** A counting sort of the positions by id. */
+function postingsOf(ids: WordIndex["ids"], distinct: number): Pick<WordIndex, "postings" | "postingStarts"> {
+  const postings = new (ids.length <= 2 ** 16 ? Uint16Array : Uint32Array)(ids.length);
+  const postingStarts = new Uint32Array(distinct + 1);
+  for (let at = 0; at < ids.length; at++) (postingStarts[ids[at] as number] as number)++;
+  for (let id = 1; id <= distinct; id++) (postingStarts[id] as number) += postingStarts[id - 1] as number;
+  for (let at = ids.length - 1; at >= 0; at--) postings[--(postingStarts[ids[at] as number] as number)] = at;
+  return { postings, postingStarts };
 }
 
 class Indexer {
@@ -120,6 +133,7 @@ class Indexer {
       bytes: new TextEncoder().encode(this.#texts.join("")),
       ids,
       offsets: this.#offsets.toArray(),
+      ...postingsOf(ids, sorted.length),
       lineStarts: this.#lines.starts.toArray(),
       lineNumbers: this.#lines.numbers.toArray(),
       linePlaces: this.#lines.places.toArray(),
@@ -184,8 +198,8 @@ export function sizeOfVocabulary({ tokens, starts }: Vocabulary): number {
 
 /** The memory that an index takes, in bytes. */
 export function sizeOfIndex(index: WordIndex): number {
-  const { bytes, ids, offsets, lineStarts, lineNumbers, linePlaces, sections, vocabulary } = index;
-  const arrays = [bytes, ids, offsets, lineStarts, lineNumbers, linePlaces];
+  const { sections, vocabulary } = index;
+  const arrays = Object.values(index).filter(ArrayBuffer.isView);
   return (
     arrays.reduce((sum, array) => sum + sizeOfArray(array), OVERHEAD + sizeOfVocabulary(vocabulary)) +
     sections.reduce((sum, { id }) => sum + SECTION_OVERHEAD + id.length * 2, 0)

@@ -5,7 +5,7 @@ import { htmlLines } from "../../../handlers/grep/words/html.ts";
 import { markdownLines } from "../../../handlers/grep/words/markdown.ts";
 import { preview } from "../../../handlers/grep/words/passage.ts";
 import { plainLines } from "../../../handlers/grep/words/prose.ts";
-import { sectionRater } from "../../../handlers/grep/words/rank.ts";
+import { rateSection } from "../../../handlers/grep/words/rank.ts";
 import { termsOf } from "../../../handlers/grep/words/terms.ts";
 import { idsOf } from "../../../handlers/grep/words/vocabulary.ts";
 import { indexWords, sizeOfIndex } from "../../../handlers/grep/words/word-index.ts";
@@ -13,8 +13,9 @@ import { indexWords, sizeOfIndex } from "../../../handlers/grep/words/word-index
 function examine(lines, query) {
   const index = indexWords(lines);
   const ids = termsOf(query).map((term) => idsOf(index.vocabulary, term));
-  const evidence = gatherEvidence(index, ids, sectionRater(ids.length));
-  return { ...evidence, ...preview(index, ids, evidence.best) };
+  const evidence = gatherEvidence(index, ids, rateSection);
+  const [counts, inTitle] = [[...evidence.counts], [...evidence.inTitle]];
+  return { ...evidence, counts, inTitle, ...preview(index, ids, evidence.best) };
 }
 
 describe("a page's content", () => {
@@ -142,12 +143,12 @@ describe("an index", () => {
 
   test("stops at a page's last allowed line, and says so", () => {
     const index = (source) => indexWords(htmlLines(source, false, 2)).vocabulary;
-    expect(index("<p>a<p>b<p>c<p>d")).toMatchObject({ tokens: "\na\nb", cut: true });
-    expect(index("<p>a<p>b</p>\n")).toMatchObject({ tokens: "\na\nb", cut: false });
+    expect(index("<p>a<p>b<p>c<p>d")).toMatchObject({ tokens: "\na\nb\n", cut: true });
+    expect(index("<p>a<p>b</p>\n")).toMatchObject({ tokens: "\na\nb\n", cut: false });
   });
 
   test("counts its arrays toward the cache", () => {
     const sizeOf = (count) => sizeOfIndex(indexWords(plainLines("word ".repeat(count))));
-    expect(sizeOf(1001) - sizeOf(1)).toBe(1000 * (5 + 2 + 4));
+    expect(sizeOf(1001) - sizeOf(1)).toBe(1000 * (5 + 2 + 4 + 2));
   });
 });
