@@ -42,6 +42,12 @@ function manualPaths() {
     .map((name) => `/${name}`);
 }
 
+function manyPaths() {
+  const paths = Array.from({ length: 10_000 }, (_, index) => `/many/${index % 100}/${index}.html`);
+  for (const path of paths) write(`site${path}`, randomBytes(512).toString("hex"));
+  return paths;
+}
+
 export const RATES = [
   {
     id: "small",
@@ -49,6 +55,7 @@ export const RATES = [
     peers: ["nginx", "nginx with open_file_cache", "lighttpd", "Caddy", "sirv", "http-server"],
   },
   { id: "browser", work: "1 KiB, a browser's headers", peers: ["nginx"], headers: BROWSER },
+  { id: "many", work: "10,000 files of 1 KiB in turn", peers: ["nginx"], paths: manyPaths },
   { id: "walk", work: "Walk over python3.11-doc", peers: ["nginx"], root: MANUAL, paths: manualPaths },
   { id: "medium", work: "100 KiB file", peers: ["nginx", "Caddy", "sirv"], paths: () => ["/medium.html"] },
   {
