@@ -215,7 +215,8 @@ export class Exchange implements ConnectionUser {
     const connection = this.#connection;
     const { upload, method } = this.#caller;
     const mayBeUnread = upload !== undefined && (!upload.hasEnded || mayIgnoreBody(method));
-    const isSpent = !endsCleanly || mayBeUnread || connection.socket.writableLength > 0;
+    // Not `writableLength`: over TLS it still counts a write that the upstream has already answered.
+    const isSpent = !endsCleanly || mayBeUnread || connection.socket.writableNeedDrain;
     this.#leave();
     if (isSpent || !connection.isUsable || !this.#parser.keepsAlive) connection.close();
     else this.#pool.keep(connection, head.fields["keep-alive"]);

@@ -66,7 +66,6 @@ test.each(["/plain", "/unix", "/tls"])("nginx works as the upstream of %s", asyn
 
   expect((await get("/a%20b")).headers.location).toBe(`${mount}/a%20b/`);
   expect((await get("/who/a%20b%2Fc?d")).text).toBe("/pub/who/a%20b%2Fc?d http 1.1 plexus");
-  expect((await get("/connection")).text).toBe((await get("/connection")).text);
   expect((await get("/..%2Fsecret.txt")).status).toBe(400);
 
   expect(
@@ -75,6 +74,19 @@ test.each(["/plain", "/unix", "/tls"])("nginx works as the upstream of %s", asyn
   ).toBe(201);
   expect(readFileSync(join(folder, "www/pub/copy.bin")).equals(NOISE)).toBe(true);
 });
+
+test.each(["/plain", "/unix", "/tls"])(
+  "one connection carries request after request to %s",
+  async (mount) => {
+    const { site } = await beforeNginx();
+    const connections = new Set();
+    for (const options of Array(150)
+      .fill([{}, { method: "POST", body: "a" }])
+      .flat())
+      connections.add((await site.get(`${mount}/connection`, options)).text);
+    expect([...connections]).toEqual([expect.stringMatching(/^\d+$/)]);
+  },
+);
 
 test("an upstream's certificate must be trusted", async () => {
   const { site } = await beforeNginx();
