@@ -41,12 +41,13 @@ export function compile(file: string, cachedData?: Buffer): Script {
 }
 
 /** Each takes a millisecond or more to load, and many a process that imports one never calls it. */
-const SELDOM_USED = /^node:(crypto|dns\/promises|fs\/promises|os|tls|tty|worker_threads|zlib)$/;
+const SELDOM_USED = /^node:(crypto|dns\/promises|fs\/promises|http|os|tls|tty|worker_threads|zlib)$/;
 
 /** Stands for a built-in module. Its first use loads that, and makes it the prototype. */
 function onFirstUse(name: string): object {
+  // Bundled libraries ask for `__esModule` as they load, which no built-in module has.
   const get = (_: object, key: PropertyKey): unknown =>
-    Object.setPrototypeOf(standIn, nativeRequire(name))[key];
+    key === "__esModule" ? undefined : Object.setPrototypeOf(standIn, nativeRequire(name))[key];
   const standIn: object = Object.create(new Proxy({}, { get }));
   return standIn;
 }

@@ -60,6 +60,17 @@ test.each([
   await expect.poll(async () => heavyIn(server.packagesOf((await next()).slice("new ".length)))).toEqual([]);
 });
 
+test("an isolated child loads neither node:crypto nor node:http unasked", async () => {
+  const server = await startPlexus({
+    files: { "loaded.ts": "export default (): string[] => process.moduleLoadList;" },
+    config: { map: { "/loaded": { handler: "./loaded.ts", isolate: true } } },
+  });
+  const loaded = JSON.parse((await server.get("/loaded")).text);
+  expect(["net", "crypto", "http"].filter((name) => loaded.includes(`NativeModule ${name}`))).toEqual([
+    "net",
+  ]);
+});
+
 test("of a pool's workers only the first compiles, and after a reload none does", async () => {
   const server = await spyOn(PID, { map: { "/pid": "./pid.ts" }, workers: { count: 3 } });
   const first = childrenOf(server.pid);
