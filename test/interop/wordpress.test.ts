@@ -85,6 +85,8 @@ test("WordPress runs from one mount", { timeout: 240_000 }, async () => {
 
   await page.goto(url);
   expect(page.url()).toBe(`${url}/wp-admin/install.php`);
+  // Each form moves the focus a while after it has loaded, and would take what was being typed along.
+  await page.waitForFunction(() => document.activeElement.id === "pass1");
   await page.fill("#weblog_title", "Quay");
   await page.fill("#user_login", "ann");
   await page.fill("#pass1", PASSWORD);
