@@ -119,7 +119,8 @@ function weigh(text: string, { common, width }: Language): { share: number; enou
 /** Tells apart encodings that differ only in a few rare characters. */
 function variantOf(encoding: string, sample: Uint8Array): string {
   // GB18030 is GBK with characters of four bytes added, and fewer programs know its name.
-  if (encoding === "gb18030" && !read(sample, "gbk").includes("\ufffd")) return "gbk";
+  if (encoding === "gb18030" && !/(?:[\x81-\xfe]\d){2}/.test(Buffer.from(sample).toString("latin1")))
+    return "gbk";
   if (encoding === "koi8-r" && /[а-я][єіїґ]/.test(read(sample, "koi8-u"))) return "koi8-u";
   if (encoding === "windows-1253" && /¶[α-ω]/.test(read(sample, encoding))) return "iso-8859-7";
   return encoding;
