@@ -11,6 +11,7 @@ import {
   MANUAL,
   median,
   memoryOf,
+  numbers,
   printRow,
   ratioOf,
   scratch,
@@ -43,7 +44,7 @@ function manualPaths() {
 }
 
 function manyPaths() {
-  const paths = Array.from({ length: 10_000 }, (_, index) => `/many/${index % 100}/${index}.html`);
+  const paths = numbers(10_000).map((index) => `/many/${index % 100}/${index}.html`);
   for (const path of paths) write(`site${path}`, randomBytes(512).toString("hex"));
   return paths;
 }
