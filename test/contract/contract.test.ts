@@ -1,69 +1,22 @@
 // A handler behaves the same on every transport, and in every place where it can run.
-import { once } from "node:events";
-import { afterAll, beforeAll, describe, test } from "vitest";
-import { BODY_CASES, FRAMING_CASES } from "./body-cases.ts";
-import { LIFETIME_CASES, openEvents } from "./lifetime-cases.ts";
-import { openPlace, PLACES, type Place, type Servers, type Transport } from "./places.ts";
-import { REPLY_CASES } from "./reply-cases.ts";
-import { REQUEST_CASES } from "./request-cases.ts";
-import { visitorOf } from "./visitor.ts";
+import { describe } from "vitest";
+import { PLACES } from "./places.ts";
+import { testSample, testWhole } from "./suite.ts";
 
-const OTHER_CASES = Object.entries({ ...BODY_CASES, ...LIFETIME_CASES, ...REPLY_CASES, ...REQUEST_CASES });
+/** One case of each kind, for the places where each request costs a process. forking.slow.test.ts has them all. */
+const SAMPLE = [
+  "the request says what was sent, with repeated fields joined",
+  "repeated fields, Latin-1 values and trailers",
+  "a chunked body that is cut never looks whole",
+  "chunks reach the handler as they come",
+  "a body that fails or falls short never looks complete",
+  "a timeout is a 504 that aborts the signal",
+  "async deferred work completes, after a reply or a failure",
+  "a client that leaves an event stream aborts the signal",
+  "a WebSocket carries messages both ways, and its close",
+  "doGet meets the target's guards",
+];
 
-/** Where each request costs a process, these cases take the transports in turn, unless PLEXUS_CONTRACT is "all". */
-function transportsFor({ transports, forks }: Place, turn: number): readonly Transport[] {
-  return forks && process.env.PLEXUS_CONTRACT !== "all" ? [transports[turn % transports.length]] : transports;
-}
-
-describe.each(PLACES.map((place) => [place.name, place] as const))("in %s", (_, place) => {
-  let opened: ReturnType<typeof openPlace>;
-  let servers: Servers;
-  beforeAll(async () => {
-    opened = openPlace(place);
-    servers = await opened.start();
-  });
-  afterAll(() => opened.close());
-
-  test.concurrent("a body that stalls is a 408", async (context) => {
-    const map = { "/h": { handler: "./handler.ts", isolate: place.isolate } };
-    const impatient = openPlace(place, { map, limits: { idleTimeout: "500ms" } });
-    context.onTestFinished(impatient.close);
-    const { endpoint } = await impatient.start();
-    const stalls = place.transports.map(async (transport) => {
-      const { open, expect, expectNotes } = visitorOf(endpoint(transport), context);
-      const { body, reply } = open("/h/watch", { method: "POST" });
-      body.write("x");
-      expect((await reply).status).toBe(408);
-      await expectNotes("reading", "HttpError 408");
-    });
-    await Promise.all(stalls);
-  });
-
-  const runs = [
-    ...Object.entries(FRAMING_CASES).map((entry) => [...entry, place.transports] as const),
-    ...OTHER_CASES.map((entry, turn) => [...entry, transportsFor(place, turn)] as const),
-  ];
-  for (const [name, run, transports] of runs) {
-    for (const transport of transports)
-      test.concurrent(`${name} (${transport})`, (context) =>
-        run(visitorOf(servers.endpoint(transport), context)));
-  }
-
-  // On one transport only, since it can take a child for each round.
-  test.concurrent("doGet cannot loop", async (context) => {
-    const { get, log, expect } = visitorOf(servers.endpoint("the lane"), context);
-    expect((await get("/h/via")).status).toBe(500);
-    await expect.poll(log).toContain("internal requests go round in a loop, through /h/via");
-  });
-
-  test("a reload ends event streams whole, and closes WebSockets with 1001", async (context) => {
-    const visitors = place.transports.map((transport) => visitorOf(servers.endpoint(transport), context));
-    const streams = await Promise.all(visitors.map((visitor) => openEvents(visitor, "/h/events")));
-    const sockets = visitors.map((visitor) => visitor.openSocket("/h/socket"));
-    await Promise.all(sockets.map((socket) => once(socket, "open")));
-    const codes = sockets.map(async (socket) => (await once(socket, "close"))[0]);
-    servers.retire();
-    await Promise.all(streams.map(({ ended }) => ended));
-    context.expect(await Promise.all(codes)).toEqual(sockets.map(() => 1001));
-  });
-});
+describe.each(PLACES.map((place) => [place.name, place] as const))("in %s", (_, place) =>
+  place.forks ? testSample(place, SAMPLE) : testWhole(place),
+);

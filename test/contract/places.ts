@@ -43,9 +43,6 @@ export const CLIENT_CERTIFICATE = { cert, key };
 /** Too large to be held in memory. */
 export const LARGE_FILE = randomBytes(4_300_000);
 
-/** Node reads these authorities at each start, and nothing here needs them. */
-const QUICK_START = { NODE_EXTRA_CA_CERTS: undefined };
-
 const FILES = {
   ...TLS_FILES,
   "ca.pem": authority.cert,
@@ -101,7 +98,7 @@ function configFor({ isolate, workers }: Place, fastLane: boolean) {
   };
 }
 
-/** Two servers, since only one with `fastLane: false` leaves all to node:http. */
+/** The transport "node:http" takes a second server, since only `fastLane: false` leaves all to it. */
 export function openPlace(place: Place, overrides = {}) {
   const workspace = openWorkspace();
   const { folder } = workspace;
@@ -118,14 +115,16 @@ export function openPlace(place: Place, overrides = {}) {
       return { urls: server.urls, log, retire: () => void server.stopAccepting() };
     }
     writeTree(folder, { [`${fastLane}.yaml`]: text });
-    const { urls, child } = await workspace.start([BIN, "--config", `${fastLane}.yaml`], QUICK_START);
+    const { urls, child } = await workspace.start([BIN, "--config", `${fastLane}.yaml`]);
     return { urls, log, retire: () => void child.kill("SIGHUP") };
   }
 
   async function start() {
-    const [lane, plain] = await Promise.all([startServer(true), startServer(false)]);
+    const lanes = place.transports.includes("node:http") ? [true, false] : [true];
+    const servers = await Promise.all(lanes.map(startServer));
+    const [lane, plain] = servers;
     return {
-      retire: () => [lane, plain].map((server) => server.retire()),
+      retire: () => servers.map((server) => server.retire()),
       endpoint(transport: Transport) {
         const { urls, log } = transport === "node:http" ? plain : lane;
         return { transport, folder, log, url: urls[transport.startsWith("HTTP/") ? 1 : 0] };

@@ -29,7 +29,7 @@ async function mistakesIn(yaml) {
   const { config, problems } = loadConfig({ kind: "file", path: join(tree(files), "conf/local.yaml") }, {});
   const modules = new Modules(config, BUILT_INS, new CompiledCode());
   const { mounts } = await checkMounts(config, BUILT_INS, problems);
-  for (const mount of [...mounts.values()].flat()) await planMount(mount, true, modules, problems);
+  for (const mount of [...mounts.values()].flat()) await planMount(mount, "all", modules, problems);
   return problems
     .map(describeProblem)
     .filter((text) => !/ cannot be used: |^user: (only root|there is no)/.test(text));

@@ -66,9 +66,7 @@ export async function openSite(place: Place) {
       return { urls: server.urls, retire: () => void server.stopAccepting() };
     }
     writeTree(folder, { [`${fastLane}.yaml`]: text });
-    const { urls, child } = await workspace.start([BIN, "-c", `${fastLane}.yaml`], {
-      NODE_EXTRA_CA_CERTS: undefined,
-    });
+    const { urls, child } = await workspace.start([BIN, "-c", `${fastLane}.yaml`]);
     return { urls, retire: () => void child.kill("SIGTERM") };
   }
 

@@ -30,7 +30,9 @@ const FILES = {
 };
 const SECRETS = ["/app.db", "/queries.ts", "/media/notes.txt"];
 
-const start = ({ app = {}, workers } = {}) =>
+const PEEK = { "/peek": { handler: "./peek.ts", isolate: { spares: 1 } } };
+
+const start = ({ app = {}, workers, map } = {}) =>
   startPlexus({
     files: FILES,
     config: {
@@ -38,7 +40,7 @@ const start = ({ app = {}, workers } = {}) =>
       map: {
         "/app": { handler: "./app.ts", ...app },
         "/search": "grep",
-        "/peek": { handler: "./peek.ts", isolate: true },
+        ...map,
       },
     },
   });
@@ -55,7 +57,7 @@ test.each([
   ["a pool", {}],
   ["per-request mode", { mode: "per-request", spares: 1 }],
 ])("in %s, what a handler hid stays hidden when it no longer loads", async (_, workers) => {
-  const server = await start({ workers });
+  const server = await start({ workers, map: PEEK });
   writeTree(server.folder, { "app.ts": "(" });
   await replaceWorkers(server);
   expect((await server.get("/app")).status).toBe(500);
@@ -90,10 +92,11 @@ test.each([
   ["a worker", {}],
   ["an isolated child", { isolate: true }],
 ])("what %s hides during a request is hidden from its successors and their children", async (_, app) => {
-  const server = await start({ app });
+  const server = await start({ app, map: PEEK });
   expect(await statusesOf(server, ["/later.txt", "/peek/later.txt"])).toEqual([200, 200]);
   await server.get("/app/later.txt");
   // What has just been looked up is trusted for a second.
+  await expect.poll(() => statusesOf(server, ["/later.txt"])).toEqual([404]);
   await expect.poll(() => statusesOf(server, ["/later.txt", "/peek/later.txt"])).toEqual([404, 404]);
   await replaceWorkers(server);
   expect(await statusesOf(server, ["/later.txt", "/peek/later.txt"])).toEqual([404, 404]);
