@@ -34,6 +34,9 @@ export default hello;
 `,
 };
 
+const shellWord = (text: string): string =>
+  /^[\w./-]+$/.test(text) ? text : `"${text.replace(/["$`]/g, "\\$&")}"`;
+
 /** Writes the files of a starter site that are not there yet. */
 export function init(folder: string): void {
   for (const [name, content] of Object.entries(STARTER)) {
@@ -48,5 +51,5 @@ export function init(folder: string): void {
       console.log(`kept ${path}, which exists`);
     }
   }
-  console.log(`Serve it with: ${folder === "." ? "" : `cd ${folder} && `}plexus --watch`);
+  console.log(`Serve it with: ${folder === "." ? "" : `cd ${shellWord(folder)} && `}plexus --watch`);
 }

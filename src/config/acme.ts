@@ -38,5 +38,3 @@ export const acmeSchema = z.strictObject({
   eab: eab.optional().describe("External account binding, for an authority that asks for it."),
   storage: text.optional().describe("The folder for the account, the keys and the certificates."),
 });
-
-export type AcmeConfig = z.output<typeof acmeSchema>;

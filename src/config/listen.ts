@@ -69,6 +69,7 @@ export type Listen = z.output<typeof listenEntry>;
 
 function parseShorthand(value: string | number): Listen {
   const entry = String(value).trim();
+  if (entry === "unix:") throw new RangeError("the socket's path is missing: write unix:PATH");
   if (entry.startsWith("unix:")) return { unix: entry.slice("unix:".length) };
   const [, host, digits = entry] = /^(\[.*\]|[^:]*):([^:]*)$/.exec(entry) ?? [];
   if (host === "")
@@ -88,5 +89,3 @@ export const serviceSchema = z.strictObject({
   handler: code.describe("The file whose default export takes each connection or datagram."),
   ...accessLists,
 });
-
-export type ServiceConfig = z.output<typeof serviceSchema>;

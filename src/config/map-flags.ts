@@ -9,7 +9,7 @@ import {
   sitesOf,
   type WrittenSite,
 } from "./map-entries.js";
-import type { ConfigPath, Problem } from "./problems.js";
+import { type ConfigPath, isAbout, type Problem } from "./problems.js";
 import type { Config } from "./schema.js";
 import type { Flags } from "./subject.js";
 
@@ -44,7 +44,7 @@ class MapEditor {
   }
 
   blame(problem: Problem): Problem {
-    const cause = this.#written.find(({ at }) => at.every((step, index) => problem.at[index] === step));
+    const cause = this.#written.find(({ at }) => isAbout(at, problem));
     return cause ? { at: [], message: `${cause.flag}: ${problem.message}` } : problem;
   }
 }

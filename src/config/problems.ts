@@ -1,3 +1,4 @@
+import { messageOf } from "../text/errors.js";
 import { suggest } from "../text/nearest.js";
 import { rightFormOf } from "./misplaced.js";
 
@@ -12,6 +13,10 @@ export interface Problem {
   /** For an unknown key, the valid one that is nearest. */
   readonly meant?: string | undefined;
 }
+
+/** Whether a problem is with the value at `place`, or with something inside it. */
+export const isAbout = (place: ConfigPath, { at }: Problem): boolean =>
+  place.every((step, index) => at[index] === step);
 
 export const REQUIRED = "is required";
 
@@ -65,7 +70,7 @@ export async function collecting<T>(
     return await step();
   } catch (error) {
     if (error instanceof ConfigError) problems.push(...error.problems);
-    else problems.push({ at, message: error instanceof Error ? error.message : String(error) });
+    else problems.push({ at, message: messageOf(error) });
     return undefined;
   }
 }

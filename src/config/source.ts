@@ -1,6 +1,17 @@
 import { isUtf8 } from "node:buffer";
 import { isAbsolute, relative } from "node:path";
-import { type Document, isAlias, isMap, isScalar, isSeq, LineCounter, parseDocument, visit } from "yaml";
+import {
+  type Alias,
+  type Document,
+  isAlias,
+  isMap,
+  isScalar,
+  isSeq,
+  LineCounter,
+  type Node,
+  parseDocument,
+  visit,
+} from "yaml";
 import { readWhole } from "../system/files/file-cache.js";
 import { announcedEncoding, decodeText } from "../text/decode.js";
 import { messageOf, reasonOf } from "../text/errors.js";
@@ -31,11 +42,13 @@ export class ConfigSource {
   readonly values: Record<string, unknown> | undefined;
   /** The texts whose odd character is written as an escape, and so is meant. */
   readonly escaped = new Set<string>();
-  /** Whether it was read so, for want of any sign of Unicode. */
+  /** Whether the file was read as Windows-1252, for want of any sign of Unicode. */
   readonly isWindows1252: boolean = false;
   readonly #lines = new LineCounter();
   /** Variables that are not set, as written. They stay in their values, and explain any fault of those. */
   readonly #unset = new Set<string>();
+  /** What each alias stands for. The library would walk the whole document for each. */
+  readonly #anchored = new Map<Alias, Node>();
   #document: Document | undefined;
 
   constructor(file: string) {
@@ -79,8 +92,12 @@ export class ConfigSource {
   }
 
   #inspect(document: Document, text: string): void {
+    const anchors = new Map<string | undefined, Node>();
+    const noteAnchor = (node: Node): void => void anchors.set(node.anchor, node);
     visit(document, {
+      Seq: (_, list) => noteAnchor(list),
       Map: (_, map) => {
+        noteAnchor(map);
         const seen = new Set<string>();
         for (const { key } of map.items) {
           if (!isScalar(key) || typeof key.value === "symbol") continue;
@@ -90,10 +107,11 @@ export class ConfigSource {
         }
       },
       Alias: (_, alias, path) => {
-        const target = alias.resolve(document);
+        const target = anchors.get(alias.source);
         if (!target)
           this.#note(alias.range?.[0], `no anchor named "${alias.source}". If it is text, put it in quotes`);
         else if (path.includes(target)) throw new Error(`the anchor "${alias.source}" contains itself`);
+        else this.#anchored.set(alias, target);
       },
       Pair: (_, { key, value }) => {
         if (
@@ -110,6 +128,7 @@ export class ConfigSource {
         );
       },
       Scalar: (_, node) => {
+        noteAnchor(node);
         if (typeof node.value !== "string") return;
         const written = text.slice(node.range?.[0], node.range?.[1]);
         const stray = findStray(node.value);
@@ -127,7 +146,7 @@ export class ConfigSource {
     let node: unknown = this.#document?.contents;
     let offset: number | undefined;
     for (const step of path) {
-      if (isAlias(node) && this.#document) node = node.resolve(this.#document);
+      if (isAlias(node)) node = this.#anchored.get(node);
       const pair = isMap(node)
         ? node.items.findLast(({ key }) => isScalar(key) && String(key.value) === String(step))
         : undefined;

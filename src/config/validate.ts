@@ -20,8 +20,14 @@ export function valueAt(value: unknown, path: ConfigPath): unknown {
   return path.reduce((inner, key) => (inner as Record<string | number, unknown> | undefined)?.[key], value);
 }
 
+const jsonSchemas = new WeakMap<z.ZodType, JsonSchema>();
+
 export function jsonSchemaOf(schema: z.ZodType): JsonSchema {
-  return z.toJSONSchema(schema, { io: "input", unrepresentable: "any", target: "draft-7" });
+  const made =
+    jsonSchemas.get(schema) ??
+    z.toJSONSchema(schema, { io: "input", unrepresentable: "any", target: "draft-7" });
+  jsonSchemas.set(schema, made);
+  return made;
 }
 
 /** The keys that are valid in the object at `path`. */
@@ -93,16 +99,29 @@ export function explain(
 }
 
 /**
- * A copy of `value` without what `path` leads to, or without its parent if that is absent already.
+ * A copy of `value` without what the faults lead to. A missing key takes its object with it, and a bad item its list.
  * What stood under a misspelt key moves to the one that was `meant`.
  */
-function without(value: unknown, [key, ...rest]: ConfigPath, meant?: string): unknown {
-  if (key === undefined || valueAt(value, [key]) === undefined) return undefined;
-  const inner = without(valueAt(value, [key]), rest, meant);
-  if (Array.isArray(value)) return inner === undefined ? undefined : value.with(Number(key), inner);
-  const { [key]: given, ...others } = value as Record<string, unknown>;
-  if (meant && rest.length === 0) return { [meant]: given, ...others };
-  return inner === undefined ? others : { ...others, [key]: inner };
+function without(value: unknown, faults: readonly Problem[]): unknown {
+  const byKey = new Map<string, Problem[]>();
+  for (const fault of faults) {
+    const [key, ...at] = fault.at;
+    if (key === undefined || valueAt(value, [key]) === undefined) return undefined;
+    const inner = byKey.get(String(key)) ?? [];
+    inner.push({ ...fault, at });
+    byKey.set(String(key), inner);
+  }
+  const kept = { ...(value as Record<string, unknown>) };
+  for (const [key, inner] of byKey) {
+    const given = kept[key];
+    kept[key] = without(given, inner);
+    if (kept[key] !== undefined) continue;
+    if (Array.isArray(value)) return undefined;
+    delete kept[key];
+    const meant = inner.find(({ at }) => at.length === 0)?.meant;
+    if (meant && !Object.hasOwn(kept, meant)) kept[meant] = given;
+  }
+  return Array.isArray(value) ? Object.values(kept) : kept;
 }
 
 /**
@@ -121,8 +140,9 @@ export function validate<T extends z.ZodType>(
     if (result.success) return result.data;
     const found = explain(schema, usable, result.error.issues);
     if (round === 0) problems.push(...found.map((problem) => ({ ...problem, at: [...at, ...problem.at] })));
-    const first = found.find(({ meant }) => meant) ?? found[0];
-    usable = without(usable, first?.at ?? [], first?.meant) ?? {};
+    // Putting a misspelt key right may cure the other faults.
+    const misspelt = found.filter(({ meant }) => meant);
+    usable = (found.length > 0 && without(usable, misspelt.length > 0 ? misspelt : found)) || {};
   }
   return schema.parse({});
 }

@@ -4,16 +4,9 @@ import type { RuleConfig } from "../config/rules.js";
 import type { Config, SiteConfig } from "../config/schema.js";
 import { HttpError } from "../http/error.js";
 import { asciiHost, byHostName, parseTarget } from "../http/target.js";
-import {
-  applyRules,
-  compileRule,
-  type Location,
-  patternOf,
-  type Rule,
-  type Ruling,
-  targetOf,
-} from "../site/rules.js";
+import { compileRule, patternOf, type Rule, type Ruling, targetOf } from "../site/rules.js";
 import { type TargetTemplate, targetTemplate } from "../site/target-template.js";
+import { type Apply, indexRules } from "./rule-index.js";
 
 /** Browsers give up after this many redirects. */
 const MOST_REDIRECTS = 20;
@@ -21,9 +14,6 @@ const MOST_REDIRECTS = 20;
 const LONGEST_TARGET = 16 * 1024;
 /** What stands for a capture in the paths that are tried. A regular expression may take only one kind. */
 const SAMPLES = ["x", "1", "x.html"];
-
-/** What one site's rules make of a request. */
-type Apply = (location: Location) => Ruling;
 
 interface Loop {
   /** The one that closes it. */
@@ -37,32 +27,6 @@ async function compiled(config: RuleConfig, at: ConfigPath, problems: Problem[])
   );
   const key = config.redirect ? "redirect" : "rewrite";
   return pattern && collecting(problems, [...at, key], () => compileRule(config, pattern));
-}
-
-/** Tries only the rules that a path opens like, or thousands of them would each be tried on the samples of all. */
-function indexed(rules: readonly Rule[]): Apply {
-  const byOpening = new Map<string, number[]>();
-  for (const [index, { pattern, target }] of rules.entries()) {
-    const alike = byOpening.get(pattern.opening) ?? [];
-    if (target) alike.push(index);
-    byOpening.set(pattern.opening, alike);
-  }
-  const lengths = [...new Set([...byOpening.keys()].map(({ length }) => length))];
-  const candidates = (path: string): number[] =>
-    lengths.flatMap((length) => byOpening.get(path.slice(0, length)) ?? []);
-  return (location) => {
-    // A rewrite brings in the rules for its own path.
-    for (const paths = [location.path]; ; ) {
-      const tried = [...new Set(paths.flatMap(candidates))].sort((a, b) => a - b);
-      const ruling = applyRules(
-        tried.map((index) => rules[index] as Rule),
-        location,
-      );
-      const next = ruling.locations.find(({ path }) => !paths.includes(path));
-      if (!next) return ruling;
-      paths.push(next.path);
-    }
-  };
 }
 
 function samplesOf(template: TargetTemplate | undefined, { pattern: { names } }: Rule): string[] {
@@ -114,7 +78,7 @@ function findLoops(
   places: ReadonlyMap<Rule, ConfigPath>,
   problems: Problem[],
 ): void {
-  const hosts = new Map([...sites].map(([name, rules]) => [name, indexed(rules)]));
+  const hosts = new Map([...sites].map(([name, rules]) => [name, indexRules(rules)]));
   const blamed = new Set<Rule>();
   for (const [name, apply] of hosts) {
     const starts = sites.get(name)?.flatMap((rule) => [...matchedBy(rule), ...samplesOf(rule.target, rule)]);
@@ -144,8 +108,9 @@ export async function checkRules(config: Config, problems: Problem[]): Promise<v
     for (const [index, given] of site.rules.entries()) {
       const at = [...(name ? ["hosts", name] : []), "rules", index];
       const rule = await compiled(given, at, problems);
-      if (rule) places.set(rule, at);
-      if (rule) rules.push(rule);
+      if (!rule) continue;
+      places.set(rule, at);
+      rules.push(rule);
     }
     site.rules = rules.map((rule) => rule.config);
     sites.set(asciiHost(name), rules);

@@ -38,7 +38,8 @@ function describeSite(site: Site, written: readonly CheckedMount[] = []): string
     const mounts = route?.mounts.filter((mount) => mount.prefix === prefix) ?? [];
     const root = mounts.find((mount) => mount.servesFiles)?.tree?.root ?? mounts[0]?.root;
     const upstream =
-      mounts.some(({ name }) => name === "proxy") && written.find((each) => each.prefix === prefix)?.entry.to;
+      mounts.some(({ name }) => name === "proxy" || name === "fastcgi") &&
+      written.find((each) => each.prefix === prefix)?.entry.to;
     const notes = [
       prefix === "/" && mounts.length === 0 && "no root, so other paths get 404",
       root && `root ${root}`,

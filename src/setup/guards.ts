@@ -1,6 +1,6 @@
 import type { AuthConfig } from "../config/mount.js";
 import { resolvePath } from "../config/paths.js";
-import { collecting, type Problem } from "../config/problems.js";
+import { collecting, isAbout, type Problem } from "../config/problems.js";
 import { certificateGuard } from "../guards/certificate.js";
 import { accessTest } from "../http/addresses.js";
 import { HttpError } from "../http/error.js";
@@ -129,9 +129,7 @@ export async function buildGuards(
   const { auth } = settings;
   if (!auth) return guards;
   const { certificate, guard, users } = auth;
-  const faulted = problems.some((problem) =>
-    [...at, "auth"].every((step, index) => problem.at[index] === step),
-  );
+  const faulted = problems.some((problem) => isAbout([...at, "auth"], problem));
   if (!namesVisitor(auth) && !(users && authenticated) && !faulted) {
     problems.push({ at: [...at, "auth"], message: 'needs "basic", "digest", "certificate" or "guard"' });
   }

@@ -30,7 +30,7 @@ const CLAIMABLE: Record<keyof MountConfig, boolean> = {
 export const MOUNT_KEYS: readonly string[] = Object.keys(CLAIMABLE);
 export const CLAIMABLE_KEYS = MOUNT_KEYS.filter((key) => CLAIMABLE[key as keyof MountConfig]);
 
-/** Keys that mounts have gained since the first release. A handler whose schema lists no keys has always had them. */
+/** Keys that mounts have gained since the first release. A handler whose schema cannot list its keys gets these, as it did before. */
 export const LATER_KEYS: readonly string[] = ["cors", "rateLimit"];
 
 export type CheckedHandler =

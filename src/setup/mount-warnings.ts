@@ -6,11 +6,13 @@ import { sitesOf } from "../config/map-entries.js";
 import type { Problem } from "../config/problems.js";
 import type { Config } from "../config/schema.js";
 import { isWithin } from "../http/path.js";
+import { asciiHost } from "../http/target.js";
 import { nearest } from "../text/nearest.js";
+import { parseFlag } from "../text/units.js";
 import { type BuiltIns, findModule } from "./find-module.js";
 import { FILE_SERVERS } from "./mount-keys.js";
 import { exposedPhp } from "./php-source.js";
-import { servesFiles, statsOf, WrittenMap, type WrittenMount } from "./written-mounts.js";
+import { runsScripts, servesFiles, statsOf, WrittenMap, type WrittenMount } from "./written-mounts.js";
 
 /** As many as a browser follows. */
 const MOST_REDIRECTS = 20;
@@ -31,9 +33,6 @@ function neighbourOf(place: string | undefined): string | undefined {
     return undefined;
   }
 }
-
-const runsScripts = ({ handlers }: WrittenMount): boolean =>
-  handlers.includes("cgi") || handlers.includes("fastcgi");
 
 function missingFallback(map: WrittenMap, mount: WrittenMount): Problem | undefined {
   const { fallback } = mount.entry;
@@ -137,24 +136,27 @@ function nextUrl(url: URL, mount: WrittenMount | undefined): URL | undefined {
   if (!mount || to === undefined || !URL.canParse(to, url.href)) return undefined;
   const next = new URL(to, url);
   const rest = mount.prefix === "/" ? url.pathname : url.pathname.slice(encodeURI(mount.prefix).length);
-  const keepsPath = !/^(?:false|no|off)$/i.test(String(mount.entry.keepPath));
+  const keepsPath = parseFlag(String(mount.entry.keepPath)) !== false;
   if (keepsPath && rest !== "") next.pathname = next.pathname.replace(/\/$/, "") + rest;
   return next;
 }
 
+/** A host name that leads to the site. */
+const hostOf = ({ name }: WrittenMap): string => asciiHost(name).replace("*", "any") || "default.invalid";
+
 function redirectLoop(
-  maps: readonly WrittenMap[],
+  hosts: ReadonlyMap<string, WrittenMap>,
   start: WrittenMap,
   mount: WrittenMount,
 ): Problem | undefined {
   if (targetOf(mount) === undefined) return undefined;
-  const hostOf = ({ name }: WrittenMap): string =>
-    name.toLowerCase().replace("*", "any") || "default.invalid";
-  let url: URL | undefined = new URL(`http://${hostOf(start)}${encodeURI(mount.prefix)}`);
+  const first = `http://${hostOf(start)}${encodeURI(mount.prefix)}`;
+  if (!URL.canParse(first)) return undefined;
+  let url: URL | undefined = new URL(first);
   let returns = 0;
   for (let hop = 0; hop < MOST_REDIRECTS; hop++) {
     const { host, pathname }: URL = url;
-    const map = maps.find((each) => hostOf(each) === host);
+    const map = hosts.get(host);
     const next = map?.hasRules ? undefined : map?.mountFor(decode(pathname));
     if (next === mount && hop > 0) returns++;
     url = nextUrl(url, next);
@@ -184,6 +186,7 @@ function unusedRoots(map: WrittenMap, usesRoot: (handler: unknown) => boolean): 
 /** For a config that has no mistakes. */
 export async function mountWarnings(config: Config, builtIns: BuiltIns): Promise<Problem[]> {
   const maps = sitesOf(config).map((site) => new WrittenMap(site, config.base));
+  const hosts = new Map(maps.map((map) => [hostOf(map), map]));
   const usesRoot = (handler: unknown): boolean => {
     try {
       const file = findModule(String(handler), "handler", config, builtIns);
@@ -208,7 +211,7 @@ export async function mountWarnings(config: Config, builtIns: BuiltIns): Promise
     ...(config.file === undefined ? [] : unusedRoots(map, usesRoot)),
     ...map.mounts
       .toReversed()
-      .flatMap((mount) => [...checks.map((check) => check(map, mount)), redirectLoop(maps, map, mount)]),
+      .flatMap((mount) => [...checks.map((check) => check(map, mount)), redirectLoop(hosts, map, mount)]),
   ]);
   return [...warnings.filter((warning) => warning !== undefined), ...(await exposedPhp(maps, config.base))];
 }

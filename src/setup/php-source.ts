@@ -5,7 +5,7 @@ import { resolvePath } from "../config/paths.js";
 import type { Problem } from "../config/problems.js";
 import { isWithin } from "../http/path.js";
 import { isRecord } from "../text/records.js";
-import { servesFiles, type WrittenMap, type WrittenMount } from "./written-mounts.js";
+import { runsScripts, servesFiles, type WrittenMap, type WrittenMount } from "./written-mounts.js";
 
 /** How many names are looked at below each mount, nearest first. */
 const MOST_NAMES = 5000;
@@ -60,14 +60,12 @@ async function firstSource(
 export async function exposedPhp(maps: readonly WrittenMap[], base: string): Promise<Problem[]> {
   if (!maps.some(({ mounts }) => mounts.some(runsPhp))) return [];
   const hidden = maps.flatMap((map) =>
-    map.mounts
-      .filter(({ handlers }) => handlers.includes("cgi") || handlers.includes("fastcgi"))
-      .flatMap((mount) => {
-        const { script } = mount.entry;
-        return (
-          (typeof script === "string" ? resolvePath(base, script) : map.placeOf(mount.prefix, mount)) ?? []
-        );
-      }),
+    map.mounts.filter(runsScripts).flatMap((mount) => {
+      const { script } = mount.entry;
+      return (
+        (typeof script === "string" ? resolvePath(base, script) : map.placeOf(mount.prefix, mount)) ?? []
+      );
+    }),
   );
   const warnings: Problem[] = [];
   for (const map of maps) {

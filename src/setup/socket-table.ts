@@ -19,7 +19,7 @@ export function keyOf({ protocol, address, port, unix }: Endpoint, twin = 0): st
   return `${protocol} ${unix ?? joinHostPort(address ?? "loopback", port ?? 0)} ${twin}`;
 }
 
-export function urlOf(config: Config, [section, index]: Owner, place: Place): string {
+function urlOf(config: Config, [section, index]: Owner, place: Place): string {
   const web = config.listen[index]?.tls ? "https" : "http";
   const scheme = section === "services" ? place.protocol : web;
   if (place.port === undefined) return `${scheme}+unix:${place.address}`;

@@ -52,6 +52,7 @@ const MAY_BE_SLOW = /```|~~~|<[a-z/!?]/i;
 
 /** A function or a class's instance, which `serve` may be given, cannot be copied to a thread. */
 function isPlainData(options: Options): boolean {
+  if (Object.keys(options).length === 0) return true;
   try {
     return isDeepStrictEqual(structuredClone(options), options);
   } catch {
@@ -145,7 +146,7 @@ export async function loadTranslators(
       if (!file || !isPlainData(options)) return;
       const source: TranslatorSource = { name: file.builtIn ? String(given) : file.path, builtIn, options };
       sources.set(suffix, source);
-      const isSafe = builtIn && !/^(?:true|yes)$/i.test(String(source.options.html));
+      const isSafe = builtIn && /^(?:false|no)$/i.test(String(source.options.html ?? false));
       table.set(suffix, { ...inThread(suffix, source, inMainThread(load, options, builtIn)), isSafe });
     });
   }

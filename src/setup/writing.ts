@@ -108,7 +108,7 @@ const isEveryone = (range: string): boolean => range === "all" || range.endsWith
 
 export function writingFor(app: App, site: Site, mount: Mount, tree: FileTree): Writing {
   const config = app.config as CheckedConfig;
-  // A share of the temporary folder would hold the locks, and the sockets that take the server's orders.
+  // A share of the temporary folder would hold the locks, and the sockets that take the server's commands.
   app.protectedPaths.hide(runtimePath());
   const loaded = loadedBy(config);
   const closed = new ClosedPlaces(() => ({ ...loaded, code: [...loaded.code, ...app.loadedFiles()] }));

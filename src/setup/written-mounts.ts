@@ -34,6 +34,9 @@ export function statsOf(path: string | undefined): Stats | undefined {
 export const servesFiles = (mount: WrittenMount | undefined): boolean =>
   mount?.handlers.some((name) => FILE_SERVERS.includes(name)) ?? false;
 
+export const runsScripts = ({ handlers }: WrittenMount): boolean =>
+  handlers.includes("cgi") || handlers.includes("fastcgi");
+
 export class WrittenMap {
   readonly name: string;
   readonly at: ConfigPath;
@@ -42,6 +45,8 @@ export class WrittenMap {
   readonly mounts: readonly WrittenMount[];
   /** Whether rules may send a request elsewhere before the map sees it. */
   readonly hasRules: boolean;
+  /** The mounts that have a handler, by prefix. */
+  readonly #answering = new Map<string, WrittenMount>();
 
   constructor({ name, at, site }: WrittenSite, base: string) {
     this.name = name;
@@ -61,11 +66,15 @@ export class WrittenMap {
         };
       })
       .sort((a, b) => b.prefix.length - a.prefix.length);
+    for (const mount of this.mounts) if (mount.handlers.length > 0) this.#answering.set(mount.prefix, mount);
   }
 
   /** The first mount that is asked about a path. */
   mountFor(path: string): WrittenMount | undefined {
-    return this.mounts.find(({ prefix, handlers }) => handlers.length > 0 && isWithin(prefix, path));
+    for (let prefix = path; ; prefix = prefix.slice(0, Math.max(prefix.lastIndexOf("/"), 1))) {
+      const mount = this.#answering.get(prefix);
+      if (mount || prefix.length <= 1) return mount;
+    }
   }
 
   /** Where a path lies on disk, for the mount that is asked about it. */

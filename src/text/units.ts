@@ -7,7 +7,7 @@ const DURATION_UNITS: readonly (readonly [RegExp, number])[] = [
 ];
 
 /** Node's timers fire at once if they are set for longer than this, about 24 days. */
-const LONGEST_TIMER = 2 ** 31 - 1;
+export const LONGEST_TIMER = 2 ** 31 - 1;
 const LONGEST_TEXT = 40;
 
 /** Reads `90s`, `1.5 min` or `1h30m` as milliseconds. A bare number other than 0 is refused as ambiguous. */

@@ -44,3 +44,10 @@ test("each missing file of a listener is named", async () => {
     "local.yaml:1: listen.0.tls.clientCa: cannot read c: no such file or directory",
   ]);
 });
+
+test("the map names the backend of a `fastcgi` mount", async () => {
+  const config = "map: { /blog: { handler: fastcgi, to: '127.0.0.1:9000', root: blog } }";
+  const folder = tree({ "c.yaml": config, "blog/index.php": "" });
+  const { stdout } = await runPlexus(["check", "-c", "c.yaml"], { cwd: folder });
+  expect(stdout).toContain(`/blog  fastcgi  root ${folder}/blog; to 127.0.0.1:9000`);
+});

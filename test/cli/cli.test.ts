@@ -69,3 +69,8 @@ test("--version, --help and a wrong flag", async () => {
     stderr: expect.stringContaining("--port"),
   });
 });
+
+test("init quotes a folder's name where the shell needs it", async () => {
+  const { stdout } = await runPlexus(["init", "my $ite"], { cwd: tree({}) });
+  expect(stdout.split("\n").at(-2)).toBe('Serve it with: cd "my \\$ite" && plexus --watch');
+});

@@ -69,6 +69,7 @@ test.each([
   ["root: ~\n", /bare ~ .* put it in quotes/],
   ["listen:\u00a080\nroot: .\n", /^local.yaml:1: .*no-break space/],
   ["listen: :80\n", /^local.yaml:1: .*ambiguous/],
+  ['listen: "unix:"\n', /^local.yaml:1: listen: the socket's path is missing: write unix:PATH$/],
   [
     "listen:\n  - 80\n  - { port: 70000 }\n",
     /^local.yaml:3: listen.1.port: expected a whole number from 0 to 65535/,

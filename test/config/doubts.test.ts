@@ -81,6 +81,10 @@ test.each([
     "4: hosts.a.test.map./.to: this leads back to /, so a browser is redirected without end",
   ],
   [
+    [`\nhosts: { bücher.test: { map: { ${redirect("/a", "/a/b")} } } }`],
+    "4: hosts.bücher.test.map./a.to: this leads back to /a, so a browser is redirected without end",
+  ],
+  [
     [redirect("/a", "/b/$1")],
     '3: map./a.to: "$1" is sent as it is. The rest of the path is added without it',
   ],
@@ -112,6 +116,8 @@ test.each([
   ["/[slug]: { listing: false }", "/a:b: time", "/PRIVATE: { deny: all }", "/later: { deny: all }"],
   [redirect("/", "/docs/"), "/docs: retrieve", redirect("/a", "https://example.org/a")],
   [redirect("/app", "/app/shell.html", ", keepPath: no"), "/app/shell.html: retrieve"],
+  [redirect("/a", "/b/c"), redirect("/b", "/d", ", keepPath: n"), redirect("/d/c", "/a")],
+  [`\nhosts: { a.1: { map: { ${redirect("/", "https://b.test")} } } }`],
   ["/: ./files.js"],
   ["/: [./app.js, retrieve]"],
   ["/: ./app.js", "/app: retrieve"],
