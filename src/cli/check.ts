@@ -1,7 +1,7 @@
 import { BUILT_INS } from "../built-ins.js";
 import { loadConfig } from "../config/load.js";
 import { managedNames } from "../config/managed-names.js";
-import { linesOf } from "../config/problems.js";
+import { linesOf, type Problem } from "../config/problems.js";
 import type { Flags, Subject } from "../config/subject.js";
 import { joinHostPort } from "../http/target.js";
 import { checkMounts } from "../setup/check-mounts.js";
@@ -23,7 +23,8 @@ function placeOf({ unix, address = "localhost", port = 0 }: Omit<Endpoint, "prot
 export async function check(subject: Subject, flags: Flags, target: string | undefined): Promise<void> {
   const login = flags.auth === undefined ? undefined : await trialLoginFor(flags.auth);
   const { config, problems, warnings, describe } = loadConfig(subject, { ...flags, login });
-  await readCertificates(config, problems, problems);
+  const fileWarnings: Problem[] = [];
+  await readCertificates(config, problems, problems, fileWarnings);
   const server = new Server(await checkMounts(config, BUILT_INS, problems), {
     isolates: false,
     writeErrors: (lines) => process.stderr.write(lines),
@@ -35,7 +36,7 @@ export async function check(subject: Subject, flags: Flags, target: string | und
   });
   problems.push(...(await server.prepare()));
   const doubts = problems.length === 0 ? await mountWarnings(config, BUILT_INS) : [];
-  for (const line of linesOf(describe([...warnings, ...doubts, ...server.modules.warnings])))
+  for (const line of linesOf(describe([...warnings, ...fileWarnings, ...doubts, ...server.modules.warnings])))
     console.error(`warning: ${line}`);
   if (problems.length > 0) throw new Error(describe(problems));
   if (target !== undefined) return console.log(explainRequest(server.app, target));

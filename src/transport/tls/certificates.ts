@@ -27,7 +27,7 @@ interface PemSource {
   readonly paths: string[];
   /** The file of the certificate, if it is a pair. */
   readonly cert?: string;
-  read(problems: Problem[], expired: Problem[]): Promise<string | undefined>;
+  read(problems: Problem[], expired: Problem[], warnings: Problem[]): Promise<string | undefined>;
 }
 
 function tlsUsers(config: Config): { at: ConfigPath; user: Pick<SiteConfig, "tls"> }[] {
@@ -51,9 +51,9 @@ function sourcesOf(files: TlsFiles, at: ConfigPath): PemSource[] {
     name: pairName(files),
     paths: [cert, key],
     cert,
-    read: (problems, expired) =>
+    read: (problems, expired, warnings) =>
       collecting(problems, at, async () => {
-        const { pem, expired: date } = await (await import("./key-files.js")).readPair(files, at);
+        const { pem, expired: date } = await (await import("./key-files.js")).readPair(files, at, warnings);
         if (date)
           expired.push({ at: [...at, "cert"], message: `the certificate ${cert} expired on ${date}` });
         return pem;
@@ -75,10 +75,11 @@ export async function readCertificates(
   config: Config,
   problems: Problem[],
   expired: Problem[],
+  warnings: Problem[] = expired,
 ): Promise<Pems> {
   const pems: Pems = {};
   for (const { name, read } of pemSources(config)) {
-    const pem = await read(problems, expired);
+    const pem = await read(problems, expired, warnings);
     if (pem !== undefined) pems[name] = pem;
   }
   const { ca } = config.acme;
@@ -89,6 +90,49 @@ export async function readCertificates(
     });
   }
   return pems;
+}
+
+const LOOK_MS = 1000;
+const MOST_LOOKS_PER_RETRY = 60;
+
+/**
+ * A source that is read again when its files change. A failure may pass without a change, as a want of descriptors
+ * does, so it is retried too: ever more rarely, since opening an encrypted key is costly.
+ */
+class WatchedSource {
+  readonly source: PemSource;
+  error: CertificateTotals["error"] = null;
+  #versions: string | undefined;
+  #failures = 0;
+  #looksUntilRetry = 0;
+
+  constructor(source: PemSource) {
+    this.source = source;
+  }
+
+  /** Gives nothing unless it was read, and can be used. `warn` hears of each failure or doubt once. */
+  async readIfDue(inUse: string | undefined, warn: (problem: Problem) => void): Promise<string | undefined> {
+    const versions = this.source.paths.map(versionOf).join();
+    const changed = versions !== this.#versions;
+    if (!changed && (!this.error || --this.#looksUntilRetry > 0)) return undefined;
+    this.#versions = versions;
+    if (changed) this.#failures = 0;
+    const problems: Problem[] = [];
+    const warnings: Problem[] = [];
+    const pem = await this.source.read(problems, [], warnings);
+    if (pem !== undefined) {
+      if (pem !== inUse) warnings.forEach(warn);
+      this.error = null;
+      return pem;
+    }
+    this.#looksUntilRetry = Math.min(2 ** this.#failures++, MOST_LOOKS_PER_RETRY);
+    const message = problems.map((problem) => problem.message).join("; ");
+    if (changed || message !== this.error?.message) {
+      this.error = { type: "file", message, time: Date.now() };
+      problems.forEach(warn);
+    }
+    return undefined;
+  }
 }
 
 export interface CertificateWatch {
@@ -104,25 +148,15 @@ export function watchCertificates(
   renew: (pems: Pems) => void,
   warn: (problem: Problem) => void,
 ): CertificateWatch {
-  const sources = new Map(pemSources(config).map((source) => [source.name, source]));
+  const sources = new Map(pemSources(config).map((source) => [source.name, new WatchedSource(source)]));
   if (sources.size === 0) return { totals: () => [], stop() {} };
-  const seen = new Map<string, { versions: string; error: CertificateTotals["error"] }>();
   const expiries = new Map<string, number>();
   let current = first;
   let stopped = false;
   const look = async (): Promise<void> => {
     const before = current;
-    for (const { name, paths, read } of sources.values()) {
-      const versions = paths.map(versionOf).join();
-      const changed = versions !== seen.get(name)?.versions;
-      // What kept a file from being read may pass without a change to the file.
-      if (!changed && !seen.get(name)?.error) continue;
-      const problems: Problem[] = [];
-      const pem = await read(problems, []);
-      const message = problems.map((problem) => problem.message).join("; ");
-      const error = pem === undefined ? { type: "file", message, time: Date.now() } : null;
-      if (changed || !error) seen.set(name, { versions, error });
-      if (changed) problems.forEach(warn);
+    for (const [name, watched] of sources) {
+      const pem = await watched.readIfDue(current[name], warn);
       if (pem === undefined || pem === current[name]) continue;
       current = { ...current, [name]: pem };
       expiries.delete(name);
@@ -131,16 +165,17 @@ export function watchCertificates(
     if (current !== before) renew(current);
     timer.refresh();
   };
-  const timer = setTimeout(look, 1000).unref();
+  const timer = setTimeout(look, LOOK_MS).unref();
   return {
     totals() {
       const byFile = new Map<string, CertificateTotals>();
-      for (const { name, cert } of sources.values()) {
+      for (const { source, error } of sources.values()) {
+        const { name, cert } = source;
         const pem = current[name];
         if (!cert || !pem) continue;
         const expires = expiries.get(name) ?? Date.parse(new X509Certificate(pem).validTo);
         expiries.set(name, expires);
-        byFile.set(cert, { name: cert, expires, renews: null, error: seen.get(name)?.error ?? null });
+        byFile.set(cert, { name: cert, expires, renews: null, error });
       }
       return [...byFile.values()];
     },
@@ -151,7 +186,7 @@ export function watchCertificates(
   };
 }
 
-/** For `Totals`, where a server without TLS has no such member. */
+/** The `certificates` of `Totals`, which a server without TLS leaves out. */
 export function certificateTotals(
   files: CertificateWatch | undefined,
   managed: CertificateTotals[] = [],

@@ -59,7 +59,10 @@ function unlessThrown<T>(work: () => T): T | undefined {
   }
 }
 
-/** Gives what `take` makes of a file's blocks. If that fails, `plainly` may take its text, as OpenSSL passes over much. */
+/**
+ * Gives what `take` makes of a file's blocks. If that fails, `plainly` gives the text to OpenSSL, which ignores
+ * damaged blocks that it does not need: a file that other servers load must load here.
+ */
 async function fromFile<T>(
   path: string,
   at: ConfigPath,
@@ -122,14 +125,30 @@ function chainFrom(leaf: X509Certificate, all: X509Certificate[]): X509Certifica
   return chain;
 }
 
+const macWarning = (path: string): string =>
+  `the MAC of ${path} does not match. Unless it has a password of its own, the file is damaged: copy or export it again`;
+
 /** The key in the clear and then its chain, as one text; and the date, if the certificate has expired. */
-export async function readPair(files: TlsFiles, at: ConfigPath): Promise<{ pem: string; expired?: string }> {
+export async function readPair(
+  files: TlsFiles,
+  at: ConfigPath,
+  warnings: Problem[] = [],
+): Promise<{ pem: string; expired?: string }> {
   const { passphrase } = files;
   const problems: Problem[] = [];
-  const read = <T>(key: "cert" | "key", take: (blocks: PemBlock[]) => T, plainly: (text: string) => T) =>
-    collecting(problems, at, () => fromFile(files[key], [...at, key], passphrase, take, plainly));
+  const read = <T>(key: "cert" | "key", take: (blocks: PemBlock[]) => T, plainly: (text: string) => T) => {
+    const warnAndTake = (blocks: PemBlock[]): T => {
+      const isWarnedOf = key === "key" && files.key === files.cert;
+      if (!isWarnedOf && blocks.some((block) => block.failsMac))
+        warnings.push({ at: [...at, key], message: macWarning(files[key]) });
+      return take(blocks);
+    };
+    return collecting(problems, at, () =>
+      fromFile(files[key], [...at, key], passphrase, warnAndTake, plainly),
+    );
+  };
   const certificates = await read("cert", certificatesIn, plainChain);
-  // One file for both has one fault.
+  // If one file holds both, its fault is reported once.
   const hasKeyFile = certificates || files.key !== files.cert;
   const keys = hasKeyFile && (await read("key", (blocks) => keysIn(blocks, passphrase), plainKey));
   if (!certificates || !keys) throw new ConfigError(problems);

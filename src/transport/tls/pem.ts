@@ -6,6 +6,8 @@ export interface PemBlock {
   /** The `Proc-Type` and `DEK-Info` lines of a key that is encrypted in OpenSSL's older way. */
   readonly headers?: string;
   readonly der: Buffer;
+  /** It comes from a PKCS#12 file whose MAC does not match. */
+  readonly failsMac?: boolean;
 }
 
 const BOUNDARY = /-{4,5}(BEGIN|END) ([A-Z\d ]{1,40})-{4,5}/g;

@@ -14,7 +14,7 @@ export interface StoredChallenge {
   readonly pem?: string;
 }
 
-export const nameFolder = (storage: string, name: string): string => join(storage, VERSION, "names", name);
+const nameFolder = (storage: string, name: string): string => join(storage, VERSION, "names", name);
 
 export const challengeFile = (storage: string, name: string): string =>
   join(nameFolder(storage, name), "challenge.json");

@@ -17,12 +17,12 @@ export interface NameReport {
   readonly pem: string | undefined;
 }
 
-/** Keeps one name in certificates. Each has a loop of its own, so that none waits for another. */
+/** Gets and renews the certificate of one name. Each name has a loop of its own, so that none waits for another. */
 export class ManagedName {
   readonly #around: Surroundings;
   readonly #stored: NameStore;
   readonly #onChange: (report: NameReport) => void;
-  /** It outlasts its file, should that be removed or damaged. */
+  /** It goes on being served if its file is removed or damaged. */
   #serving: Certificate | undefined;
   /** A failure that could not be recorded in the storage. */
   #trouble: CertificateTotals["error"] = null;

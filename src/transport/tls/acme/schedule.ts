@@ -20,7 +20,7 @@ const lifeOf = ({ notBefore, notAfter }: Life): number => notAfter - notBefore;
 const within = (held: Life | undefined, wait: number): number =>
   held ? Math.min(wait, Math.max(lifeOf(held) / 20, SHORTEST_WAIT)) : wait;
 
-/** By the authority's clock. Advice that would let the certificate run out is not followed so far. */
+/** By the authority's clock. Whatever the advice, it is no later than when a tenth of the life is left. */
 export function renewalTime(held: Life, window: Advice["window"]): number {
   if (!window) return held.notAfter - lifeOf(held) / 3;
   return Math.min(window.at.getTime(), held.notAfter - lifeOf(held) / 10);

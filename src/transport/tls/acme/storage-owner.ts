@@ -17,7 +17,7 @@ import { SECTIONS, VERSION } from "./layout.js";
 
 type Owner = { readonly uid: number; readonly gid: number };
 
-/** The storage, if this process came to it as root. */
+/** The storage folder, if this process was root when it called `enterStorage`. */
 let entered: string | undefined;
 
 /** The folders above the storage must let its user through, whatever the umask. */
