@@ -1,6 +1,7 @@
-// npm run soak: a million mixed requests, with aborts and reloads. It fails unless memory and descriptors stay flat.
+// npm run soak: a million mixed requests, with slow readers, aborts and reloads. It fails unless memory and descriptors stay flat.
 import { randomBytes } from "node:crypto";
 import { Agent, request } from "node:http";
+import { buffer } from "node:stream/consumers";
 import { setTimeout as delay } from "node:timers/promises";
 import { startServer } from "./servers.js";
 import {
@@ -25,7 +26,9 @@ const MOST_GROWTH_MIB = 16;
 
 demand({ taskset: "util-linux" });
 write("site/small.html", "word ".repeat(400));
-write("site/large.bin", randomBytes(8 * 2 ** 20));
+// More than a socket takes while its reader waits, so that a slow reader's reply is written in parts.
+const LARGE = randomBytes(8 * 2 ** 20);
+write("site/large.bin", LARGE);
 write("site/page.md", "# A page");
 const source = `import { Reply } from "plexus-server";
 export default (request) => {
@@ -47,18 +50,25 @@ const KINDS = [
   [3, { path: "/large.bin", status: 206, headers: { range: "bytes=5-5000" } }],
   [2, { path: "/large.bin", status: 200, method: "HEAD" }],
   [1, { path: "/", status: 200 }],
+  [0.1, { path: "/large.bin", status: 200, slowly: LARGE }],
   [1, { path: "/large.bin", abort: "response" }],
   [1, { path: "/own/never", abort: "finish" }],
-].flatMap(([weight, kind]) => Array(weight).fill(kind));
+].flatMap(([weight, kind]) => Array(weight * 10).fill(kind));
 
-function send({ status, body, abort, ...options }, agent) {
+async function readSlowly(response, expected) {
+  await delay(300);
+  if (!expected.equals(await buffer(response))) throw new Error("a slow reader got other bytes");
+}
+
+function send({ status, body, abort, slowly, ...options }, agent) {
   return new Promise((resolve, reject) => {
     const sent = request(server.url, { ...options, agent }).on("error", abort ? resolve : reject);
     if (abort) sent.on(abort, () => resolve(sent.destroy()));
     sent.end(body).on("response", (response) => {
       if (!abort && response.statusCode !== status)
         reject(new Error(`${options.path} gave ${response.statusCode}`));
-      response.on("end", resolve).on("error", reject).resume();
+      if (slowly) readSlowly(response, slowly).then(resolve, reject);
+      else response.on("end", resolve).on("error", reject).resume();
     });
   });
 }

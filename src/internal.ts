@@ -7,8 +7,9 @@ import { parseTarget } from "./http/target.js";
 import type { BuiltInContext } from "./setup/context.js";
 import type { Exclusion } from "./site/exclusion.js";
 import type { MountContext } from "./site/handler.js";
+import type { ConnectionInfo } from "./site/link.js";
 import { runtimeOf } from "./site/runtime-of.js";
-import { asServerRequest, type ConnectionInfo } from "./site/server-request.js";
+import { asServerRequest } from "./site/server-request.js";
 import type { Totals } from "./site/totals.js";
 
 export { passGate, type Target } from "./documents/gate.js";
@@ -18,6 +19,7 @@ export { usualPath } from "./documents/usual-path.js";
 export { copyTag } from "./documents/validators.js";
 export { walkWithin } from "./documents/walk.js";
 export type { Place, WriteGate } from "./documents/write-gate.js";
+export { trimBlanks } from "./http/blanks.js";
 export { failedPrecondition } from "./http/conditions.js";
 export { isFieldValue, isToken, listMembers } from "./http/fields.js";
 export { listsHtml } from "./http/negotiation.js";
@@ -39,10 +41,12 @@ export { openNameless } from "./system/files/nameless.js";
 export type { Article, Heading } from "./system/files/translator.js";
 export { Pacer } from "./system/pacer.js";
 export {
-  type StreamBindings,
-  type StreamHandle,
+  assignSocket,
+  BareStream,
+  hasBareStreams,
+  markUpgrade,
   setRawHeaders,
-  streamBindings,
+  surviveWriteErrors,
 } from "./system/process/node-internals.js";
 export { runtimeFolder } from "./system/process/runtime-folder.js";
 export { transientCode } from "./text/errors.js";

@@ -1,8 +1,7 @@
 import { type IncomingMessage, ServerResponse } from "node:http";
-import type { Socket } from "node:net";
 import { Readable } from "node:stream";
 import { HttpError, type HttpRequest, type Logger, Reply } from "plexus-server";
-import { keepFields, sendInterim, wasCutShort } from "../../src/internal.js";
+import { assignSocket, keepFields, sendInterim, wasCutShort } from "../../src/internal.js";
 import type { RequestListener } from "./apps.js";
 import { connectionReset, onFailure, toHttpError } from "./errors.js";
 import { endBody, feedBody, whenRead } from "./message.js";
@@ -53,7 +52,7 @@ export class Answer implements Peer {
     const [request, req, res, socket] = [this.#request, this.#req, this.#res, this.#socket];
     socket.attach(this);
     res.sendDate = false;
-    res.assignSocket(socket as unknown as Socket);
+    assignSocket(res, socket);
     res.on("finish", () => this.#onFinish());
     socket.on("drain", () => passOnDrain(res, socket));
     if (socket.server?.timeout) socket.setTimeout(socket.server.timeout);
@@ -125,7 +124,7 @@ export class Answer implements Peer {
     return !req.complete && !req.destroyed && req.listenerCount("data") + req.listenerCount("readable") > 0;
   }
 
-  /** A request's body ends with its reply. So an app that says yes while it still reads gets the rest first. */
+  /** A request's body cannot be read after its reply. So a reply below 400 waits while the app is still reading. */
   #afterUpload(then: () => void): void {
     const waits = !this.#isOver && this.#isReading && this.#res.statusCode < 400;
     if (waits) whenRead(this.#req, then);

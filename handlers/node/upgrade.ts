@@ -1,6 +1,7 @@
 import type { IncomingMessage } from "node:http";
 import type { Duplex } from "node:stream";
 import { HttpError, type HttpRequest, type MountContext, Reply } from "plexus-server";
+import { markUpgrade } from "../../src/internal.js";
 import type { UpgradeListener } from "./apps.js";
 import { connectionReset, onFailure } from "./errors.js";
 import { type ResponseHead, ResponseReader } from "./response-reader.js";
@@ -27,7 +28,7 @@ export class Upgrade implements Peer {
 
   constructor(request: HttpRequest, req: IncomingMessage, socket: VisitorSocket, context: MountContext) {
     this.#request = request;
-    this.#req = Object.assign(req, { upgrade: true });
+    this.#req = markUpgrade(req);
     this.#socket = socket;
     this.#context = context;
   }

@@ -25,10 +25,13 @@ function parseNetwork(entry: string): Network | undefined {
   return mapped ? [address.toIPv4Address(), bits - 96] : [address, bits];
 }
 
+/** A peer's address, without the zone that a link-local one has. */
+const parseAddress = (text: string): Network[0] | undefined => parseNetwork(text.replace(/%.*/, ""))?.[0];
+
 /** What counts as one visitor: an IPv4 address, or the /64 of an IPv6 one, all of which one machine can use. */
 export function networkOf(text: string): string {
   if (!text.includes(":")) return text;
-  const [address] = parseNetwork(text.replace(/%.*/, "")) ?? [];
+  const address = parseAddress(text);
   if (!(address instanceof ipaddr.IPv6)) return address?.toString() ?? text;
   return `${address.parts
     .slice(0, 4)
@@ -48,7 +51,7 @@ export function addressList(entries: readonly string[]): AddressTest {
   return (text) => {
     if (text === UNIX) return entries.includes(UNIX);
     networks ??= entries.map(parseNetwork).filter((network) => network !== undefined);
-    const [address] = parseNetwork(text.replace(/%.*/, "")) ?? [];
+    const address = parseAddress(text);
     return networks.some(([base, bits]) => address?.kind() === base.kind() && address.match(base, bits));
   };
 }

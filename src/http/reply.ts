@@ -23,6 +23,8 @@ export interface SerializedReply {
   /** The head and a small body for a connection that stays open, and the `Date` that they hold. */
   bytes: Buffer | undefined;
   date: string;
+  /** The writes of `bytes` that are under way. */
+  writing: number;
 }
 
 export const PLAIN_TEXT = "text/plain; charset=utf-8";
@@ -69,6 +71,8 @@ export class Reply {
   upgrade: UpgradeHandler | undefined = undefined;
   /** @internal The HTTP/1 transport's serialised form of this reply. */
   serialized: SerializedReply | undefined = undefined;
+  /** @internal The `Date` with which HTTP/2 last sent this reply, and its head if it was sent twice with that. */
+  repeated: { readonly date: string; packed?: object | undefined } | undefined = undefined;
 
   constructor(body?: BodyInit, init?: ReplyInit) {
     const status = init?.status ?? 200;

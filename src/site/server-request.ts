@@ -1,38 +1,16 @@
 import { Readable } from "node:stream";
-import type { PeerCertificate } from "node:tls";
 import { HttpError } from "../http/error.js";
 import type { Fields } from "../http/fields.js";
 import type { Maybe } from "../http/maybe.js";
 import { encodePath } from "../http/path.js";
 import type { AuthType, Endpoints, HttpRequest, RequestFields, RequestHead } from "../http/request.js";
+import { LONGEST_TIMER } from "../text/units.js";
 import type { Ending } from "./access-log.js";
 import type { Verdict } from "./authorize.js";
+import type { ConnectionInfo, InterimSender } from "./link.js";
 import type { App, Guard, Identity, Mount, RateLimit, Route, Site } from "./model.js";
 import { type BodySource, cutShort, limitedBody, replayedBody } from "./request-body.js";
 import type { Location, Ruling } from "./rules.js";
-
-export interface TlsInfo {
-  /** The file of authorities that this handshake checked the client against, and the listener's own. */
-  readonly clientCa: string | undefined;
-  readonly listenerCa: string | undefined;
-  verifiedCertificate(): PeerCertificate | undefined;
-}
-
-/** A connection, as the pipeline sees it. */
-export interface ConnectionInfo {
-  readonly endpoints: Endpoints;
-  readonly remoteAddress: string;
-  readonly tls: TlsInfo | undefined;
-  /** Set where requests are to be sent on to HTTPS, at this port. */
-  readonly httpsPort: number | undefined;
-  /** Absent in an isolated child, which does not hold the connection. */
-  onClose?(listener: () => void): void;
-}
-
-/** Sends a 1xx, unless the reply has begun or the client could not take one. */
-export interface InterimSender {
-  sendInterim(status: number, fields: Fields): void;
-}
 
 /** The reason that a request's signal gives when the client has left. */
 export class ClientGone extends Error {
@@ -53,7 +31,7 @@ export function asServerRequest(request: HttpRequest): ServerRequest {
 }
 
 export function checkTimeout(milliseconds: number): void {
-  if (!(milliseconds >= 0 && milliseconds < 2 ** 31))
+  if (!(milliseconds >= 0 && milliseconds <= LONGEST_TIMER))
     throw new RangeError(`${milliseconds} ms is not a timeout`);
 }
 

@@ -4,14 +4,34 @@ export interface Job {
   run(): void;
 }
 
-let waiting: Job[] = [];
+/** The least time that each turn gives to newcomers. */
+const NEWCOMERS_MS = 4;
 
-function runAll(): void {
-  const jobs = waiting;
-  waiting = [];
-  for (const job of jobs) job.run();
+let waiting: Job[] = [];
+const newcomers: Job[] = [];
+let isDue = false;
+
+function runSoon(): void {
+  if (!isDue) setImmediate(runTurn);
+  isDue = true;
 }
 
-export function schedule(job: Job): void {
-  if (waiting.push(job) === 1) setImmediate(runAll);
+/** Newcomers get as long as the others took, so that a crowd of either kind cannot shut the other out. */
+function runTurn(): void {
+  const jobs = waiting;
+  waiting = [];
+  isDue = false;
+  const start = performance.now();
+  for (const job of jobs) job.run();
+  const now = performance.now();
+  const end = now + Math.max(now - start, NEWCOMERS_MS);
+  do newcomers.shift()?.run();
+  while (newcomers.length > 0 && performance.now() < end);
+  if (newcomers.length > 0) runSoon();
+}
+
+/** A newcomer is the first request of a connection. A burst of them is spread over several turns. */
+export function schedule(job: Job, isNewcomer: boolean): void {
+  (isNewcomer ? newcomers : waiting).push(job);
+  runSoon();
 }

@@ -1,11 +1,11 @@
 import type { Socket } from "node:net";
-import { plainAddress, UNIX } from "../http/addresses.js";
 import type { Endpoints } from "../http/request.js";
+import type { ConnectionInfo, TlsInfo } from "../site/link.js";
 import type { App } from "../site/model.js";
-import type { ConnectionInfo, TlsInfo } from "../site/server-request.js";
-import { bytesFlushed } from "../system/process/node-internals.js";
+import { schedule } from "./batch.js";
 import type { Exchange } from "./exchange.js";
 import { refusalResponse } from "./http1-head.js";
+import type { Wire } from "./wire.js";
 
 /** How often deadlines are looked at. */
 export const SWEEP_MS = 250;
@@ -26,7 +26,6 @@ export interface ConnectionGroup {
   readonly keepAlive: boolean;
   /** Set while draining: when that began, and how long an idle connection may linger. */
   readonly drain: { readonly since: number; readonly linger: number } | undefined;
-  forget(connection: Connection): void;
 }
 
 /** A protocol that runs several requests at once, and so has its own ways to wait and to close. */
@@ -35,22 +34,13 @@ export interface Multiplexer {
   close(): void;
 }
 
-export function endpointsOf(socket: Socket): Endpoints {
-  return {
-    remoteAddress: plainAddress(socket.remoteAddress ?? UNIX),
-    remotePort: socket.remotePort ?? 0,
-    localAddress: plainAddress(socket.localAddress ?? UNIX),
-    localPort: socket.localPort ?? 0,
-  };
-}
-
 /** One client's connection, and its deadlines, whichever protocol it speaks. */
 export class Connection implements ConnectionInfo {
   readonly group: ConnectionGroup;
-  readonly raw: Socket;
+  readonly raw: Wire;
   readonly remoteAddress: string;
-  /** The socket that carries HTTP: `raw`, or the TLS socket over it. */
-  socket: Socket;
+  /** What carries HTTP: `raw`, or TLS over it. */
+  wire: Wire;
   tls: TlsInfo | undefined = undefined;
   httpsPort: number | undefined = undefined;
   /** The HTTP/1 exchange that is under way. */
@@ -62,7 +52,6 @@ export class Connection implements ConnectionInfo {
   readMark = Number.POSITIVE_INFINITY;
 
   #endpoints: Endpoints | undefined;
-  #closeListeners: (() => void)[] | undefined;
   #active = 0;
   #served = false;
   #idleSince = Date.now();
@@ -71,21 +60,19 @@ export class Connection implements ConnectionInfo {
   #movedAt = 0;
   #released = false;
 
-  constructor(group: ConnectionGroup, socket: Socket, remoteAddress: string, relayed?: Endpoints) {
+  constructor(group: ConnectionGroup, wire: Wire, remoteAddress: string, relayed?: Endpoints) {
     this.group = group;
-    this.raw = socket;
-    this.socket = socket;
+    this.raw = wire;
+    this.wire = wire;
     this.remoteAddress = remoteAddress;
     this.#endpoints = relayed;
-    socket.on("close", () => {
+    wire.onClose(() => {
       if (!this.#released) this.current?.abandon();
-      group.forget(this);
-      for (const listener of this.#closeListeners ?? []) listener();
     });
   }
 
   get endpoints(): Endpoints {
-    this.#endpoints ??= { ...endpointsOf(this.raw), remoteAddress: this.remoteAddress };
+    this.#endpoints ??= { ...this.raw.endpoints, remoteAddress: this.remoteAddress };
     return this.#endpoints;
   }
 
@@ -95,16 +82,17 @@ export class Connection implements ConnectionInfo {
   }
 
   get closing(): boolean {
-    return this.#closeBy > 0 || this.socket.destroyed;
+    return this.#closeBy > 0 || this.wire.destroyed;
   }
 
   onClose(listener: () => void): void {
-    this.#closeListeners ??= [];
-    if (this.raw.destroyed) queueMicrotask(listener);
-    else this.#closeListeners.push(listener);
+    this.raw.onClose(listener);
   }
 
-  requestBegan(): void {
+  /** Counts a request as under way, and has it run after this turn of the event loop. */
+  begin(exchange: Exchange): void {
+    // A session's streams keep their order.
+    schedule(exchange, !this.#served && !this.multiplexer);
     this.#active++;
     this.#served = true;
   }
@@ -117,7 +105,7 @@ export class Connection implements ConnectionInfo {
   /** Gives the socket to code that speaks another protocol. Only a stalled write still times out. */
   release(): Socket {
     this.#released = true;
-    return this.socket;
+    return this.wire.socket;
   }
 
   /** The client has closed its side. It may be waiting for its reply, as `nc` does, or have left. */
@@ -127,12 +115,13 @@ export class Connection implements ConnectionInfo {
       this.close();
       return;
     }
-    let written = this.socket.bytesWritten;
+    let written = this.raw.bytesFlushed;
     let silent = 0;
     const timer = setInterval(() => {
       const before = written;
-      written = this.socket.bytesWritten;
-      silent = written === before && this.socket.writableLength === 0 ? silent + 1 : 0;
+      written = this.raw.bytesFlushed;
+      const isSilent = written === before && !this.wire.outputWaits && !this.current?.queued;
+      silent = isSilent ? silent + 1 : 0;
       if (this.closing || this.#released) clearInterval(timer);
       else if (silent >= HALF_CLOSED_CHECKS) this.destroy();
     }, HALF_CLOSED_MS).unref();
@@ -143,24 +132,22 @@ export class Connection implements ConnectionInfo {
     if (this.closing) return;
     this.#closeBy = Date.now() + Math.min(CLOSING_MS, this.group.drain?.linger ?? CLOSING_MS);
     if (this.multiplexer) this.multiplexer.close();
-    else this.socket.end().resume();
+    else this.wire.end();
   }
 
   refuse(status: number, message: string): void {
-    if (!this.closing) this.socket.write(refusalResponse(status, message));
+    if (!this.closing) this.wire.write(refusalResponse(status, message));
     this.close();
   }
 
   destroy(reset = false): void {
-    const { socket } = this;
-    // A Unix socket has no port, and no reset.
-    if (reset && !this.tls && !socket.destroyed && !socket.writableEnded && socket.localPort)
-      socket.resetAndDestroy();
-    else socket.destroy();
+    if (reset && !this.tls) this.wire.reset();
+    else this.wire.destroy();
   }
 
   /** Applies the deadlines. */
   check(now: number): void {
+    if (this.wire.destroyed) return;
     if (this.#closeBy > 0) {
       if (now > this.#closeBy) this.destroy();
       return;
@@ -174,7 +161,7 @@ export class Connection implements ConnectionInfo {
     const { drain, app } = this.group;
     const { headerTimeout, keepAliveTimeout } = app.config.limits;
     const waited = now - this.#idleSince;
-    const inHead = this.socket.bytesRead > this.readMark;
+    const inHead = this.wire.bytesRead > this.readMark;
     if (!this.#served && waited > headerTimeout) {
       if (this.onSlowHead) this.onSlowHead();
       else if (this.multiplexer) this.close();
@@ -192,14 +179,14 @@ export class Connection implements ConnectionInfo {
 
   /** Output that waits must move. So must input that waits, since behind it the client's leaving cannot be seen. */
   #checkProgress(now: number): void {
-    const { socket } = this;
-    const writing = socket.writableLength > 0;
-    const holding = !this.#released && (socket.isPaused() || socket.readableLength > 0);
+    const { wire } = this;
+    const writing = wire.outputWaits;
+    const holding = !this.#released && wire.inputWaits;
     if (this.multiplexer || !(writing || holding)) {
       this.#moved = -1;
       return;
     }
-    const moved = bytesFlushed(this.raw) + (writing ? 0 : socket.bytesRead);
+    const moved = this.raw.bytesFlushed + (writing ? 0 : wire.bytesRead);
     if (moved !== this.#moved) {
       this.#moved = moved;
       this.#movedAt = now;

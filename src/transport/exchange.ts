@@ -5,7 +5,8 @@ import type { Fields } from "../http/fields.js";
 import { Reply, type UpgradeHandler } from "../http/reply.js";
 import { errorReply, NO_REPLY } from "../pipeline/error-reply.js";
 import { endRequest, processRequest } from "../pipeline/process-request.js";
-import { ClientGone, type InterimSender, type ServerRequest } from "../site/server-request.js";
+import type { InterimSender } from "../site/link.js";
+import { ClientGone, type ServerRequest } from "../site/server-request.js";
 import type { Job } from "./batch.js";
 import { trailersOf, writeBody } from "./write-body.js";
 
@@ -40,6 +41,11 @@ export abstract class Exchange implements Job, InterimSender {
   protected abstract handOver(upgrade: UpgradeHandler): Promise<void> | undefined;
   /** The exchange is over, one way or another. */
   protected abstract finished(): void;
+
+  /** Whether it still waits for its turn to run. */
+  get queued(): boolean {
+    return this.#started === 0;
+  }
 
   run(): void {
     this.#started = performance.now();

@@ -1,3 +1,4 @@
+import { toBuffer } from "../http/body.js";
 import { dateField } from "../http/dates.js";
 import type { Fields } from "../http/fields.js";
 import type { Reply, SerializedReply, UpgradeHandler } from "../http/reply.js";
@@ -5,6 +6,7 @@ import { ClientGone, type ServerRequest } from "../site/server-request.js";
 import type { Connection } from "./connection.js";
 import { Exchange, hasNoContent } from "./exchange.js";
 import { fieldLines, statusLine } from "./http1-head.js";
+import type { Output } from "./wire.js";
 
 /** A larger body is not worth copying behind its head. */
 const LARGEST_JOINED = 16_384;
@@ -27,17 +29,28 @@ function serialize(reply: Reply): SerializedReply {
       ascii: !/[\x80-\xff]/.test(start),
       bytes: undefined,
       date: "",
+      writing: 0,
     };
   }
   return reply.serialized;
 }
 
+const latin1 = (text: string): Buffer => Buffer.from(text, "latin1");
+const NOTHING: readonly Buffer[] = [];
+const LINE_END = latin1("\r\n");
+
+/** A head, with the body behind it if that is small. One that is `kept` holds no part of Node's shared pool. */
 function join(head: string, body: Buffer, kept: boolean): Buffer {
-  const size = head.length + body.length;
+  const isSmall = body.length <= LARGEST_JOINED;
+  const size = head.length + (isSmall ? body.length : 0);
   const bytes = kept ? Buffer.allocUnsafeSlow(size) : Buffer.allocUnsafe(size);
-  bytes.set(body, bytes.write(head, "latin1"));
+  bytes.write(head, "latin1");
+  if (isSmall) bytes.set(body, head.length);
   return bytes;
 }
+
+const withRest = (joined: Buffer, body: Buffer): Output =>
+  body.length <= LARGEST_JOINED ? joined : [joined, body];
 
 /** The one writer of HTTP/1 replies, whichever parser read the request. */
 export class Http1Exchange extends Exchange {
@@ -45,6 +58,8 @@ export class Http1Exchange extends Exchange {
   readonly #reader: Http1Reader;
   #keepAlive: boolean;
   #chunked = false;
+  /** A streamed reply's head, which waits a moment to go out with the first chunk. */
+  #unsent: readonly Buffer[] = NOTHING;
   /** Whether any of the reply has been written. */
   replying = false;
 
@@ -79,73 +94,69 @@ export class Http1Exchange extends Exchange {
     return `${serialize(reply).start}Date: ${dateField(Date.now())}\r\n${this.#frame(reply, withBody)}\r\n`;
   }
 
-  /** The head and body in one buffer. For a reply that is sent again, it is made anew only when the date changes. */
-  #joined(reply: Reply, body: Buffer): Buffer {
-    const usual = this.#keepAlive && this.request.httpVersion === "1.1" && this.#connection.reusable;
-    if (!usual || !this.#reader.requestIsRead || !reply.serialized)
-      return join(this.#head(reply, true), body, false);
-    const serialized = serialize(reply);
+  /** Sends a reply that was sent before from the same bytes, in which only the date changes. */
+  #sendAgain(reply: Reply, serialized: SerializedReply, body: Buffer): void {
     const date = dateField(Date.now());
-    if (!serialized.bytes || serialized.date !== date) {
+    if (!serialized.bytes || (serialized.date !== date && serialized.writing > 0))
       serialized.bytes = join(this.#head(reply, true), body, true);
-      serialized.date = date;
-    }
+    else if (serialized.date !== date)
+      serialized.bytes.write(date, serialized.start.length + "Date: ".length, "latin1");
+    serialized.date = date;
+    serialized.writing++;
     this.replying = true;
-    return serialized.bytes;
+    this.#connection.wire.write(withRest(serialized.bytes, body), (whole) => {
+      serialized.writing--;
+      this.sent(whole);
+    });
+  }
+
+  /** Whether the head needs no field about the connection. */
+  get #isUsual(): boolean {
+    const staysOpen = this.#keepAlive && this.#connection.reusable && this.#reader.requestIsRead;
+    return staysOpen && this.request.httpVersion === "1.1";
+  }
+
+  #whole(reply: Reply, body: string | Buffer | undefined): Output {
+    const head = this.#head(reply, body !== undefined);
+    if (!Buffer.isBuffer(body) && serialize(reply).ascii) return head + (body ?? "");
+    const bytes = toBuffer(body ?? "");
+    return withRest(join(head, bytes, false), bytes);
   }
 
   /** RFC 9110 §15.2: an HTTP/1.0 client is sent none. */
   sendInterim(status: number, fields: Fields): void {
     const { httpVersion, released } = this.request;
     if (httpVersion !== "1.1" || this.replying || released || this.#connection.closing) return;
-    this.#connection.socket.write(`${statusLine(status)}${fieldLines(fields)}\r\n`, "latin1");
+    this.#connection.wire.write(latin1(`${statusLine(status)}${fieldLines(fields)}\r\n`));
   }
 
   protected sendWhole(reply: Reply, body: string | Buffer | undefined): void {
-    const { socket } = this.#connection;
-    const written = (error?: Error | null): void => this.sent(!error && !socket.destroyed);
-    if (body === undefined) socket.write(this.#head(reply, false), "latin1", written);
-    else if (typeof body === "string" && serialize(reply).ascii)
-      socket.write(this.#head(reply, true) + body, written);
-    else if (typeof body !== "string" && body.length <= LARGEST_JOINED)
-      socket.write(this.#joined(reply, body), written);
-    else {
-      socket.cork();
-      socket.write(this.#head(reply, true), "latin1");
-      socket.write(body, written);
-      socket.uncork();
-    }
+    if (reply.serialized && Buffer.isBuffer(body) && this.#isUsual)
+      this.#sendAgain(reply, reply.serialized, body);
+    else this.#connection.wire.write(this.#whole(reply, body), (whole) => this.sent(whole));
   }
 
   protected sendHead(reply: Reply): void {
-    const { socket } = this.#connection;
-    socket.cork();
-    socket.write(this.#head(reply, true), "latin1");
-    process.nextTick(() => socket.uncork());
+    this.#unsent = [latin1(this.#head(reply, true))];
+    process.nextTick(() => this.#write().catch(() => {}));
   }
 
-  #write(data: string | Buffer): Promise<void> {
-    const { socket } = this.#connection;
+  #write(...pieces: Buffer[]): Promise<void> {
+    const all = [...this.#unsent, ...pieces];
+    this.#unsent = NOTHING;
     return new Promise((resolve, reject) => {
-      socket.write(data, "latin1", (error) =>
-        error || socket.destroyed ? reject(new ClientGone()) : resolve(),
-      );
+      if (all.length === 0) resolve();
+      else this.#connection.wire.write(all, (sent) => (sent ? resolve() : reject(new ClientGone())));
     });
   }
 
   protected sendChunk(chunk: Buffer): Promise<void> {
     if (!this.#chunked) return this.#write(chunk);
-    const { socket } = this.#connection;
-    socket.cork();
-    socket.write(`${chunk.length.toString(16)}\r\n`);
-    socket.write(chunk);
-    const written = this.#write("\r\n");
-    socket.uncork();
-    return written;
+    return this.#write(latin1(`${chunk.length.toString(16)}\r\n`), chunk, LINE_END);
   }
 
-  protected async sendEnd(trailers: Fields | undefined): Promise<void> {
-    if (this.#chunked) await this.#write(`0\r\n${fieldLines(trailers ?? {})}\r\n`);
+  protected sendEnd(trailers: Fields | undefined): Promise<void> {
+    return this.#chunked ? this.#write(latin1(`0\r\n${fieldLines(trailers ?? {})}\r\n`)) : this.#write();
   }
 
   protected cut(): void {
@@ -169,7 +180,7 @@ export class Http1Exchange extends Exchange {
   protected finished(): void {
     this.#connection.current = undefined;
     this.#connection.requestEnded();
-    const keepAlive = this.#keepAlive && this.replying && !this.#connection.socket.destroyed;
+    const keepAlive = this.#keepAlive && this.replying && !this.#connection.wire.destroyed;
     this.#reader.proceed(keepAlive);
     if (!keepAlive) this.#connection.close();
   }

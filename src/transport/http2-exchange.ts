@@ -1,17 +1,31 @@
 import { constants, type OutgoingHttpHeaders, type ServerHttp2Stream } from "node:http2";
+import { dateField } from "../http/dates.js";
 import type { Fields } from "../http/fields.js";
 import type { Reply } from "../http/reply.js";
 import { ClientGone, type ServerRequest } from "../site/server-request.js";
+import { type PackedHead, respondAgain, respondAndPack } from "../system/process/node-internals.js";
 import { CLOSING_MS } from "./connection.js";
 import { Exchange, hasNoContent } from "./exchange.js";
 import { http2Fields } from "./http2-fields.js";
 
-function headersOf({ status, headers, length }: Reply): OutgoingHttpHeaders {
+function headersOf({ status, headers, length }: Reply, date = dateField(Date.now())): OutgoingHttpHeaders {
   const outgoing = http2Fields(headers);
   outgoing[":status"] = status;
   if (length !== undefined && !hasNoContent(status)) outgoing["content-length"] = length;
   if (status === 426) delete outgoing.upgrade;
+  outgoing.date = date;
   return outgoing;
+}
+
+/** Sends the head of a reply that has a body. Within one second, that of the same reply is packed only twice. */
+function respond(stream: ServerHttp2Stream, reply: Reply): void {
+  const { repeated } = reply;
+  const date = dateField(Date.now());
+  if (repeated?.date !== date) {
+    reply.repeated = { date };
+    stream.respond(headersOf(reply, date));
+  } else if (repeated.packed) respondAgain(stream, repeated.packed as PackedHead);
+  else repeated.packed = respondAndPack(stream, headersOf(reply, date));
 }
 
 /** The writer of HTTP/2 replies. */
@@ -81,7 +95,8 @@ export class Http2Exchange extends Exchange {
     const stream = this.#stream;
     const open = this.#isOpen;
     const endStream = body === undefined || body.length === 0;
-    if (open) stream.respond(headersOf(reply), { endStream });
+    if (open && endStream) stream.respond(headersOf(reply), { endStream });
+    else if (open) respond(stream, reply);
     if (open && !endStream && stream.writable) {
       this.#waiting = (whole) => this.sent(whole);
       stream.write(body, this.#written);

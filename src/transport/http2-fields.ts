@@ -1,4 +1,5 @@
 import type { OutgoingHttpHeaders } from "node:http2";
+import { trimBlanks } from "../http/blanks.js";
 import type { Fields } from "../http/fields.js";
 
 /** node:http2 throws at a second line of any of these. */
@@ -10,23 +11,12 @@ const ONE_LINE_ONLY = new Set(
   x-content-type-options`.split(/\s+/),
 );
 
-const isBlank = (code: number): boolean => code === 0x20 || code === 0x09;
-
-/** RFC 9113 §8.2.1: a blank at either end makes a field malformed. `trim` would also take the byte 0xA0. */
-function trimBlanks(value: string): string {
-  let start = 0;
-  let end = value.length;
-  while (start < end && isBlank(value.charCodeAt(start))) start++;
-  while (end > start && isBlank(value.charCodeAt(end - 1))) end--;
-  return value.slice(start, end);
-}
-
 /** RFC 9110 §5.3. A value that is merely repeated is given once, but a coding named twice was applied twice. */
 function oneLine(name: string, values: string[]): string {
   return (name === "content-encoding" ? values : [...new Set(values)]).join(", ");
 }
 
-/** A reply's fields or trailers, in a form that node:http2 sends and clients accept. */
+/** A reply's fields or trailers, in a form that node:http2 sends and clients accept: RFC 9113 §8.2.1 allows no blank at an end. */
 export function http2Fields(fields: Fields): OutgoingHttpHeaders {
   const outgoing: OutgoingHttpHeaders = {};
   for (const name in fields) {

@@ -11,10 +11,10 @@ import { headTooLarge } from "../http/refusals.js";
 import type { RequestHead } from "../http/request.js";
 import { ServerRequest } from "../site/server-request.js";
 import { arrive } from "../system/files/arrivals.js";
-import { bytesFlushed, isReset } from "../system/process/node-internals.js";
-import { schedule } from "./batch.js";
+import { isReset } from "../system/process/node-internals.js";
 import type { Connection, Multiplexer } from "./connection.js";
 import { Http2Exchange } from "./http2-exchange.js";
+import { Roster } from "./roster.js";
 
 /** In bytes: more than the answers to a few pings come to. */
 const LEAST_PROGRESS = 4096;
@@ -28,11 +28,14 @@ const BUSY_GRACE_MS = 30_000;
 
 const ignore = (): void => {};
 
-function headOf(received: IncomingHttpHeaders): RequestHead {
+/** `raw` has names and values in turn. It gives the names sooner than `received` can list them. */
+function headOf(received: IncomingHttpHeaders, raw: readonly string[]): RequestHead {
   const headers: Record<string, string | undefined> = { host: received[":authority"] };
-  for (const name in received) {
+  for (let at = 0; at < raw.length; at += 2) {
+    const name = raw[at] as string;
+    if (name[0] === ":") continue;
     const value = received[name];
-    if (!name.startsWith(":")) headers[name] = typeof value === "string" ? value : value?.join(", ");
+    headers[name] = typeof value === "string" ? value : value?.join(", ");
   }
   return { method: received[":method"] ?? "", target: received[":path"] ?? "", httpVersion: "2.0", headers };
 }
@@ -57,7 +60,7 @@ function refusalOf(
 export class Http2Session implements Multiplexer {
   readonly #connection: Connection;
   readonly #session: ServerHttp2Session;
-  readonly #exchanges = new Set<Http2Exchange>();
+  readonly #exchanges = new Roster<Http2Exchange>();
   #flushed = 0;
   #streamsSeen = 0;
   #leaving = false;
@@ -67,7 +70,7 @@ export class Http2Session implements Multiplexer {
   constructor(connection: Connection) {
     const { streams, headerSize } = connection.group.app.config.limits;
     this.#connection = connection;
-    this.#session = performServerHandshake(connection.socket, {
+    this.#session = performServerHandshake(connection.wire.socket, {
       settings: {
         maxConcurrentStreams: streams,
         maxHeaderListSize: headerSize * 2,
@@ -77,24 +80,30 @@ export class Http2Session implements Multiplexer {
       // In megabytes. Each stream queues one chunk at most, so this is never what stops a download.
       maxSessionMemory: 16 + streams,
     });
-    this.#session.on("error", ignore).on("stream", (stream, headers) => this.#onStream(stream, headers));
+    this.#session
+      .on("error", ignore)
+      .on(
+        "stream",
+        (stream: ServerHttp2Stream, headers: IncomingHttpHeaders, _flags: number, raw: string[]) =>
+          this.#onStream(stream, headers, raw),
+      );
     this.#session.once(
       "remoteSettings",
       () => this.#session.destroyed || this.#session.setLocalWindowSize(2 ** 20),
     );
     // node:http2 waits for the socket to close, which a half-open one never does by itself.
-    connection.socket.on("end", () => connection.peerEnded());
+    connection.wire.socket.on("end", () => connection.peerEnded());
     connection.multiplexer = this;
   }
 
   check(now: number): void {
     const { drain, app } = this.#connection.group;
-    const flushed = bytesFlushed(this.#connection.raw);
+    const flushed = this.#connection.raw.bytesFlushed;
     const moving = flushed - this.#flushed >= LEAST_PROGRESS;
     if (moving) this.#flushed = flushed;
     // node:http2 does not read while a write waits, and over TLS it may never hear that the write failed.
-    else if (this.#exchanges.size > 0 && isReset(this.#connection.raw)) this.#connection.destroy();
-    for (const exchange of this.#exchanges)
+    else if (this.#exchanges.size > 0 && isReset(this.#connection.raw.socket)) this.#connection.destroy();
+    for (const exchange of this.#exchanges.members)
       exchange.checkProgress(now, app.config.limits.idleTimeout, moving);
     if (!drain || this.#leaving) return;
     const seen = this.#streamsSeen;
@@ -112,7 +121,7 @@ export class Http2Session implements Multiplexer {
     this.#session.close();
   }
 
-  #onStream(stream: ServerHttp2Stream, received: IncomingHttpHeaders): void {
+  #onStream(stream: ServerHttp2Stream, received: IncomingHttpHeaders, raw: readonly string[]): void {
     const connection = this.#connection;
     const { app } = connection.group;
     const open = (): Readable => {
@@ -123,14 +132,13 @@ export class Http2Session implements Multiplexer {
         stream.additionalHeaders({ ":status": 100 });
       return stream;
     };
-    const head = headOf(received);
+    const head = headOf(received, raw);
     const isEmpty = stream.endAfterHeaders || received["content-length"] === "0";
     const request = new ServerRequest(app, connection, head, arrive(), isEmpty ? undefined : open);
     request.refusal = refusalOf(received[":authority"], head, app.config.limits.headerSize);
     const exchange = new Http2Exchange(request, stream);
     this.#streamsSeen++;
-    this.#exchanges.add(exchange);
-    connection.requestBegan();
+    const remove = this.#exchanges.add(exchange);
     stream.on("error", ignore);
     stream.on("aborted", () => {
       // Before the stream's `end`, which would make a cut body look whole.
@@ -140,12 +148,12 @@ export class Http2Session implements Multiplexer {
     });
     stream.on("close", () => {
       const cleanly = stream.rstCode === constants.NGHTTP2_NO_ERROR && !stream.aborted && stream.headersSent;
-      this.#exchanges.delete(exchange);
+      remove();
       connection.requestEnded();
       exchange.streamClosed(cleanly);
       if (!cleanly) this.#countReset();
     });
-    schedule(exchange);
+    connection.begin(exchange);
   }
 
   #countReset(): void {

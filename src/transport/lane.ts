@@ -1,11 +1,11 @@
 import type { RequestFields, RequestHead } from "../http/request.js";
 import { ServerRequest } from "../site/server-request.js";
 import { arrive } from "../system/files/arrivals.js";
-import { schedule } from "./batch.js";
 import type { Connection } from "./connection.js";
 import { Http1Exchange, type Http1Reader } from "./http1-exchange.js";
 import { plainFields, requestLineEnd } from "./lane-grammar.js";
 import type { NodeHttp } from "./node-http.js";
+import type { WireReader } from "./wire.js";
 
 /** A longer head is left to node:http. */
 const LONGEST_HEAD = 4096;
@@ -14,7 +14,7 @@ const LONGEST_HEAD = 4096;
  * Reads a connection while its requests are whole, plain, bodiless GETs and HEADs. At the first doubt the
  * socket and its unread bytes go to node:http for good: the lane never refuses or repairs anything.
  */
-export class Lane implements Http1Reader {
+export class Lane implements Http1Reader, WireReader {
   readonly requestIsRead = true;
   readonly upgradeBytes = undefined;
   readonly #connection: Connection;
@@ -33,38 +33,38 @@ export class Lane implements Http1Reader {
     this.#longest = Math.min(LONGEST_HEAD, connection.group.app.config.limits.headerSize - 1);
     // A silent client gets its 408 from node:http, like one that began to speak.
     connection.onSlowHead = () => {
-      this.#handOver(Buffer.alloc(0));
+      this.#handOver();
       connection.onSlowHead?.();
     };
-    connection.socket.on("data", this.#onData).on("end", this.#onEnd).resume();
+    connection.wire.read(this);
   }
 
   proceed(keepAlive: boolean): void {
-    const { socket } = this.#connection;
+    const { wire } = this.#connection;
     this.#busy = false;
     if (this.#paused) {
       this.#paused = false;
-      if (keepAlive) socket.resume();
-    } else if (socket.readableEnded) this.#connection.close();
+      if (keepAlive) wire.socket.resume();
+    } else if (wire.peerEnded) this.#connection.close();
   }
 
-  readonly #onEnd = (): void => this.#connection.peerEnded();
+  readonly onEnd = (): void => this.#connection.peerEnded();
 
-  readonly #onData = (chunk: Buffer): void => {
+  readonly onBytes = (bytes: Buffer, count: number): void => {
     if (this.#connection.closing) return;
-    if (this.#busy) this.#putBack(chunk);
-    else if (!this.#read(chunk)) this.#handOver(chunk);
+    if (this.#busy) this.#putBack(bytes.subarray(0, count));
+    else if (!this.#read(bytes, count)) this.#handOver(bytes.subarray(0, count));
   };
 
-  /** Starts on the first request in `chunk`, if there is no doubt about it. */
-  #read(chunk: Buffer): boolean {
+  /** Starts on the first request in `bytes`, if there is no doubt about it. */
+  #read(bytes: Buffer, count: number): boolean {
     const connection = this.#connection;
-    const text = chunk.toString("latin1", 0, this.#longest);
+    const text = bytes.toString("latin1", 0, Math.min(count, this.#longest));
     const lineEnd = requestLineEnd(text);
     const end = text.indexOf("\r\n\r\n", lineEnd) + 4;
     const headers = lineEnd > 0 && end > lineEnd ? this.#fieldsOf(text.slice(lineEnd, end)) : undefined;
     if (!headers) return false;
-    if (end < chunk.length) this.#putBack(chunk.subarray(end));
+    if (end < count) this.#putBack(bytes.subarray(end, count));
 
     const method = text.startsWith("G") ? "GET" : "HEAD";
     const target = text.slice(method.length + 1, lineEnd - " HTTP/1.1\r\n".length);
@@ -72,8 +72,7 @@ export class Lane implements Http1Reader {
     const request = new ServerRequest(connection.group.app, connection, head, arrive());
     this.#busy = true;
     connection.current = new Http1Exchange(request, connection, this, this.#keepAlive);
-    connection.requestBegan();
-    schedule(connection.current);
+    connection.begin(connection.current);
     return true;
   }
 
@@ -86,18 +85,13 @@ export class Lane implements Http1Reader {
     return this.#fields;
   }
 
-  /** Unread bytes wait in the socket's own buffer, which bounds them and holds back the socket's end. */
   #putBack(bytes: Buffer): void {
     this.#paused = true;
-    this.#connection.socket.pause().unshift(bytes);
+    this.#connection.wire.putBack(bytes);
   }
 
-  #handOver(chunk: Buffer): void {
-    const { socket } = this.#connection;
-    socket.off("data", this.#onData).off("end", this.#onEnd).pause();
-    // As one piece, since node:http reads the socket directly from now on and must not overtake any of it.
-    const later: Buffer | null = socket.readableLength > 0 ? socket.read() : null;
-    socket.unshift(later ? Buffer.concat([chunk, later]) : chunk);
+  #handOver(unread?: Buffer): void {
+    this.#connection.wire.stopReading(unread);
     this.#fallback.take(this.#connection);
   }
 }

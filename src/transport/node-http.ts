@@ -6,8 +6,13 @@ import { HttpError } from "../http/error.js";
 import { headTooSlow } from "../http/refusals.js";
 import { ServerRequest } from "../site/server-request.js";
 import { arrive } from "../system/files/arrivals.js";
-import { HALF_OPEN, holdParser } from "../system/process/node-internals.js";
-import { schedule } from "./batch.js";
+import {
+  HALF_OPEN,
+  holdParser,
+  markAnswered,
+  releaseParser,
+  startDeadlines,
+} from "../system/process/node-internals.js";
 import { type Connection, SWEEP_MS } from "./connection.js";
 import { Http1Exchange, type Http1Reader } from "./http1-exchange.js";
 import { faultOf, hasBody, headOf, isIgnoredUpgrade, refusalOf, withoutUpgrade } from "./node-messages.js";
@@ -51,12 +56,16 @@ class Reader implements Http1Reader {
       pending.message?.resume();
       return;
     }
+    const { message, upgradeBytes } = pending;
+    // At once, since bytes cannot be put back after the socket's end.
+    if (message && upgradeBytes && isIgnoredUpgrade(message))
+      connection.wire.stopReading(Buffer.concat([withoutUpgrade(message), upgradeBytes]));
     const waiting = this.#queue.push({ ...pending, arrival: arrive() });
     if (waiting === 1) this.#start();
     else if (waiting > PIPELINE_LIMIT) connection.destroy();
     else if (waiting > PIPELINE_PAUSE && pending.response) {
       this.#held = true;
-      holdParser(connection.socket);
+      holdParser(connection.wire.socket);
     }
   }
 
@@ -64,6 +73,9 @@ class Reader implements Http1Reader {
   fail(refusal: HttpError): void {
     if (this.#failed) return;
     this.#failed = true;
+    // When the client closes its side, node:http would close too, since it knows of no reply to the fault.
+    const connection = this.#connection;
+    connection.wire.socket.removeAllListeners("end").on("end", () => connection.peerEnded());
     const last = this.#queue.at(-1);
     if (!last?.message || last.message.complete) this.add({ refusal });
     else if (last === this.#queue[0] && this.#exchange) {
@@ -73,7 +85,7 @@ class Reader implements Http1Reader {
   }
 
   proceed(keepAlive: boolean): void {
-    const { socket } = this.#connection;
+    const { socket } = this.#connection.wire;
     const done = this.#queue.shift();
     this.#exchange = undefined;
     this.#connection.readMark = socket.bytesRead;
@@ -82,20 +94,18 @@ class Reader implements Http1Reader {
     if (this.#held && this.#queue.length < PIPELINE_PAUSE / 2) {
       this.#held = false;
       // Later, since the parser may deliver the next request at once.
-      process.nextTick(() => socket.emit("drain"));
+      process.nextTick(releaseParser, socket);
     }
     if (!keepAlive) return;
-    // This is how node:http learns that a reply is over, and lets go of its request.
-    done?.response?.emit("finish");
+    if (done?.response) markAnswered(done.response);
     if (this.#queue.length > 0) this.#start();
     else if (socket.readableEnded) this.#connection.close();
   }
 
   /** node:http lets go of a connection at any `Upgrade`, so it is given the request again without one. */
-  #reparse(message: IncomingMessage, rest: Buffer): void {
-    const { socket } = this.#connection;
-    const later: Buffer = (socket.pause().readableLength > 0 && socket.read()) || Buffer.alloc(0);
-    socket.unshift(Buffer.concat([withoutUpgrade(message), rest, later]));
+  #reparse(): void {
+    const { socket } = this.#connection.wire;
+    this.#connection.wire.stopReading();
     this.#server.emit("connection", socket);
     socket.resume();
   }
@@ -105,12 +115,12 @@ class Reader implements Http1Reader {
     const { message, response, upgradeBytes, arrival, refusal } = this.#queue[0] as Pending;
     if (message && upgradeBytes && isIgnoredUpgrade(message)) {
       this.#queue.shift();
-      process.nextTick(() => this.#reparse(message, upgradeBytes));
+      process.nextTick(() => this.#reparse());
       return;
     }
     const open = (body: IncomingMessage): IncomingMessage => {
       const waits = body.httpVersion === "1.1" && /100-continue/i.test(body.headers.expect ?? "");
-      if (waits && !exchange.replying) connection.socket.write("HTTP/1.1 100 Continue\r\n\r\n");
+      if (waits && !exchange.replying) connection.wire.write("HTTP/1.1 100 Continue\r\n\r\n");
       return body;
     };
     const source = message && hasBody(message) ? () => open(message) : undefined;
@@ -124,17 +134,23 @@ class Reader implements Http1Reader {
       !request.refusal && Boolean(response?.shouldKeepAlive),
     );
     this.#exchange = connection.current = exchange;
-    connection.requestBegan();
-    schedule(exchange);
+    connection.begin(exchange);
   }
 }
 
 /** One node:http server that never listens, and is given connections one by one. */
 export class NodeHttp {
-  readonly #server: Server;
+  readonly #limits: Limits;
   readonly #readers = new WeakMap<object, Reader>();
+  /** Made for the first connection that leaves the fast lane, since node:http is slow to load. */
+  #server: Server | undefined;
 
   constructor(limits: Limits) {
+    this.#limits = limits;
+  }
+
+  #createServer(): Server {
+    const limits = this.#limits;
     const server = createServer({
       maxHeaderSize: limits.headerSize,
       headersTimeout: limits.headerTimeout,
@@ -145,7 +161,7 @@ export class NodeHttp {
       joinDuplicateHeaders: true,
       insecureHTTPParser: false,
     });
-    this.#server = Object.assign(server, HALF_OPEN, { maxHeadersCount: 0 });
+    Object.assign(server, HALF_OPEN, { maxHeadersCount: 0 });
     const readers = this.#readers;
     const onRequest = (message: IncomingMessage, response: ServerResponse, refusal?: HttpError): void =>
       readers.get(message.socket)?.add({ message, response, refusal });
@@ -164,13 +180,14 @@ export class NodeHttp {
       if (refusal) readers.get(socket)?.fail(refusal);
       else socket.destroy();
     });
-    // node:http enforces headersTimeout only after this event.
-    server.emit("listening");
+    startDeadlines(server);
+    return server;
   }
 
   /** Takes a connection for good, with whatever is unread in its socket. */
   take(connection: Connection): void {
-    const { socket } = connection;
+    const { socket } = connection.wire;
+    this.#server ??= this.#createServer();
     const reader = new Reader(connection, this.#server);
     this.#readers.set(socket, reader);
     connection.readMark = 0;
@@ -180,6 +197,6 @@ export class NodeHttp {
   }
 
   close(): void {
-    this.#server.close();
+    this.#server?.close();
   }
 }

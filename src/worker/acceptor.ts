@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { createServer, type Server, type Socket } from "node:net";
+import { createServer } from "node:net";
 import type { Listen } from "../config/listen.js";
 import type { Config } from "../config/schema.js";
 import { type AccessLists, accessTest, addressList, plainAddress, UNIX } from "../http/addresses.js";
@@ -7,10 +7,11 @@ import { andThen, attempt, type Maybe } from "../http/maybe.js";
 import type { Endpoints } from "../http/request.js";
 import { type Bound, bindFailure, type Place, type Protocol } from "../system/bind.js";
 import type { Logger } from "../system/log/logger.js";
-import type { Handle } from "../system/process/node-internals.js";
+import { BareStream, type Handle, hasBareStreams } from "../system/process/node-internals.js";
 import { messageOf, reasonOf } from "../text/errors.js";
-import { endpointsOf } from "../transport/connection.js";
 import { readProxyHeader } from "../transport/proxy-protocol.js";
+import { Roster } from "../transport/roster.js";
+import { Wire } from "../transport/wire.js";
 
 /** Sees each connection and datagram before anything is read. Only `true` lets it in. */
 export type NetFilter = (peer: Endpoints & { readonly protocol: Protocol }) => boolean | Promise<boolean>;
@@ -26,15 +27,33 @@ export function sourceOf({ handle, protocol, address, port }: Bound): Source {
 }
 
 /** Takes an admitted connection. `relayed` is what a PROXY header said of its ends. */
-export type ConnectionHandler = (socket: Socket, address: string, relayed?: Endpoints) => void;
+export type ConnectionHandler = (wire: Wire, address: string, relayed?: Endpoints) => void;
 
 type AcceptorConfig = Pick<Config, "limits" | "allow" | "deny" | "trustProxy">;
 
 const DEFAULT_PER_ADDRESS = 2048;
 const BACKLOG = 4096;
 
-const ignore = (): void => {};
 const isLoopback = addressList(["127.0.0.0/8", "::1"]);
+
+/** Accepts until the function that it gives is called. */
+async function accept(
+  { socket: bound, address, port }: Source,
+  take: (wire: Wire) => void,
+  fail: (error: Error) => void,
+): Promise<() => void> {
+  const listener = port === undefined ? undefined : { address, port };
+  if (hasBareStreams()) {
+    BareStream.accept(bound, BACKLOG, (stream) => take(new Wire(stream, listener)), fail);
+    return () => bound.close();
+  }
+  const server = createServer({ allowHalfOpen: true, noDelay: true, pauseOnConnect: true }, (socket) =>
+    take(new Wire(socket, listener)),
+  );
+  await once(server.listen(bound, BACKLOG), "listening");
+  server.on("error", fail);
+  return () => void server.close();
+}
 
 /** Decides which connections a worker takes: the address lists, the user's filter and the limits. */
 export class Acceptor {
@@ -43,7 +62,7 @@ export class Acceptor {
   readonly #log: Logger;
   readonly #isProxy: (address: string) => boolean;
   readonly #byAddress = new Map<string, number>();
-  readonly #open = new Set<Socket>();
+  readonly #open = new Roster<Wire>();
   readonly #onEmpty: (() => void)[] = [];
   #warnedAt = 0;
 
@@ -64,7 +83,7 @@ export class Acceptor {
   }
 
   cutAll(): void {
-    for (const socket of this.#open) socket.destroy();
+    for (const wire of this.#open.members) wire.destroy();
   }
 
   /** The test for one listener or service: the server's lists, its own, and then the user's filter. */
@@ -87,64 +106,66 @@ export class Acceptor {
     };
   }
 
-  /** Accepts from a stream socket. `onAccept` is told of every connection, and `serve` gets those that pass, paused. */
-  async listen(
+  /**
+   * Accepts from a stream socket, until the function that it gives is called. `onAccept` is told of every
+   * connection, and `serve` gets those that pass, unread.
+   */
+  listen(
     source: Source,
     entry: AccessLists & Pick<Listen, "proxyProtocol">,
     serve: ConnectionHandler,
     onAccept?: () => void,
-  ): Promise<Server> {
+  ): Promise<() => void> {
     const admits = this.admission("tcp", entry);
-    const admit: ConnectionHandler = (socket, address, relayed) =>
+    const admit: ConnectionHandler = (wire, address, relayed) =>
       void andThen(
-        admits(address, () => relayed ?? endpointsOf(socket)),
+        admits(address, () => relayed ?? wire.endpoints),
         (ok) => {
-          if (ok && !socket.destroyed) serve(socket, address, relayed);
-          else socket.destroy();
+          if (ok && !wire.destroyed) serve(wire, address, relayed);
+          else wire.destroy();
         },
       );
     const take = entry.proxyProtocol ? this.#behindBalancer(admit) : admit;
-    const server = createServer({ allowHalfOpen: true, noDelay: true, pauseOnConnect: true }, (socket) => {
-      const remote = source.port === undefined ? UNIX : socket.remoteAddress;
-      const address = remote && plainAddress(remote);
-      const counted = address !== undefined && this.#count(socket.on("error", ignore), address);
+    const onWire = (wire: Wire): void => {
+      const address = source.port === undefined ? UNIX : wire.peer && plainAddress(wire.peer.address);
+      const counted = address !== undefined && this.#count(wire, address);
       onAccept?.();
-      if (counted) take(socket, address);
-      else socket.destroy();
-    });
-    await once(server.listen(source.socket, BACKLOG), "listening").catch((error) => {
+      if (counted) take(wire, address);
+      else wire.destroy();
+    };
+    const onError = (error: Error): void => void this.#warn(`cannot accept a connection: ${reasonOf(error)}`);
+    return accept(source, onWire, onError).catch((error) => {
       throw bindFailure(source, error);
     });
-    return server.on("error", (error) => this.#warn(`cannot accept a connection: ${reasonOf(error)}`));
   }
 
   /** Reads the PROXY header first, so that the lists, the filter and the limits see the visitor. */
   #behindBalancer(admit: ConnectionHandler): ConnectionHandler {
     const trusts = addressList(this.#config.trustProxy ?? []);
-    return async (socket, peer) => {
+    return async (wire, peer) => {
       try {
         if (!trusts(peer)) throw new Error("it is not in trustProxy");
-        const header = await readProxyHeader(socket, this.#config.limits.headerTimeout);
-        if (!header || socket.destroyed) return void socket.destroy();
+        const header = await readProxyHeader(wire.socket, this.#config.limits.headerTimeout);
+        if (!header || wire.destroyed) return wire.destroy();
         const visitor = header.endpoints?.remoteAddress ?? peer;
-        if (!this.#enter(visitor)) return void socket.destroy();
-        socket.on("close", () => this.#leave(visitor));
-        admit(socket, visitor, header.endpoints);
+        if (!this.#enter(visitor)) return wire.destroy();
+        wire.onClose(() => this.#leave(visitor));
+        admit(wire, visitor, header.endpoints);
       } catch (error) {
         this.#warn(`${peer} connects to a listener with proxyProtocol, but ${messageOf(error)}`);
-        socket.destroy();
+        wire.destroy();
       }
     };
   }
 
-  #count(socket: Socket, address: string): boolean {
+  #count(wire: Wire, address: string): boolean {
     const { connections } = this.#config.limits;
     if (this.#open.size >= connections) return this.#warn(`limits.connections (${connections}) is reached`);
     if (!this.#enter(address)) return false;
-    this.#open.add(socket);
-    socket.on("close", () => {
+    const remove = this.#open.add(wire);
+    wire.onClose(() => {
       this.#leave(address);
-      this.#open.delete(socket);
+      remove();
       if (this.#open.size === 0) for (const resolve of this.#onEmpty.splice(0)) resolve();
     });
     return true;

@@ -3,6 +3,7 @@ import type { App } from "../site/model.js";
 import { Connection, type ConnectionGroup, SWEEP_MS } from "../transport/connection.js";
 import { Lane } from "../transport/lane.js";
 import { NodeHttp } from "../transport/node-http.js";
+import { Roster } from "../transport/roster.js";
 import type { Pems } from "../transport/tls/certificates.js";
 import type { TlsGateway } from "../transport/tls/gateway.js";
 import type { ConnectionHandler } from "./acceptor.js";
@@ -13,13 +14,13 @@ export class HttpConnections implements ConnectionGroup {
   readonly keepAlive: boolean;
   now = Date.now();
   drain: ConnectionGroup["drain"] = undefined;
-  readonly #connections = new Set<Connection>();
+  readonly #connections = new Roster<Connection>();
   readonly #gateways: TlsGateway[] = [];
   readonly #pems: Pems = {};
   readonly #nodeHttp: NodeHttp;
   readonly #sweep = setInterval(() => {
     this.now = Date.now();
-    for (const connection of this.#connections) connection.check(this.now);
+    for (const connection of this.#connections.members) connection.check(this.now);
   }, SWEEP_MS).unref();
 
   /** Without `keepAlive` a connection carries one request, so HTTP/2 is not offered either. */
@@ -32,17 +33,13 @@ export class HttpConnections implements ConnectionGroup {
   /** The function that takes the connections of one listener. */
   async handlerFor(listen: Listen, httpsPort: number): Promise<ConnectionHandler> {
     const gateway = listen.tls ? await this.#gateway(listen) : undefined;
-    return (socket, address, relayed) => {
-      const connection = new Connection(this, socket, address, relayed);
-      this.#connections.add(connection);
+    return (wire, address, relayed) => {
+      const connection = new Connection(this, wire, address, relayed);
+      wire.onClose(this.#connections.add(connection));
       if (listen.redirect) connection.httpsPort = httpsPort;
       if (gateway) gateway.accept(connection);
       else this.#speakHttp1(connection);
     };
-  }
-
-  forget(connection: Connection): void {
-    this.#connections.delete(connection);
   }
 
   /** Takes these certificates, and keeps the others that it has. */

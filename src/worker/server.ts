@@ -144,11 +144,7 @@ export class Server {
       if (section === "listen" && entry) {
         const serve = handlers.get(entry) ?? (await this.#http.handlerFor(entry, secure?.port ?? 443));
         handlers.set(entry, serve);
-        const start = async (): Promise<Stop> => {
-          const server = await this.#environment.acceptor.listen(source, entry, serve, onAccept);
-          return () => void server.close();
-        };
-        starts.push([source.owner, start]);
+        starts.push([source.owner, () => this.#environment.acceptor.listen(source, entry, serve, onAccept)]);
       } else if (service && handler) {
         starts.push([source.owner, () => startService(source, handler, service, this.#environment)]);
       }

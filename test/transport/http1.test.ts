@@ -1,15 +1,16 @@
 import { once } from "node:events";
 import { Readable } from "node:stream";
+import { setTimeout as delay } from "node:timers/promises";
 import { Reply } from "plexus-server";
 import { describe, expect, test } from "vitest";
 import { exchange, rawSocket, statusesIn } from "../support/client.ts";
-import { serveSite } from "../support/site.ts";
+import { READERS } from "./readers.ts";
 
 const get = (path, more = "") => `GET ${path} HTTP/1.1\r\nHost: a\r\n${more}\r\n`;
 const CLOSE = "Connection: close\r\n";
 const bodiesIn = (text) => [...text.matchAll(/\[(.*?)\]/g)].map(([, body]) => body);
 
-describe.each([true, false])("with fastLane: %s", (fastLane) => {
+describe.each(Object.entries(READERS))("through %s", (_, serveSite) => {
   async function start(config = {}) {
     const endings = [];
     const map = {
@@ -19,7 +20,7 @@ describe.each([true, false])("with fastLane: %s", (fastLane) => {
       ...config.map,
     };
     const hooks = { onEnd: (_, ending) => endings.push(ending) };
-    return { ...(await serveSite({ config: { fastLane, hooks, ...config, map } })), endings };
+    return { ...(await serveSite({ config: { hooks, ...config, map } })), endings };
   }
 
   test("h2c offers, GETs with bodies and pipelined requests get ordinary answers, in order", async () => {
@@ -97,6 +98,15 @@ describe.each([true, false])("with fastLane: %s", (fastLane) => {
     expect(bodiesIn(await client.closed)).toEqual(["slow", "/ab"]);
   });
 
+  test.each([
+    ["a fault", "NONSENSE\r\n\r\n", 400],
+    ["an upgrade that is ignored", get("/a", "Connection: Upgrade\r\nUpgrade: h2c\r\n"), 200],
+  ])("so it does to %s that waits behind a slow reply", async (_, request, status) => {
+    const client = await rawSocket((await start()).port);
+    client.socket.end(get("/slow") + request);
+    expect(statusesIn(await client.closed)).toEqual([200, status]);
+  });
+
   test("a long pause of the server does not cost such a client its reply", async () => {
     const pause = async () => {
       await new Promise((resolve) => setTimeout(resolve, 20));
@@ -106,6 +116,15 @@ describe.each([true, false])("with fastLane: %s", (fastLane) => {
     const client = await rawSocket((await start({ map: { "/pause": pause } })).port);
     client.socket.end(get("/pause"));
     expect(bodiesIn(await client.closed)).toEqual(["late"]);
+  });
+
+  test("nor does its wait behind a crowd of new connections", async () => {
+    const dawdle = () => `[${Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 60)}]`;
+    const { port } = await start({ map: { "/dawdle": dawdle } });
+    const clients = await Promise.all(Array.from({ length: 12 }, () => rawSocket(port)));
+    await delay(50);
+    for (const { socket } of clients) socket.end(get("/dawdle"));
+    expect(bodiesIn((await Promise.all(clients.map(({ closed }) => closed))).join())).toHaveLength(12);
   });
 
   test.each(["destroy", "resetAndDestroy"])("a client that leaves by %s aborts the signal", async (leave) => {
@@ -119,6 +138,25 @@ describe.each([true, false])("with fastLane: %s", (fastLane) => {
     client.socket[leave]();
     await expect.poll(() => site.endings).toMatchObject([{ status: 499, outcome: "aborted" }]);
     expect([signals[0].aborted, site.log()]).toEqual([true, ""]);
+  });
+
+  test("a request whose client has left still names both ends of its connection", async () => {
+    const requests = [];
+    const site = await start({
+      map: { "/wait": (request) => requests.push(request) && once(request.signal, "abort") },
+    });
+    const { socket } = await rawSocket(site.port);
+    const remotePort = socket.localPort;
+    socket.write(get("/wait"));
+    await expect.poll(() => requests).toHaveLength(1);
+    socket.resetAndDestroy();
+    await expect.poll(() => site.endings).toHaveLength(1);
+    expect(requests[0].connection).toEqual({
+      remoteAddress: "127.0.0.1",
+      remotePort,
+      localAddress: "127.0.0.1",
+      localPort: site.port,
+    });
   });
 
   test.each([

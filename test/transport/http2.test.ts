@@ -1,9 +1,10 @@
 import { once } from "node:events";
 import { setTimeout as delay } from "node:timers/promises";
 import { connect } from "node:tls";
-import { expect, test } from "vitest";
+import { Reply } from "plexus-server";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { TLS, TLS_FILES } from "../support/certificates.ts";
-import { session2 } from "../support/client.ts";
+import { request2, session2 } from "../support/client.ts";
 import { serveSite } from "../support/site.ts";
 
 test.each(["with GOAWAY", "without a word"])(
@@ -41,4 +42,26 @@ test("a slow, steady download outlasts the idle timeout", async () => {
     await delay(chunk.length / 32);
   }
   expect(received).toBe(2 ** 16);
+});
+
+test("a reply that is sent many times keeps its fields, and gets each second's date", async () => {
+  const reply = new Reply("kept", { status: 201, headers: { "set-cookie": ["a=1", "b=2"] } });
+  const { url } = await serveSite({
+    files: TLS_FILES,
+    config: { listen: { port: 0, tls: TLS }, map: { "/": () => reply } },
+  });
+  const session = session2(url);
+  vi.useFakeTimers({ toFake: ["Date"] });
+  onTestFinished(() => vi.useRealTimers());
+  const start = Date.now();
+  for (const date of [start, start + 1000].map((time) => new Date(time).toUTCString())) {
+    vi.setSystemTime(new Date(date));
+    for (const method of ["GET", "GET", "GET", "HEAD", "GET"]) {
+      expect(await request2(session, "/", { method })).toMatchObject({
+        status: 201,
+        headers: { date, "content-length": "4", "set-cookie": ["a=1", "b=2"] },
+        text: method === "GET" ? "kept" : "",
+      });
+    }
+  }
 });

@@ -1,13 +1,15 @@
 // The lane may not change one answer. PLEXUS_LANE_CASES sets how many streams are tried.
+import { createHash } from "node:crypto";
+import { once } from "node:events";
 import { connect } from "node:net";
 import { Readable } from "node:stream";
-import { setImmediate as nextTurn } from "node:timers/promises";
+import { setTimeout as delay, setImmediate as nextTurn } from "node:timers/promises";
 import fc from "fast-check";
 import { Reply } from "plexus-server";
 import { expect, test } from "vitest";
 import { plainFields, requestLineEnd } from "../../src/transport/lane-grammar.ts";
-import { serveSite } from "../support/site.ts";
 import { tree } from "../support/tree.ts";
+import { READERS } from "./readers.ts";
 
 const CASES = Number(process.env.PLEXUS_LANE_CASES ?? 3000);
 const AT_ONCE = 50;
@@ -125,6 +127,13 @@ const stream = fc
       .filter(Boolean);
   });
 
+/**
+ * Whether a request is answered before its body is in, and so whether the connection closes, is a matter of timing on
+ * either parser. Such streams are sent whole, and after another request, since a connection's first may wait its turn.
+ */
+const hasBody = (pieces) => /content-length: 2|chunked/i.test(pieces.join(""));
+const comparable = (pieces) => (hasBody(pieces) ? [pieces.join("")] : pieces);
+
 async function answerTo(path, pieces) {
   const socket = connect(path).setEncoding("latin1");
   let received = "";
@@ -132,6 +141,10 @@ async function answerTo(path, pieces) {
     received += text;
   });
   const closed = new Promise((resolve) => socket.on("error", () => {}).on("close", resolve));
+  if (hasBody(pieces)) {
+    socket.write("HEAD /echo HTTP/1.1\r\nHost: h\r\n\r\n");
+    await once(socket, "data");
+  }
   for (const piece of pieces) {
     await new Promise((resolve) => socket.write(piece, "latin1", resolve));
     await nextTurn();
@@ -140,13 +153,6 @@ async function answerTo(path, pieces) {
   await closed;
   return received.replace(/^Date: .*/gm, "Date");
 }
-
-/**
- * Once a request with a body is cut in two, whether it is answered before its body is in, and so whether the
- * connection closes, is a matter of timing on either parser. Such streams are compared when sent whole.
- */
-const comparable = (pieces) =>
-  /content-length: 2|chunked/i.test(pieces.join("")) ? [pieces.join("")] : pieces;
 
 test(`${CASES} generated streams get the same replies with the lane on and off`, {
   timeout: CASES * 20,
@@ -165,20 +171,21 @@ test(`${CASES} generated streams get the same replies with the lane on and off`,
     "/later": () => nextTurn("later"),
     "/shut": { deny: "all" },
   };
-  const [on, off] = [`${folder}/.on`, `${folder}/.off`];
-  await serveSite({ config: { listen: `unix:${on}`, root: folder, map, fastLane: true } });
-  await serveSite({ config: { listen: `unix:${off}`, root: folder, map, fastLane: false } });
+  const paths = Object.keys(READERS).map((_, index) => `${folder}/.${index}`);
+  for (const [index, start] of Object.values(READERS).entries())
+    await start({ config: { listen: `unix:${paths[index]}`, root: folder, map } });
 
   let inLane = 0;
   for (let done = 0; done < CASES; done += AT_ONCE) {
     const streams = fc
       .sample(stream, { numRuns: AT_ONCE, seed: fc.readConfigureGlobal().seed + done })
       .map(comparable);
-    const [fast, slow] = await Promise.all(
-      [on, off].map((path) => Promise.all(streams.map((pieces) => answerTo(path, pieces)))),
+    const [slow, ...lanes] = await Promise.all(
+      paths.map((path) => Promise.all(streams.map((pieces) => answerTo(path, pieces)))),
     );
     for (const [index, pieces] of streams.entries()) {
-      if (fast[index] !== slow[index]) expect(fast[index], JSON.stringify(pieces)).toBe(slow[index]);
+      for (const fast of lanes)
+        if (fast[index] !== slow[index]) expect(fast[index], JSON.stringify(pieces)).toBe(slow[index]);
       const [head, rest] = pieces[0].split("\r\n\r\n");
       const end = requestLineEnd(head);
       if (rest !== undefined && end > 0 && plainFields(`${head.slice(end)}\r\n\r\n`)) inLane++;
@@ -186,3 +193,77 @@ test(`${CASES} generated streams get the same replies with the lane on and off`,
   }
   expect(inLane).toBeGreaterThan(CASES / 5);
 });
+
+/** Each is more than a socket's buffer takes at once, or is repeated until it is. No stretch of one is like another. */
+const numbered = (size) => Buffer.from(Uint32Array.from({ length: size / 4 }, (_, index) => index).buffer);
+const LARGE = {
+  "joined.bin": numbered(16_384),
+  "whole.bin": numbered(2 ** 20),
+  "disk.bin": numbered(5 * 2 ** 20),
+};
+
+/** Requests that are sent while earlier replies still wait, by a client that reads in fits. */
+const slowVisit = fc.record({
+  requests: fc.array(
+    fc.record({
+      target: fc.constantFrom("/joined.bin", "/whole.bin", "/disk.bin", "/text", "/chunks"),
+      field: mostly([""], "Range: bytes=7-900000\r\n", "X_Doubt: 1\r\n"),
+      pause: fc.integer({ min: 0, max: 8 }),
+    }),
+    { minLength: 1, maxLength: 4 },
+  ),
+  closes: fc.constantFrom("by asking", "its side"),
+});
+
+async function readSlowly(address, { requests, closes }) {
+  const socket = connect(address).pause();
+  const pieces = [];
+  const closed = new Promise((resolve, reject) => socket.on("error", reject).on("close", resolve));
+  for (const [index, { target, field, pause }] of requests.entries()) {
+    const last = index === requests.length - 1 && closes === "by asking" ? "Connection: close\r\n" : "";
+    const one = `GET ${target} HTTP/1.1\r\nHost: h\r\n${field}`;
+    socket.write(`${`${one}\r\n`.repeat(target === "/joined.bin" ? 40 : 0)}${one}${last}\r\n`);
+    await delay(pause);
+  }
+  if (closes === "its side") socket.end();
+  socket.on("data", (piece) => {
+    if (pieces.push(piece) % 16 === 0) setTimeout(() => socket.resume(), 1, socket.pause());
+  });
+  socket.resume();
+  await closed;
+  const text = Buffer.concat(pieces)
+    .toString("latin1")
+    .replace(/Date: [^\r]{29}\r\n/g, "");
+  return { length: text.length, hash: createHash("sha1").update(text).digest("hex") };
+}
+
+test.each(["TCP", "a Unix socket"])(
+  "slow readers on %s get the same bytes from partial writes",
+  async (kind) => {
+    const folder = tree(LARGE);
+    const map = {
+      "/text": () => "é".repeat(400_000),
+      "/chunks": () => new Reply(Readable.from(Array(12).fill(LARGE["whole.bin"].subarray(0, 100_000)))),
+    };
+    const addresses = [];
+    for (const [index, start] of Object.values(READERS).entries()) {
+      const path = `${folder}/.${index}`;
+      const listen = kind === "TCP" ? 0 : `unix:${path}`;
+      const { port } = await start({ config: { listen, root: folder, map } });
+      addresses.push(kind === "TCP" ? { port, host: "127.0.0.1" } : { path });
+    }
+    // A client that has closed its side does not get long to wait, so each file has been read once before.
+    const firstVisit = {
+      requests: Object.keys(LARGE).map((name) => ({ target: `/${name}`, field: "", pause: 0 })),
+      closes: "by asking",
+    };
+    for (const visit of [
+      firstVisit,
+      ...fc.sample(slowVisit, { numRuns: 20, seed: fc.readConfigureGlobal().seed }),
+    ]) {
+      const [slow, ...lanes] = await Promise.all(addresses.map((address) => readSlowly(address, visit)));
+      expect(slow.length).toBeGreaterThan(600_000 * visit.requests.length);
+      expect(lanes, JSON.stringify(visit)).toEqual([slow, slow]);
+    }
+  },
+);

@@ -4,8 +4,9 @@ import { createServer, type PeerCertificate, type Server, type TLSSocket } from 
 import type { Listen } from "../../config/listen.js";
 import { hostName } from "../../http/target.js";
 import type { App } from "../../site/model.js";
-import { socketBeneath } from "../../system/process/node-internals.js";
+import { demandSocketBeneath, socketBeneath } from "../../system/process/node-internals.js";
 import type { Connection } from "../connection.js";
+import { Wire } from "../wire.js";
 import type { Pems } from "./certificates.js";
 import {
   firstRecordSize,
@@ -34,10 +35,10 @@ function answerChallenge(connection: Connection, pem: string): void {
   createServer({ cert: pem, key: pem, minVersion: "TLSv1.2", ALPNProtocols: [ACME_PROTOCOL] })
     .on("tlsClientError", (_, socket) => socket.destroy())
     .on("secureConnection", (socket) => {
-      connection.socket = socket.on("error", () => socket.destroy());
+      connection.wire = new Wire(socket.on("error", () => socket.destroy()));
       connection.close();
     })
-    .emit("connection", connection.raw);
+    .emit("connection", connection.raw.socket);
 }
 
 /**
@@ -57,6 +58,7 @@ export class TlsGateway {
 
   /** `pems` is kept up to date by its owner, who then calls `renew`. */
   constructor(app: App, listen: Listen, pems: Pems, protocols: string[], onSecure: OnSecure) {
+    demandSocketBeneath();
     this.#app = app;
     this.#listen = listen;
     this.#pems = pems;
@@ -70,7 +72,7 @@ export class TlsGateway {
   }
 
   accept(connection: Connection): void {
-    const { raw } = connection;
+    const raw = connection.raw.socket;
     let hello: Buffer = Buffer.alloc(0);
     const onEnd = (): void => connection.destroy();
     const onData = (chunk: Buffer): void => {
@@ -101,10 +103,10 @@ export class TlsGateway {
     if (connection.closing) return;
     const credentials = this.#credentialsFor(name);
     if (credentials && this.#pems[credentials.pair]) {
-      this.#handshakes.set(connection.raw, connection);
-      this.#serverFor(credentials).emit("connection", connection.raw);
+      this.#handshakes.set(connection.raw.socket, connection);
+      this.#serverFor(credentials).emit("connection", connection.raw.socket);
     } else {
-      connection.raw.write(credentials ? INTERNAL_ERROR : UNRECOGNIZED_NAME);
+      connection.raw.socket.write(credentials ? INTERNAL_ERROR : UNRECOGNIZED_NAME);
       connection.close();
     }
   }
@@ -147,7 +149,7 @@ export class TlsGateway {
     return server.on("secureConnection", (socket) => {
       const connection = this.#handshakes.get(socketBeneath(socket)) as Connection;
       socket.on("error", () => socket.destroy()).disableRenegotiation();
-      connection.socket = socket;
+      connection.wire = new Wire(socket);
       connection.tls = {
         clientCa,
         listenerCa: clientCaOf(this.#listen.tls),

@@ -6,8 +6,8 @@ import type { Endpoints } from "../../http/request.js";
 import { boundDatagrams, placeName } from "../../system/bind.js";
 import { debug } from "../../system/log/debug.js";
 import type { Logger } from "../../system/log/logger.js";
-import { holdDatagrams } from "../../system/process/node-internals.js";
-import { endpointsOf } from "../../transport/connection.js";
+import { forgetPause, holdDatagrams } from "../../system/process/node-internals.js";
+import type { Wire } from "../../transport/wire.js";
 import type { Acceptor, Source } from "../acceptor.js";
 
 export interface ServiceContext extends Endpoints {
@@ -36,7 +36,7 @@ const isData = (value: unknown): value is string | Uint8Array =>
   typeof value === "string" || value instanceof Uint8Array;
 
 async function serveConnection(
-  socket: Socket,
+  { socket, endpoints: ends }: Wire,
   handler: TcpService,
   name: string,
   environment: ServiceEnvironment,
@@ -51,11 +51,9 @@ async function serveConnection(
   const emit = socket.emit.bind(socket) as (...event: unknown[]) => boolean;
   socket.emit = (...event: unknown[]) => attempt(() => emit(...event), fail) as boolean;
   socket.setTimeout(idleTimeout, () => socket.destroy());
-  const ends = endpointsOf(socket);
   debug(`${ends.remoteAddress} connects to ${name}`);
   try {
-    // The socket was paused for the filter; from here it behaves as a fresh one would.
-    Object.assign(socket, { readableFlowing: null }).read(0);
+    forgetPause(socket);
     const answer = await handler(socket, { ...ends, log, draining });
     if (isData(answer) && socket.writable) socket.end(answer);
     // The socket closes once both sides are done, which needs its input read.
@@ -115,10 +113,10 @@ export async function startService(
 ): Promise<Stop> {
   if (source.protocol === "udp") return serveDatagrams(source, handler as UdpService, lists, environment);
   const name = `tcp://${placeName(source)}`;
-  const server = await environment.acceptor.listen(
+  const stop = await environment.acceptor.listen(
     source,
     lists,
-    (socket) => void serveConnection(socket, handler as TcpService, name, environment),
+    (wire) => void serveConnection(wire, handler as TcpService, name, environment),
   );
-  return async () => void server.close();
+  return async () => stop();
 }

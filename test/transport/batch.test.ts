@@ -1,0 +1,36 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { expect, onTestFinished, test, vi } from "vitest";
+import { schedule } from "../../src/transport/batch.ts";
+
+/** Jobs that move a clock of the test's own, and note that they ran. */
+function jobs() {
+  const ran = [];
+  let now = 0;
+  const clock = vi.spyOn(performance, "now").mockImplementation(() => now);
+  onTestFinished(() => clock.mockRestore());
+  const add = (name, milliseconds, isNewcomer) => {
+    const run = () => {
+      now += milliseconds;
+      ran.push(name);
+    };
+    schedule({ run }, isNewcomer);
+  };
+  return { ran, add };
+}
+
+test("a burst of newcomers is served in order, and does not hold up a connection that is under way", async () => {
+  const { ran, add } = jobs();
+  for (const name of "abcde") add(name, 2, true);
+  await nextTurn();
+  add("KEPT", 1, false);
+  await expect.poll(() => ran.join("")).toBe("abKEPTcde");
+});
+
+test("newcomers get as long as the others took", async () => {
+  const { ran, add } = jobs();
+  for (const name of "abcde") add(name, 2, true);
+  add("KEPT", 8, false);
+  await nextTurn();
+  expect(ran.join("")).toBe("KEPTabcd");
+  await expect.poll(() => ran.at(-1)).toBe("e");
+});
