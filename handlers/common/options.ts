@@ -15,6 +15,10 @@ function typed(parse: (value: string | number) => number) {
 
 /** Milliseconds. Give a default with `.prefault("30s")`, so that the reference shows it as typed. */
 export const duration = typed(parseDuration);
+export const timeLimit = duration.refine(
+  (milliseconds) => milliseconds > 0,
+  "the timeout must be longer than 0",
+);
 /** Bytes. */
 export const size = typed(parseSize);
 export const flag = z.union([z.boolean(), z.stringbool()], { error: "expected true, false, yes or no" });

@@ -1,5 +1,6 @@
 // One connection to an upstream. It outlives its requests, and so do its listeners and its timer.
 import type { Socket } from "node:net";
+import { surviveWriteErrors } from "../../src/internal.js";
 
 /** What has the connection for one request. */
 export interface ConnectionUser {
@@ -12,8 +13,6 @@ export interface ConnectionUser {
   onClose(error: Error | undefined): void;
 }
 
-type Written = (error?: Error | null) => void;
-
 const NOTHING = Buffer.alloc(0);
 
 export class Connection {
@@ -22,11 +21,13 @@ export class Connection {
   isConnected = false;
   /** When it is to be closed, if it has waited in a pool. */
   idleUntil: number | undefined = undefined;
+  readonly #onStrayBytes: () => void;
   #timer: NodeJS.Timeout;
   #writeError: NodeJS.ErrnoException | undefined;
 
-  /** `socket` is still connecting, and allows half-open. */
-  constructor(socket: Socket, connectTimeout: number, timeout: number) {
+  /** `socket` is still connecting, and allows half-open. `onStrayBytes` hears of bytes that come while it is idle. */
+  constructor(socket: Socket, connectTimeout: number, timeout: number, onStrayBytes: () => void) {
+    this.#onStrayBytes = onStrayBytes;
     this.socket = socket.unref();
     this.#timer = setTimeout(this.#onSilence, connectTimeout).unref();
     socket.once("encrypted" in socket ? "secureConnect" : "connect", () => {
@@ -37,7 +38,10 @@ export class Connection {
     });
     socket.on("data", this.#onData).on("end", this.#onEnd).on("error", this.#onError);
     socket.on("drain", () => this.user?.onDrain());
-    this.#surviveWriteErrors();
+    // An upstream that refuses an upload answers and closes, and that answer must still be read.
+    surviveWriteErrors(socket, (error) => {
+      this.#writeError ??= error;
+    });
   }
 
   get isUsable(): boolean {
@@ -64,25 +68,13 @@ export class Connection {
     return this.socket;
   }
 
-  /** An upstream that refuses an upload answers and closes. Node would drop that answer unread when a write fails. */
-  #surviveWriteErrors(): void {
-    const { socket } = this;
-    const { _write: write, _writev: writeMany } = socket;
-    const noting =
-      (done: Written): Written =>
-      (error) => {
-        this.#writeError ??= error ?? undefined;
-        done();
-      };
-    socket._write = (chunk, encoding, done) => write.call(socket, chunk, encoding, noting(done));
-    socket._writev = (chunks, done) => writeMany?.call(socket, chunks, noting(done));
-  }
-
   readonly #onSilence = (): void => this.user?.onSilence();
 
   readonly #onData = (bytes: Buffer): void => {
-    if (!this.user) this.close();
-    else {
+    if (!this.user) {
+      this.#onStrayBytes();
+      this.close();
+    } else {
       this.touch();
       this.user.onData(bytes);
     }

@@ -107,6 +107,7 @@ export class Exchange implements ConnectionUser {
     } catch (error) {
       // These may be left over from the last answer, such as a body after the head of a HEAD.
       const kind = !parser.head && this.#wasKept ? "stale" : "broken";
+      if (kind === "stale") this.#pool.member.sendsStrayBytes = true;
       this.fail(error instanceof MalformedResponse ? this.#fault(kind, error.message) : error);
       return;
     }
@@ -116,8 +117,10 @@ export class Exchange implements ConnectionUser {
       this.#leave();
       this.#giveWhole(head, this.#connection.detach(bytes.subarray(used)));
     } else if (this.#isFarewell(head)) this.fail(this.#fault("stale", "closed a kept connection with a 408"));
-    else if (parser.state === "done") this.#complete(head, used === bytes.length);
-    else if (!this.#holds(head)) this.#flow(head);
+    else if (parser.state === "done") {
+      if (used < bytes.length) this.#pool.member.sendsStrayBytes = true;
+      this.#complete(head, used === bytes.length);
+    } else if (!this.#holds(head)) this.#flow(head);
   }
 
   onSilence(): void {
@@ -215,8 +218,10 @@ export class Exchange implements ConnectionUser {
     const connection = this.#connection;
     const { upload, method } = this.#caller;
     const mayBeUnread = upload !== undefined && (!upload.hasEnded || mayIgnoreBody(method));
+    // A body that comes all the same, and late, could pass for the next visitor's answer.
+    const mayGetBody = this.#parser.isBodiless && this.#pool.member.sendsStrayBytes;
     // Not `writableLength`: over TLS it still counts a write that the upstream has already answered.
-    const isSpent = !endsCleanly || mayBeUnread || connection.socket.writableNeedDrain;
+    const isSpent = !endsCleanly || mayBeUnread || mayGetBody || connection.socket.writableNeedDrain;
     this.#leave();
     if (isSpent || !connection.isUsable || !this.#parser.keepsAlive) connection.close();
     else this.#pool.keep(connection, head.fields["keep-alive"]);

@@ -1,6 +1,6 @@
 // Which header fields cross the proxy, each way (RFC 9110 §7.6).
 import type { HttpRequest } from "plexus-server";
-import { isFieldValue, isToken } from "../../src/internal.js";
+import { isFieldValue, isToken, listMembers } from "../../src/internal.js";
 
 export type Fields = Record<string, string | string[]>;
 
@@ -19,7 +19,7 @@ export const HOP_BY_HOP = new Set([
   "upgrade",
 ]);
 
-/** What this server has dealt with, what an upstream believes about the visitor, and the setting HTTP_PROXY. */
+/** Fields that this server handles itself, those that an upstream trusts, and `Proxy`, which CGI makes HTTP_PROXY. */
 const WITHHELD = /^(?:x-forwarded-|(?:x-real-ip|forwarded|proxy|expect|host|trailer|content-length)$)/;
 
 /**
@@ -33,9 +33,7 @@ export function foldFieldName(name: string): string {
 export function connectionOptions({ connection }: AnyFields): string[] {
   if (connection === undefined) return [];
   if (connection === "keep-alive") return [connection];
-  return String(connection)
-    .split(",")
-    .map((option) => option.trim().toLowerCase());
+  return listMembers(String(connection));
 }
 
 export function endToEnd(headers: AnyFields, isWithheld?: (name: string) => boolean): Fields {
@@ -61,7 +59,7 @@ export function asksForWebSocket({ method, httpVersion, headers, hasBody }: Http
 
 /**
  * RFC 9110 §9.3 gives a body no meaning with these methods. An upstream that leaves it unread would take it for
- * another request, which no guard has seen, so it ends its connection.
+ * another request, which no guard has seen. So the connection is closed after such a request.
  */
 export function mayIgnoreBody(method: string): boolean {
   return /^(?:GET|HEAD|DELETE|OPTIONS|TRACE)$/.test(method);
@@ -85,7 +83,7 @@ export function withheldFields(configured: readonly string[]): (name: string) =>
   };
 }
 
-/** The fields that the upstream gets, but for `Host`. What is set here comes last, so `Connection` cannot name it away. */
+/** The fields that the upstream gets, but for `Host`. Ours are set last, so a visitor's `Connection` cannot remove them. */
 export function upstreamFields(request: HttpRequest, isWithheld: (name: string) => boolean): Fields {
   const { headers, user } = request;
   const fields = endToEnd(headers, isWithheld);

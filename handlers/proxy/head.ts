@@ -1,4 +1,5 @@
 // The head of an HTTP/1 response, and its trailers (RFC 9112 §4 and §5).
+import { trimBlanks } from "../../src/internal.js";
 import type { Fields } from "./fields.js";
 
 export interface Head {
@@ -13,18 +14,9 @@ export class MalformedResponse extends Error {}
 
 const STATUS_LINE = /^HTTP\/1\.[01] [1-5]\d\d(?: [^\r\n]*)?\r?\n/;
 const FIELD_LINE = /([!#$%&'*+.^_`|~0-9A-Za-z-]+)[ \t]*:([\t\x20-\x7e\x80-\xff]*)\r?\n/y;
-const FOLDED_LINE = /[ \t][\t\x20-\x7e\x80-\xff]*\r?\n/y;
+const FOLDED_LINE = /[ \t]([\t\x20-\x7e\x80-\xff]*)\r?\n/y;
 
-const isBlank = (code: number): boolean => code <= 0x20;
-
-/** `trim` would also take the byte 0xA0, which can end a character of UTF-8. */
-function trimBlanks(text: string): string {
-  let start = 0;
-  let end = text.length;
-  while (start < end && isBlank(text.charCodeAt(start))) start++;
-  while (end > start && isBlank(text.charCodeAt(end - 1))) end--;
-  return text.slice(start, end);
-}
+const startsFold = (code: number): boolean => code === 0x20 || code === 0x09;
 
 /** The start of the line at `at`, for the log. */
 export function quoteLine(text: string, at = 0): string {
@@ -41,10 +33,10 @@ export function parseFields(text: string, start = 0): Fields {
     if (!line) throw new MalformedResponse(`sent ${quoteLine(text, at)} for a header field`);
     const name = (line[1] as string).toLowerCase();
     let value = trimBlanks(line[2] as string);
-    for (at = FIELD_LINE.lastIndex; at < end && isBlank(text.charCodeAt(at)); at = FOLDED_LINE.lastIndex) {
+    for (at = FIELD_LINE.lastIndex; at < end && startsFold(text.charCodeAt(at)); at = FOLDED_LINE.lastIndex) {
       FOLDED_LINE.lastIndex = at;
-      const more = FOLDED_LINE.exec(text)?.[0];
-      if (!more) throw new MalformedResponse(`sent ${quoteLine(text, at)} for a header field`);
+      const more = FOLDED_LINE.exec(text)?.[1];
+      if (more === undefined) throw new MalformedResponse(`sent ${quoteLine(text, at)} for a header field`);
       value += ` ${trimBlanks(more)}`;
     }
     const earlier = fields[name];

@@ -3,7 +3,7 @@ import type { Dial } from "./dial.js";
 import { Pool } from "./pool.js";
 import type { Upstream } from "./upstream.js";
 
-export interface Timeouts {
+interface Timeouts {
   readonly connect: number;
   readonly silence: number;
 }
@@ -21,6 +21,8 @@ export class Member {
   failures = 0;
   /** Set from a failure until it has answered again. */
   restsUntil: number | undefined = undefined;
+  /** Whether it has ever sent bytes that belong to no answer. */
+  sendsStrayBytes = false;
   readonly #dial: Dial;
 
   constructor(upstream: Upstream, dial: Dial, timeouts: Timeouts) {
@@ -35,6 +37,8 @@ export class Member {
   }
 
   connect(): Connection {
-    return new Connection(this.#dial(), this.timeouts.connect, this.timeouts.silence);
+    return new Connection(this.#dial(), this.timeouts.connect, this.timeouts.silence, () => {
+      this.sendsStrayBytes = true;
+    });
   }
 }

@@ -1,10 +1,7 @@
 import { z } from "zod";
-import { duration, flag, texts } from "../common/options.js";
+import { duration, flag, texts, timeLimit } from "../common/options.js";
 
-const period = duration.refine(
-  (milliseconds) => milliseconds > 0 && milliseconds < 2 ** 31,
-  "it must be longer than 0, and under 24 days",
-);
+const period = duration.refine((milliseconds) => milliseconds > 0, "it must be longer than 0");
 
 export default z.strictObject({
   to: texts
@@ -12,8 +9,7 @@ export default z.strictObject({
     .describe(
       "The upstream, or a list of them: an HTTP or HTTPS URL, or unix:SOCKET. A path in it replaces the prefix.",
     ),
-  timeout: duration
-    .refine((milliseconds) => milliseconds > 0, "the timeout must be longer than 0")
+  timeout: timeLimit
     .prefault("60s")
     .describe("How long the upstream may stay silent, before its answer or within it."),
   preserveHost: flag

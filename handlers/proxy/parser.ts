@@ -17,6 +17,8 @@ export class ResponseParser {
   /** What `Content-Length` declares. */
   length: number | undefined = undefined;
   isChunked = false;
+  /** Whether the method or the status rules out a body, whatever the fields declare. */
+  isBodiless = false;
   /** The pieces of the body that the owner has yet to take. */
   readonly pieces: Buffer[] = [];
   trailers: Fields | undefined = undefined;
@@ -121,8 +123,8 @@ export class ResponseParser {
     this.length = length === undefined ? undefined : Number(length);
     this.isChunked = coding !== undefined;
     this.#left = this.length ?? Number.POSITIVE_INFINITY;
-    const isEmpty = this.#method === "HEAD" || status === 101 || status === 204 || status === 304;
-    if (isEmpty || this.length === 0) this.state = "done";
+    this.isBodiless = this.#method === "HEAD" || status === 101 || status === 204 || status === 304;
+    if (this.isBodiless || this.length === 0) this.state = "done";
     else if (this.isChunked) this.state = "chunk size";
     else this.state = this.length === undefined ? "until close" : "sized";
   }

@@ -1,4 +1,4 @@
-// One request as a member is to get it, and that member's answer as the visitor is to.
+// Rewrites one request for a member, and that member's answer for the visitor.
 import { Readable } from "node:stream";
 import { type HttpRequest, Reply } from "plexus-server";
 import { sendInterim } from "../../src/internal.js";
@@ -21,7 +21,7 @@ export interface MountSettings {
   hostFor(upstream: Upstream, request?: HttpRequest): string;
 }
 
-/** They are written without back-pressure. */
+/** 1xx answers are written without back-pressure, so only this many pass. */
 const MOST_INTERIMS = 16;
 
 export class Passage {

@@ -15,8 +15,6 @@ type Options = z.output<typeof schema>;
 /** Where another member could take the request, a machine that is gone is not waited for any longer than this. */
 const CONNECT_TIMEOUT = 3000;
 
-const LONGEST_TIMER = 2 ** 31 - 1;
-
 function checked<T>(context: MountContext, option: string, work: () => T): T {
   try {
     return work();
@@ -51,8 +49,7 @@ function readAuthorities(file: string): string {
 }
 
 export async function membersOf(options: Options, context: MountContext): Promise<Member[]> {
-  const { to, ca, serverName } = options;
-  const timeout = Math.min(options.timeout, LONGEST_TIMER);
+  const { to, ca, serverName, timeout } = options;
   const upstreams = to
     .map((text) => checked(context, "to", () => parseUpstream(text, serverName)))
     .map((each) => ({ ...each, socketPath: each.socketPath && context.resolve(each.socketPath) }));

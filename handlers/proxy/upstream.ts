@@ -70,7 +70,7 @@ export function restWithin(base: string, target: string): string | undefined {
 
 type Target = Pick<HttpRequest, "encodedPath" | "encodedRest" | "queryString">;
 
-/** Gives back the doubled slashes after the prefix, if they are all that sets the path apart from what the guards saw. */
+/** Restores the doubled slashes after the prefix, unless the path as sent differs in more than that from the guarded one. */
 export function withSlashesKept(request: Target & Pick<HttpRequest, "target">): Target {
   const { encodedPath, encodedRest, queryString } = request;
   const sent = /^(?:https?:\/\/[^/?]*)?([^?]*)/i.exec(request.target)?.[1] ?? "";

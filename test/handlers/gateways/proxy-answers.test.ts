@@ -285,6 +285,34 @@ describe("a kept connection", () => {
     expect(await site.get("/app/next")).toMatchObject({ status: 200, text: "mine" });
   });
 
+  describe.each([
+    ["HEAD", "200 OK"],
+    ["GET", "304 Same"],
+  ])("is not kept after a %s and a %s, once its upstream has sent a body", (method, status) => {
+    const head = `HTTP/1.1 ${status}\r\nContent-Length: ${FORGED.length}\r\n\r\n`;
+
+    test.each(["with the head", "while it was idle", "after the next request"])("%s", async (when) => {
+      const site = await inFrontOf(
+        net.createServer((socket) =>
+          socket.once("data", (bytes) => {
+            const late = bytes.includes("/forged") ? FORGED : "junk";
+            if (bytes.includes("/next")) socket.end("HTTP/1.1 200 OK\r\n\r\nmine");
+            else if (late === "junk" && when === "with the head") socket.write(head + late);
+            else socket.once("data", () => socket.write(late)).write(head);
+          }),
+        ),
+      );
+      const [[first]] = await Promise.all([once(site.server, "connection"), site.get("/app/", { method })]);
+      if (when === "while it was idle") {
+        first.write("junk");
+        await once(first, "close");
+      }
+      if (when === "after the next request") expect((await site.get("/app/next")).text).toBe("mine");
+      await site.get("/app/forged", { method });
+      expect((await site.get("/app/next")).text).toBe("mine");
+    });
+  });
+
   test.each([
     ["GET", "close"],
     ["POST", "keep-alive"],
