@@ -56,12 +56,15 @@ async function added(server, holding) {
 }
 
 export const COSTS = {
-  files: () =>
-    growth("files of 1 KiB, fetched in turn", 1000, (count) =>
-      using({ root: fillFolder(`files-${count}`, count, () => "x".repeat(1024)) }, (server) =>
-        rate(server, { paths: numbers(count).map((index) => `/file-${index}.txt`) }),
-      ),
-    ),
+  async files() {
+    const count = 100_000;
+    const root = fillFolder("files", count, () => "x".repeat(1024));
+    const paths = numbers(count).map((index) => `/file-${index}.txt`);
+    printRow(
+      `${figure(count)} files of 1 KiB in turn, more than the cache holds`,
+      await using({ root }, (server) => rate(server, { paths, seconds: 15 })),
+    );
+  },
   mounts: () =>
     growth("mounts, half of them guarded", 200, (count) => {
       const mountOf = (index) => [

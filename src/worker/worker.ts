@@ -5,7 +5,7 @@ import type { HiddenPath } from "../site/protected-paths.js";
 import { type Runtime, sharedThrough } from "../site/runtime.js";
 import { DroppedLines, LOG_BACKLOG } from "../system/log/dropped-lines.js";
 import { createLogger } from "../system/log/logger.js";
-import { streamOutput } from "../system/log/output.js";
+import { type Output, streamOutput } from "../system/log/output.js";
 import { Channel } from "../system/process/channel.js";
 import { residentMemory } from "../system/process/memory.js";
 import { dropPrivileges } from "../system/process/privileges.js";
@@ -16,9 +16,33 @@ import { type OwnedSource, Server } from "./server.js";
 
 const REPORT_MS = 2000;
 
+/** Node makes a standard stream at its first use, which takes time, and many a worker never prints. So this waits too. */
+function standardOutput(name: "stdout" | "stderr"): Omit<Output, "reopen"> {
+  const own = Object.getOwnPropertyDescriptor(process, name);
+  let stream: NodeJS.WriteStream | undefined;
+  let output: Output | undefined;
+  // A handler may wrap this getter or replace it, so the property is never defined again.
+  const open = (): NodeJS.WriteStream => {
+    if (stream) return stream;
+    stream = (own?.get?.call(process) ?? own?.value) as NodeJS.WriteStream;
+    output = streamOutput(stream);
+    return stream;
+  };
+  // Code that Node has preloaded may hold the stream already.
+  if (process.env.NODE_OPTIONS || process.execArgv.length > 0) open();
+  else Object.defineProperty(process, name, { get: open });
+  return {
+    write(lines) {
+      open();
+      output?.write(lines);
+    },
+    close: async () => output?.close(),
+  };
+}
+
 /** Serves as the listener directs, and exits. */
 export function runWorker(listenerPid: number, builtIns: BuiltIns): void {
-  const [stdout, stderr] = [streamOutput(process.stdout), streamOutput(process.stderr)];
+  const [stdout, stderr] = [standardOutput("stdout"), standardOutput("stderr")];
   const log = createLogger(stderr.write);
   const received = new Map<string, Source[]>();
   const assigned: OwnedSource[] = [];

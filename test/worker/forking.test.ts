@@ -1,5 +1,6 @@
+import childProcess from "node:child_process";
 import { randomBytes } from "node:crypto";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { TLS, TLS_FILES } from "../support/certificates.ts";
 import { exchange, statusesIn } from "../support/client.ts";
 import { childrenOf, isAlive, startPlexus } from "../support/plexus.ts";
@@ -108,4 +109,13 @@ test("a child that dies in mid-body cuts the reply, and one that finds its file 
   await expect(site.get("/i/cut")).rejects.toThrow();
   expect((await site.get("/i/pid")).status).toBe(500);
   expect(site.log()).toContain("does not load");
+});
+
+test("an isolated child starts on a Node that cannot open its channel late", async () => {
+  const fork = vi.spyOn(childProcess, "_forkChild", "get").mockReturnValue(undefined);
+  onTestFinished(() => fork.mockRestore());
+  const map = { "/": { handler: "./h.ts", isolate: true } };
+  const site = await serveSite({ files: { "h.ts": HANDLER }, config: { map } });
+  expect((await site.get("/read", { method: "POST", body: "heard" })).text).toBe("heard");
+  expect(fork).toHaveBeenCalled();
 });

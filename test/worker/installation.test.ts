@@ -1,5 +1,5 @@
 // The build, run from another folder than the one that it was made in.
-import { cpSync, readdirSync, rmSync } from "node:fs";
+import { cpSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { launch, PROJECT, whenListening } from "../support/plexus.ts";
@@ -35,4 +35,16 @@ test("when a part of the running build is gone, the log says what to do", async 
   expect(server.log()).toMatch(
     /user-modules-\S+ is gone\. If Plexus has been installed anew, run "plexus upgrade"/,
   );
+});
+
+test("no built file names the folder of the build, or that of its rehearsal", () => {
+  const naming = readdirSync(join(PROJECT, "dist"), { recursive: true, withFileTypes: true })
+    .filter((entry) => entry.isFile())
+    .map(({ parentPath, name }) => join(parentPath, name))
+    .filter((file) =>
+      [join(PROJECT, "dist/"), join(PROJECT, "node_modules/"), "plexus-build-"].some((path) =>
+        readFileSync(file).includes(path),
+      ),
+    );
+  expect(naming).toEqual([]);
 });

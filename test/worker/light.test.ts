@@ -1,22 +1,26 @@
 // What each process loads, as its own reads of the bundle show.
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
+import { types } from "mime-types";
 import { expect, test } from "vitest";
 import { BIN, childrenOf, launch, PROJECT, startPlexus, whenListening } from "../support/plexus.ts";
 import { tree, writeTree } from "../support/tree.ts";
 
 const SPY = `const fs = require("node:fs");
-const { readFileSync } = fs;
-fs.readFileSync = (path, ...rest) => {
+const { openSync } = fs;
+fs.openSync = (path, ...rest) => {
   if (/dist.lib.*cjs$/.test(path)) fs.appendFileSync(__dirname + "/" + process.pid + ".log", path + "\\n");
-  return readFileSync(path, ...rest);
+  return openSync(path, ...rest);
 };`;
 
-/** The packages that a process has loaded. jiti's compiler counts as `babel`. */
-function packagesOf(spies, pid) {
-  const chunks = readFileSync(join(spies, `${pid}.log`), "utf8")
+const chunksOf = (spies, pid) =>
+  readFileSync(join(spies, `${pid}.log`), "utf8")
     .trim()
     .split("\n");
+const packagesOf = (spies, pid) => packagesIn(chunksOf(spies, pid));
+
+/** The packages in these files of the bundle. jiti's compiler counts as `babel`. */
+function packagesIn(chunks) {
   const sources = chunks.flatMap((chunk) => {
     if (chunk.endsWith("/compiler.cjs")) return ["node_modules/babel"];
     return existsSync(`${chunk}.map`) ? JSON.parse(readFileSync(`${chunk}.map`, "utf8")).sources : [];
@@ -29,7 +33,7 @@ function packagesOf(spies, pid) {
 async function spyOn(files, config) {
   const spies = tree({ "spy.cjs": SPY });
   const server = await startPlexus({ files, config, env: { NODE_OPTIONS: `--require ${spies}/spy.cjs` } });
-  return { ...server, packagesOf: (pid) => packagesOf(spies, pid) };
+  return { ...server, chunksOf: (pid) => chunksOf(spies, pid), packagesOf: (pid) => packagesOf(spies, pid) };
 }
 
 const PID = { "pid.ts": "export default (): string => String(process.pid);" };
@@ -60,15 +64,117 @@ test.each([
   await expect.poll(async () => heavyIn(server.packagesOf((await next()).slice("new ".length)))).toEqual([]);
 });
 
-test("an isolated child loads neither node:crypto nor node:http unasked", async () => {
+const SLOW_BUILT_INS = ["assert", "crypto", "fs/promises", "perf_hooks", "tty", "worker_threads", "zlib"];
+
+test.each([
+  ["an isolated child", { isolate: true }, {}, [...SLOW_BUILT_INS, "http"]],
+  ["a per-request worker", {}, { mode: "per-request", spares: 1 }, [...SLOW_BUILT_INS, "http"]],
+])("%s loads few files, and no slow built-in module unasked", async (_, mount, workers, slow) => {
+  const server = await spyOn(
+    { "loaded.ts": "export default (): object => ({ pid: process.pid, list: process.moduleLoadList });" },
+    { map: { "/loaded": { handler: "./loaded.ts", ...mount } }, workers },
+  );
+  // The first worker has had to compile.
+  await server.get("/loaded");
+  const { pid, list } = JSON.parse((await server.get("/loaded")).text);
+  expect(["net", ...slow].filter((name) => list.includes(`NativeModule ${name}`))).toEqual(["net"]);
+  expect(server.chunksOf(pid).length).toBeLessThanOrEqual(22);
+});
+
+test("an isolated child has its heap's limit, and passes nothing of its channel on", async () => {
+  const handler = `import { getHeapStatistics } from "node:v8";
+    export default () => ({
+      mebibytes: getHeapStatistics().heap_size_limit / 2 ** 20,
+      variables: Object.keys(process.env).filter((name) => name.startsWith("NODE_CHANNEL")),
+    });`;
+  const mount = (memory) => ({ handler: "./heap.ts", isolate: { memory } });
   const server = await startPlexus({
-    files: { "loaded.ts": "export default (): string[] => process.moduleLoadList;" },
-    config: { map: { "/loaded": { handler: "./loaded.ts", isolate: true } } },
+    files: { "heap.ts": handler },
+    config: { map: { "/small": mount("200MiB"), "/large": mount("300MiB") } },
   });
-  const loaded = JSON.parse((await server.get("/loaded")).text);
-  expect(["net", "crypto", "http"].filter((name) => loaded.includes(`NativeModule ${name}`))).toEqual([
-    "net",
-  ]);
+  const { mebibytes } = JSON.parse((await server.get("/small")).text);
+  expect(JSON.parse((await server.get("/large")).text)).toEqual({
+    mebibytes: mebibytes + 100,
+    variables: [],
+  });
+});
+
+test("the watchdog's thread loads no library", () => {
+  const lib = join(PROJECT, "dist/lib");
+  const files = new Set(["watchdog-thread.cjs"]);
+  for (const file of files) {
+    const source = readFileSync(join(lib, file), "utf8");
+    for (const [name] of source.matchAll(/(?<="\.\/)[\w.-]+-[\w-]{8}\.cjs/g)) files.add(name);
+  }
+  expect(files.size).toBeGreaterThan(2);
+  expect(packagesIn([...files].map((file) => join(lib, file)))).toEqual([]);
+});
+
+test.each([false, true])(
+  "all that a per-request worker prints arrives (preloaded: %s)",
+  async (preloaded) => {
+    const folder = tree({ "early.cjs": "console.log('early');" });
+    const server = await startPlexus({
+      files: {
+        "print.ts": "export default () => { console.log('a\\n'.repeat(2 ** 19) + 'last'); return ''; };",
+      },
+      config: { map: { "/print": "./print.ts" }, workers: { mode: "per-request", spares: 1 } },
+      env: { NODE_OPTIONS: preloaded ? `--require ${folder}/early.cjs` : "" },
+    });
+    await server.get("/print");
+    // The next worker's first line may fall between two of these.
+    const printed = () => server.stdout().replaceAll("early\n", "");
+    await expect.poll(() => printed().includes(`${"a\n".repeat(2 ** 19)}last\n`)).toBe(true);
+  },
+);
+
+// These handlers are CommonJS, since the compiler would make the streams before they ran.
+test.each(["stdout", "stderr"])("a handler can spy on process.%s, and then restore it", async (name) => {
+  const handler = `module.exports = () => {
+    const saved = Object.getOwnPropertyDescriptor(process, "${name}");
+    let uses = 0;
+    Object.defineProperty(process, "${name}", { get: () => ++uses && saved.get.call(process) });
+    process.${name}.write("");
+    const before = uses;
+    process.${name}.write("");
+    Object.defineProperty(process, "${name}", saved);
+    process.${name}.write("restored\\n");
+    return String(uses - before);
+  };`;
+  const server = await startPlexus({
+    files: { "replace.cjs": handler },
+    config: { map: { "/spy": "./replace.cjs" }, workers: { mode: "per-request", spares: 1 } },
+    env: { NODE_OPTIONS: "" },
+  });
+  expect((await server.get("/spy")).text).toBe("1");
+  await expect.poll(() => server.stdout() + server.log()).toContain("restored\n");
+});
+
+test("a handler's own process.stderr outlasts the first error, which still reaches the log", async () => {
+  const handler = `const own = { write() {} };
+    Object.defineProperty(process, "stderr", { value: own });
+    module.exports = (request) => {
+      if (request.query.has("fail")) throw new Error("the first error");
+      return String(process.stderr === own);
+    };`;
+  const server = await startPlexus({
+    files: { "own.cjs": handler },
+    config: { map: { "/own": "./own.cjs" }, workers: { count: 1 } },
+    env: { NODE_OPTIONS: "" },
+  });
+  await server.get("/own?fail");
+  await expect.poll(server.log).toContain("the first error");
+  expect((await server.get("/own")).text).toBe("true");
+});
+
+test("the bundle's table of media types has each suffix, whatever its initial", async () => {
+  const suffixes = [...new Map(Object.keys(types).map((suffix) => [suffix[0], suffix])).values()];
+  const files = Object.fromEntries(suffixes.map((suffix) => [`htdocs/a.${suffix}`, "\0"]));
+  const server = await startPlexus({ files, config: {} });
+  const found = [];
+  for (const suffix of suffixes)
+    found.push((await server.get(`/a.${suffix}`)).headers["content-type"].split(";")[0]);
+  expect(found).toEqual(suffixes.map((suffix) => types[suffix]));
 });
 
 test("of a pool's workers only the first compiles, and after a reload none does", async () => {

@@ -20,7 +20,7 @@ const PROLOGUE = `"use strict";[require, jitiImport, jitiESMResolve] = require("
 /** jiti's own list, in its order, and `.jsx`. */
 const EXTENSIONS = [".js", ".mjs", ".cjs", ".ts", ".tsx", ".mts", ".cts", ".mtsx", ".ctsx", ".jsx"];
 
-const nativeRequire = createRequire(import.meta.url);
+const nativeRequire = createRequire(import.meta.filename);
 
 const isFile = (id: string): boolean => !(isBuiltin(id) || id === API || /^(?:node|data):/.test(id));
 const pathOf = (id: string): string => (id.startsWith("file:") ? fileURLToPath(id) : id);
@@ -75,12 +75,13 @@ export class UserModules {
   /** `api` is what the code gets from `plexus-server`. What has to be compiled is added to `compiled`. */
   constructor(api: object, compiled: CompiledCode) {
     const settings = { fsCache: false, interopDefault: false, moduleCache: true, extensions: EXTENSIONS };
-    const compiler = createJiti(import.meta.url, settings);
+    const compile = (options: TransformOptions): string =>
+      createJiti(import.meta.filename, settings).transform(options);
     const transform = (options: TransformOptions): { code: string } => {
       const { filename: path = "", async = false, source } = options;
-      return { code: PROLOGUE + compiled.codeOf({ path, async, source }, () => compiler.transform(options)) };
+      return { code: PROLOGUE + compiled.codeOf({ path, async, source }, () => compile(options)) };
     };
-    this.#jiti = createJiti(import.meta.url, {
+    this.#jiti = createJiti(import.meta.filename, {
       ...settings,
       transform,
       virtualModules: { [API]: api, [LINK]: this.#link.bind(this) },

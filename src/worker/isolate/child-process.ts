@@ -8,6 +8,7 @@ import { Channel } from "../../system/process/channel.js";
 import { adoptGroup, killGroups } from "../../system/process/groups.js";
 import { residentMemoryOf } from "../../system/process/memory.js";
 import { Monitor } from "../../system/process/monitor.js";
+import { lateChannel } from "../../system/process/node-internals.js";
 import { workingFolder } from "../../system/process/working-folder.js";
 import type { ChildCalls, ChildSetup, ParentCalls, RequestCalls } from "./protocol.js";
 
@@ -38,6 +39,8 @@ export class Child {
     this.#memory = memory;
     this.#process = fork(entryFile("child-main"), {
       execArgv: [`--max-old-space-size=${Math.ceil(memory / 2 ** 20)}`],
+      // Under that flag Node would compile all its code for the channel anew, so the child opens it later.
+      env: { ...process.env, ...lateChannel() },
       cwd: workingFolder(),
       stdio: ["ignore", "inherit", "inherit", "ipc"],
       serialization: "advanced",

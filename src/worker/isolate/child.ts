@@ -1,5 +1,4 @@
 // An isolated child: it loads one mount's handler, and runs it for one request at a time.
-
 import { setMaxListeners } from "node:events";
 import { describeProblem, type Problem } from "../../config/problems.js";
 import type { Reply } from "../../http/reply.js";
@@ -19,6 +18,7 @@ import type { ServerRequest } from "../../site/server-request.js";
 import { createLogger } from "../../system/log/logger.js";
 import { Channel } from "../../system/process/channel.js";
 import { residentMemory } from "../../system/process/memory.js";
+import { openChannel } from "../../system/process/node-internals.js";
 import { type PortHost, withPortHost } from "../services/port-host.js";
 import { staysSized } from "./bodies.js";
 import { type CallWorker, ChildRequest } from "./child-request.js";
@@ -39,6 +39,7 @@ const ownRequest = (request: ServerRequest): ChildRequest =>
   request.parent ? ownRequest(request.parent) : (request as ChildRequest);
 
 export function runChild(builtIns: BuiltIns): void {
+  openChannel(3);
   const writeErrors = (lines: string): void => void parent.tell("log", lines);
   const log = createLogger(writeErrors);
   const draining = new AbortController();
