@@ -7,7 +7,8 @@ import { isWithin } from "../http/path.js";
 import { asciiHost } from "../http/target.js";
 import { AccessLog } from "../site/access-log.js";
 import { MountCounters } from "../site/counters.js";
-import { createFileCache, FileTree, PLAIN_TREE } from "../site/file-tree.js";
+import { createFileCache } from "../site/file-cache.js";
+import { FileTree, PLAIN_TREE } from "../site/file-tree.js";
 import type { App, Hooks, Site } from "../site/model.js";
 import { PrefixMap } from "../site/prefix-map.js";
 import { type HiddenPath, ProtectedPaths } from "../site/protected-paths.js";
@@ -21,7 +22,7 @@ import { configureProcess } from "../system/process/settings.js";
 import { assembleSite, type Creation, type Isolator } from "./assemble.js";
 import type { Modules } from "./modules.js";
 import type { CheckedConfig } from "./mount-keys.js";
-import { type MountPlan, planMount } from "./plan.js";
+import { type MountPlan, neededBeside, planMount } from "./plan.js";
 import { loadTranslators } from "./translators.js";
 
 export interface Building {
@@ -84,6 +85,7 @@ export async function buildApp(config: CheckedConfig, building: Building): Promi
   configureProcess(config);
 
   const counters = new MountCounters();
+  const isolated = only && config.mounts.get(only.site)?.find(({ prefix }) => prefix === only.prefix);
   const planned: [Site, MountPlan[]][] = [];
   const newSite = async (name: string, settings: SiteConfig): Promise<Site> => {
     const { root, errorPages } = settings;
@@ -104,7 +106,7 @@ export async function buildApp(config: CheckedConfig, building: Building): Promi
     };
     const plans: MountPlan[] = [];
     for (const mount of config.mounts.get(name) ?? []) {
-      const needed = !only || (only.site === name && only.prefix === mount.prefix);
+      const needed = !only || mount === isolated ? "all" : neededBeside(isolated, mount);
       plans.push(await planMount(mount, needed, modules, problems));
       // Loaded now, while the process can still read it. Making the guard reports a failure.
       const guard = mount.settings.auth?.guard;

@@ -1,6 +1,7 @@
 // The second step from a map to a site: load each handler, and check the options of a user's own.
 import type { MountConfig } from "../config/mount.js";
 import { type ConfigPath, collecting, type Problem, unknownKey } from "../config/problems.js";
+import { SCRIPT_RUNNERS } from "../site/authorize.js";
 import type { Handler, HandlerDefinition } from "../site/handler.js";
 import { pick } from "../text/records.js";
 import type { Modules } from "./modules.js";
@@ -36,6 +37,25 @@ export interface MountPlan {
   readonly handlers: readonly HandlerPlan[];
 }
 
+/** Which of a mount's handlers this process needs: all, or only these built-ins. */
+type Needed = "all" | readonly unknown[];
+
+const runsFolder = (mount: CheckedMount | undefined): boolean =>
+  (mount?.handlers ?? []).some(
+    (each) =>
+      "builtIn" in each &&
+      SCRIPT_RUNNERS.includes(each.builtIn) &&
+      (each.options as { script?: string } | undefined)?.script === undefined,
+  );
+
+/**
+ * The built-ins that the child of `own` needs from `other`. A folder of scripts is closed until its handler has
+ * said which files are not scripts, so a child that sends files from among scripts needs those handlers too.
+ */
+export function neededBeside(own: CheckedMount | undefined, other: CheckedMount): Needed {
+  return runsFolder(own) && runsFolder(other) ? [...FILE_SERVERS, ...SCRIPT_RUNNERS] : FILE_SERVERS;
+}
+
 interface Loaded {
   readonly handler: CheckedHandler;
   readonly definition: HandlerDefinition | undefined;
@@ -61,7 +81,7 @@ async function withApp(options: object, at: ConfigPath, modules: Modules): Promi
 
 async function loadHandlers(
   mount: CheckedMount,
-  needed: boolean,
+  needed: Needed,
   modules: Modules,
   problems: Problem[],
 ): Promise<Loaded[]> {
@@ -72,7 +92,9 @@ async function loadHandlers(
       isOwn
         ? loadOwnHandler(handler.own, placeOf(mount, index), modules)
         : loadBuiltIn(handler.builtIn, modules);
-    const wanted = isOwn ? needed : handler.options && (needed || FILE_SERVERS.includes(handler.builtIn));
+    const wanted = isOwn
+      ? needed === "all"
+      : handler.options && (needed === "all" || needed.includes(handler.builtIn));
     const definition = wanted ? await collecting(problems, placeOf(mount, index), load) : undefined;
     loaded.push({
       handler,
@@ -83,10 +105,9 @@ async function loadHandlers(
   return loaded;
 }
 
-/** `needed` says whether this process will be asked for the mount's handlers at all. */
 export async function planMount(
   mount: CheckedMount,
-  needed: boolean,
+  needed: Needed,
   modules: Modules,
   problems: Problem[],
 ): Promise<MountPlan> {

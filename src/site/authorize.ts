@@ -30,8 +30,9 @@ export function listedAt<T>(byFoldedPrefix: PrefixMap<readonly T[]>, path: strin
 
 export const guardsAt = (site: Site, path: string): readonly Guard[] => listedAt(site.guards, path);
 
-export const runsScripts = (mount: Mount | undefined): boolean =>
-  mount?.name === "cgi" || mount?.name === "fastcgi";
+export const SCRIPT_RUNNERS: readonly unknown[] = ["cgi", "fastcgi"];
+
+export const runsScripts = (mount: Mount | undefined): boolean => SCRIPT_RUNNERS.includes(mount?.name);
 
 /** The request by which a guard judges another path. A file is only read, but a script gets the whole request. */
 function subjectFor(request: ServerRequest, path: string): ServerRequest {

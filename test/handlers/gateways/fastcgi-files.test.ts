@@ -321,3 +321,11 @@ test("`check` warns of a `dav` mount within the folder, and of no other", async 
     "map./blog/uploads: /blog runs scripts from this folder",
   ]);
 });
+
+test("an isolated mount serves the files of a folder that it shares with another, but no source", async () => {
+  const mount = { handler: "fastcgi", to: await naming(), root: "blog" };
+  const files = under("blog", { "index.php": SOURCE, "a.inc": SOURCE, "a.css": "p{}" });
+  const map = { "/one": { ...mount, isolate: { requests: 10 } }, "/two": mount };
+  const site = await serveSite({ files, config: { map } });
+  await expectAnswers(site, { "/one/a.css": "p{}", "/one/": "ran /one/index.php", "/one/a.inc": 404 });
+});

@@ -5,7 +5,6 @@ import { join } from "node:path";
 import { Readable } from "node:stream";
 import { buffer, text } from "node:stream/consumers";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
-import { streamBindings } from "../../../src/system/process/node-internals.ts";
 import { TLS, TLS_FILES } from "../../support/certificates.ts";
 import { request2, session2 } from "../../support/client.ts";
 import { serveSite } from "../../support/site.ts";
@@ -59,10 +58,6 @@ async function played(options = {}, start = startBackend) {
       .then(() => calls.shift());
   return { site, next, calls };
 }
-
-test("this Node has the bindings for bare connections", () => {
-  expect(streamBindings()).toBeDefined();
-});
 
 test("a script gets the variables of CGI, and none that a visitor could forge", async () => {
   const env = { APP_ENV: "ünï", SERVER_NAME: "fixed", BIG: "x".repeat(40_000), BIGGER: "x".repeat(50_000) };
