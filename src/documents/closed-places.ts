@@ -1,7 +1,7 @@
 // Where no visitor may write, since the server or a program of its own would run or load what lay there.
 import { dirname, join } from "node:path";
 import { foldName, isWithin } from "../http/path.js";
-import { LINK_TRUST_MS } from "../site/protected-paths.js";
+import { hasLapsed, LINK_TRUST_MS } from "../site/protected-paths.js";
 import { eventualPath } from "../system/files/lookup.js";
 
 /** What a config runs and loads, by absolute paths. */
@@ -65,17 +65,19 @@ type Test = (real: string) => boolean;
 
 export class ClosedPlaces {
   readonly #loaded: () => Loaded;
-  #known: { top: string; test: Test; expires: number } | undefined;
+  #known: { top: string; modules: string; test: Test; expires: number } | undefined;
 
-  /** `loaded` is asked again from time to time, since a handler may import more while it runs. */
+  /** `loaded` is asked for each path, since a handler may import more while it runs. */
   constructor(loaded: () => Loaded) {
     this.#loaded = loaded;
   }
 
   /** Whether a real path below the real folder `top` is closed. Call it within `withDisk`. */
   has(top: string, real: string): boolean {
-    if (this.#known?.top !== top || Date.now() >= this.#known.expires)
-      this.#known = { top, test: closedBelow(top, this.#loaded()), expires: Date.now() + LINK_TRUST_MS };
+    const loaded = this.#loaded();
+    const modules = loaded.code.join("\0");
+    if (this.#known?.top !== top || this.#known.modules !== modules || hasLapsed(this.#known.expires))
+      this.#known = { top, modules, test: closedBelow(top, loaded), expires: Date.now() + LINK_TRUST_MS };
     return this.#known.test(real);
   }
 }

@@ -162,10 +162,7 @@ export function startOf({ real, remote }: ResolvedFile): Maybe<{ bytes: Buffer; 
 }
 
 /** All of a file that may be held, and the start of any other. */
-export function sampleOf(
-  _request: ServerRequest,
-  found: ResolvedFile,
-): Maybe<{ bytes: Buffer; whole: boolean }> {
+export function sampleOf(found: ResolvedFile): Maybe<{ bytes: Buffer; whole: boolean }> {
   const small = found.derived.body ?? (found.stats.size <= LARGEST_SMALL ? smallBody(found) : undefined);
   return andThen(small, (held) => {
     if (held) return { bytes: held.body as Buffer, whole: true };

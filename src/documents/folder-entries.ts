@@ -1,12 +1,13 @@
 // What of a folder a visitor may see, for listings and walks.
 import { join } from "node:path";
+import { LRUCache } from "lru-cache";
 import { andThen, attempt, type Maybe } from "../http/maybe.js";
 import { isWithin } from "../http/path.js";
 import type { Mount } from "../site/model.js";
 import type { Derived, ResolvedFile } from "../site/resolved-file.js";
 import type { ServerRequest } from "../site/server-request.js";
 import { DiskUnavailable } from "../system/files/disk-errors.js";
-import { type FolderEntry, readFolder } from "../system/files/folder.js";
+import { type FolderEntry, readFolder, weightOf } from "../system/files/folder.js";
 import { below } from "../system/files/lookup.js";
 import { remoteAt, remoteOn } from "../system/files/mount-table.js";
 import { Pacer } from "../system/pacer.js";
@@ -35,12 +36,17 @@ class SharedRead {
 
 const reads = new WeakMap<Derived, SharedRead>();
 
+/** Each large folder's last entries by its real path, to speed the read after a change. Weak, so they hold no memory. */
+const lastReads = new LRUCache<string, WeakRef<readonly FolderEntry[]>>({ max: 64 });
+const WORTH_REUSING = 1000;
+
 async function readAndKeep(folder: ResolvedFile, pacer: Pacer): Promise<readonly FolderEntry[]> {
-  const entries = await readFolder(folder.real, pacer);
+  const entries = await readFolder(folder.real, pacer, lastReads.get(folder.real)?.deref());
+  if (entries.length >= WORTH_REUSING) lastReads.set(folder.real, new WeakRef(entries));
   if (folder.derived.entries) return entries;
   let size = 0;
   for (let index = 0; index < entries.length; index++) {
-    size += 160 + (entries[index]?.name.length ?? 0) * 3;
+    size += weightOf(entries[index] as FolderEntry);
     if (index % 4096 === 4095 && pacer.due) await pacer.pause();
   }
   folder.derived.entries = entries;
@@ -120,15 +126,20 @@ export class FolderView {
 
   /** The entry, if the visitor could fetch it. */
   see(entry: FolderEntry): Maybe<VisibleEntry | undefined> {
-    const { name, stem, key } = entry;
+    const { name } = entry;
     if (this.mayDiffer(entry)) {
       return andThen(
         this.#ask(name),
-        (found) => found && { name, kind: found.stats.isFile() ? "file" : "folder", stem, key, found },
+        (found) => found && { ...entry, kind: found.stats.isFile() ? "file" : "folder", found },
       );
     }
+    return this.shows(name) ? entry : undefined;
+  }
+
+  /** Whether the visitor could fetch an entry for which `mayDiffer` is false. */
+  shows(name: string): boolean {
     const taken =
       this.#mayBeTaken && treeAt(this.#request, this.#path + name, this.#asking) !== this.#folder.tree;
-    return taken || this.excludes(name) ? undefined : entry;
+    return !taken && !this.excludes(name);
   }
 }

@@ -9,6 +9,7 @@ import { Pacer } from "../system/pacer.js";
 import { type Compare, sortRange } from "../text/order.js";
 import { entriesOf, FolderView, type VisibleEntry } from "./folder-entries.js";
 import { extrasOf, isReadme } from "./listing/extras.js";
+import { linkPath } from "./listing/link-path.js";
 import { type Listing, type ListingQuery, parseQuery, type Row } from "./listing/model.js";
 import { listingPage } from "./listing/page.js";
 import { offersZip } from "./zip/offer.js";
@@ -54,12 +55,15 @@ function columnOf({ request, folder, query }: Job, entry: Listed): string | numb
 }
 
 function toListed(job: Job, entry: VisibleEntry): Listed {
-  const { name, kind, stem, key, found } = entry;
+  const { name, kind, stem, key, series, number, found } = entry;
   const measures = found && { size: found.stats.size, mtimeMs: found.stats.mtimeMs };
-  const listed = { name, kind, stem, key, measures, column: 0 as string | number };
+  const listed = { name, kind, stem, key, series, number, measures, column: 0 as string | number };
   listed.column = columnOf(job, listed);
   return listed;
 }
+
+/** Most entries take less time than a look at the clock, so this many are sifted between two looks. */
+const BATCH = 64;
 
 /** The entries that pass the filter and that this visitor could fetch, in no order. */
 async function gather(job: Job): Promise<Listed[]> {
@@ -68,18 +72,28 @@ async function gather(job: Job): Promise<Listed[]> {
   const view = new FolderView(request, path, folder, request.current);
   const wanted = foldName(query.filter);
   const listed: Listed[] = [];
-  // Most entries take less time than a look at the clock, which therefore follows only the others, and every 64th.
-  let unclocked = 0;
-  for (const entry of entries) {
-    if (unclocked++ % 64 === 0 && pacer.due) await pacer.pause();
-    if (entry.stem === "README" && isReadme(entry.name)) job.readmes.push(entry.name);
-    if (wanted !== "" && !foldName(displayName(entry.name)).includes(wanted)) continue;
-    const verdict = view.see(entry);
-    const seen = verdict instanceof Promise ? await verdict : verdict;
-    const isReady = seen === entry && query.sort === "name";
-    if (!isReady) unclocked = 0;
-    const measured = isReady ? entry : seen && withDisk(() => toListed(job, seen));
-    if (measured) listed.push(measured instanceof Promise ? await measured : measured);
+
+  /** Lists the entries of a batch that need no closer look, and gives those that do. */
+  const sift = (from: number): FolderEntry[] => {
+    const others: FolderEntry[] = [];
+    for (const entry of entries.slice(from, from + BATCH)) {
+      if (entry.stem === "readme" && isReadme(entry.name)) job.readmes.push(entry.name);
+      if (wanted !== "" && !foldName(displayName(entry.name)).includes(wanted)) continue;
+      if (query.sort !== "name" || view.mayDiffer(entry)) others.push(entry);
+      else if (view.shows(entry.name)) listed.push(entry);
+    }
+    return others;
+  };
+
+  for (let from = 0; from < entries.length; from += BATCH) {
+    if (pacer.due) await pacer.pause();
+    for (const entry of sift(from)) {
+      if (pacer.due) await pacer.pause();
+      const verdict = view.see(entry);
+      const seen = verdict instanceof Promise ? await verdict : verdict;
+      const measured = seen && withDisk(() => toListed(job, seen));
+      if (measured) listed.push(measured instanceof Promise ? await measured : measured);
+    }
   }
   return listed;
 }
@@ -102,7 +116,7 @@ function toRow({ request, path, folder }: Job, entry: Listed): Row | undefined {
   const isFolder = entry.kind === "folder";
   return {
     name: displayName(entry.name),
-    href: encodePath(path + entry.name) + (isFolder ? "/" : ""),
+    href: encodePath(linkPath(request, path, isFolder ? `${entry.name}/` : entry.name)),
     kind: isFolder ? "folder" : "file",
     type: typeOf(request, entry) || null,
     size: isFolder ? null : measures.size,
@@ -144,6 +158,6 @@ export async function listFolder(request: ServerRequest, path: string, folder: R
   const mount = request.site.mounts.find(({ tree }) => tree === folder.tree);
   const bodySize = mount?.bodySize ?? request.app.config.limits.bodySize;
   const options = { ...folder.tree.options, zip: offersZip(request, folder) };
-  const content = { ...extras, path, listing, query, options, bodySize };
+  const content = { ...extras, path: linkPath(request, path), listing, query, options, bodySize };
   return new Reply(await listingPage(content, job.pacer), { headers });
 }

@@ -8,8 +8,8 @@ const LONG_MS = 250;
 const longJobs = new Set<object>();
 
 /**
- * Calls `exceeded` once the process has grown by `limit` bytes for each long job that has run beside this one, itself
- * included. `alone` says that there was no other to blame. Gives the function that ends the watch.
+ * Calls `exceeded` once the process has grown by `limit` bytes, and by as much again for each long job that has run
+ * beside this one. `alone` says that there was no such job. Gives the function that ends the watch.
  */
 export function watchMemory(limit: number, exceeded: (alone: boolean) => void): () => void {
   let lowest = residentMemory() || Number.POSITIVE_INFINITY;

@@ -16,7 +16,7 @@ import type { FileBody, ResolvedFile, Variants } from "../site/resolved-file.js"
 import type { ServerRequest } from "../site/server-request.js";
 import { unpackSample } from "../system/files/content-type.js";
 import { withDisk } from "../system/files/disk.js";
-import { isReadable } from "../system/files/lookup.js";
+import { isReadable, isVacant, type Miss, spellings } from "../system/files/lookup.js";
 import { copyOfSlice } from "../system/files/slices.js";
 import { compressedFile, compressedPage } from "./compressed.js";
 import { fileBody, hold, LARGEST_SMALL, orStatus, sampleOf, startOf } from "./file-body.js";
@@ -25,6 +25,7 @@ import { copyTag, hasWeakDate, LARGEST_HELD, scanOf } from "./validators.js";
 
 /** Larger text is sent as it is, unless it has a compressed sibling. */
 const LARGEST_COMPRESSED = 8 * 2 ** 20;
+const CODINGS: readonly Coding[] = ["br", "gzip"];
 const SUFFIXES: Record<Coding, string> = { br: ".br", gzip: ".gz" };
 /** These run no script of the site's, and a browser's own viewer for them may not work in a sandbox. */
 const VIEWED = /^(?:application\/pdf|(?:audio|video)\/[\w.-]+)$/;
@@ -36,18 +37,28 @@ function isOutdated({ mtimeMs }: Stats, original: Stats): boolean {
   return original.mtimeMs - mtimeMs > (mtimeMs % 1000 === 0 ? 2000 : 100);
 }
 
-/** A compressed copy beside the file, unless the file was saved since, or the copy has guards or may be a visitor's. */
-function siblingOf(request: ServerRequest, found: ResolvedFile, coding: Coding): ResolvedFile | undefined {
-  const sibling = found.tree.find(found.name + SUFFIXES[coding], request.arrival);
-  if (typeof sibling === "string" || !sibling.stats.isFile() || sibling.writable) return undefined;
-  if (isOutdated(sibling.stats, found.stats)) return undefined;
-  return sibling.guards.every((guard) => found.guards.includes(guard)) ? sibling : undefined;
+function siblingOf(request: ServerRequest, found: ResolvedFile, coding: Coding): ResolvedFile | Miss {
+  return found.tree.find(found.name + SUFFIXES[coding], request.arrival);
+}
+
+/** A compressed copy stands for its file, unless the file was saved since, or the copy has guards or may be a visitor's. */
+function standsFor(found: ResolvedFile, sibling: ResolvedFile | Miss): sibling is ResolvedFile {
+  if (typeof sibling === "string" || !sibling.stats.isFile() || sibling.writable) return false;
+  return (
+    !isOutdated(sibling.stats, found.stats) && sibling.guards.every((guard) => found.guards.includes(guard))
+  );
+}
+
+/** Only a record that knows its folder can be renewed, so a first look is spared these calls. */
+function isAlone({ folder, name, remote, disk }: ResolvedFile): boolean {
+  if (!folder || spellings(name).length > 1) return false;
+  return CODINGS.every((coding) => isVacant(remote, disk + SUFFIXES[coding]));
 }
 
 function typeOf(request: ServerRequest, found: ResolvedFile, name: string, encoded: boolean): Maybe<string> {
   const { types } = request.app;
   const { size } = found.stats;
-  return andThen(size <= LARGEST_SMALL ? sampleOf(request, found) : startOf(found), ({ bytes, whole }) => {
+  return andThen(size <= LARGEST_SMALL ? sampleOf(found) : startOf(found), ({ bytes, whole }) => {
     const type = types.label(name, encoded ? unpackSample(bytes) : bytes, whole && !encoded);
     if (whole || encoded || size > LARGEST_HELD) return type;
     // The start of a text does not show that the rest is UTF-8 too.
@@ -88,12 +99,10 @@ function variantsOf(
   const { size } = found.stats;
   const fits = size >= SMALLEST_COMPRESSED && size <= LARGEST_COMPRESSED;
   const compressible = compress && fits && !encoding && isCompressible(String(fields["content-type"]));
-  const siblings = encoding
-    ? []
-    : (["br", "gzip"] as const).filter((coding) => {
-        const sibling = siblingOf(request, found, coding);
-        return sibling && isReadable(sibling.disk);
-      });
+  const siblings = (encoding ? [] : CODINGS).filter((coding) => {
+    const sibling = siblingOf(request, found, coding);
+    return standsFor(found, sibling) && isReadable(sibling.disk);
+  });
   const translator = translatorOf(request, found);
   const negotiated = compressible || siblings.length > 0 || (translator && compress);
   const vary =
@@ -103,6 +112,7 @@ function variantsOf(
     fields: { ...fields, vary },
     vary,
     siblings,
+    alone: siblings.length === 0 && isAlone(found),
     compressible,
     translator,
     plain: undefined,
@@ -179,7 +189,7 @@ function sendEncoded(
     return andThen(
       withDisk(() => siblingOf(request, found, coding)),
       (sibling) =>
-        sibling
+        standsFor(found, sibling)
           ? fileReply(request, sibling, { ...fields, "content-encoding": coding })
           : sendEncoded(
               request,

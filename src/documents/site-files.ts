@@ -24,7 +24,7 @@ export function tidyPath(path: string): string {
   return posix.normalize(`/${path.replaceAll("\0", "\ufffd")}`);
 }
 
-function describe(
+export function siteFile(
   request: ServerRequest,
   path: string,
   real: string,
@@ -43,6 +43,6 @@ export async function findFile(visitor: HttpRequest, urlPath: string): Promise<S
   const packed = (await withDisk(() => locate(request, path, asking))) === "missing";
   const found = await visible(request, packed ? `${path}.gz` : path, asking);
   return found?.stats.isFile()
-    ? describe(request, path, found.real, found.stats, packed ? "gzip" : undefined)
+    ? siteFile(request, path, found.real, found.stats, packed ? "gzip" : undefined)
     : undefined;
 }

@@ -50,7 +50,7 @@ async function render(
   const read = async (): Promise<SourceDocument> => {
     let bytes = await bytesOf(found);
     if (!bytes || !hash) {
-      bytes = (await sampleOf(request, found)).bytes;
+      bytes = (await sampleOf(found)).bytes;
       hash = contentTag(bytes);
     }
     return { path: displayName(found.tree.base + found.name), bytes, charset: config.charset };

@@ -13,7 +13,7 @@ import { Pacer } from "../system/pacer.js";
 import { sortRange } from "../text/order.js";
 import { entriesOf, FolderView, type VisibleEntry } from "./folder-entries.js";
 import { enterable, locate, respelled, visible } from "./gate.js";
-import { type SiteFile, tidyPath } from "./site-files.js";
+import { type SiteFile, siteFile, tidyPath } from "./site-files.js";
 
 /** The system resolves a path in time that grows with the square of its depth, which begins to tell here. */
 const DEEP = 64;
@@ -191,9 +191,9 @@ class Walk {
     const inner = folder.path + name.slice(0, -".gz".length);
     const standsIn =
       name.endsWith(".gz") && isTextual(types.named(inner)) && locate(this.#request, inner) === "missing";
-    const path = standsIn ? inner : folder.path + name;
-    const [type = ""] = types.named(path).split(";");
-    return { path, file: onDisk(real), stats, type, encoding: standsIn ? "gzip" : undefined };
+    return standsIn
+      ? siteFile(this.#request, inner, real, stats, "gzip")
+      : siteFile(this.#request, folder.path + name, real, stats);
   }
 }
 

@@ -24,7 +24,7 @@ const LONGEST_PATH = 3800;
 export interface Place {
   /** Its URL path, with no slash at the end. */
   readonly path: string;
-  /** No link leads to it, and it is none. */
+  /** Its path on disk, with no link anywhere in it. */
   readonly real: string;
   /** What lay there when it was judged. */
   readonly stats: Stats | undefined;
@@ -92,7 +92,7 @@ export class WriteGate {
     this.#prefix = mount.prefix.replace(/\/$/, "");
   }
 
-  /** The path that a second URL of a request comes to, past the rules and the guards on the way. */
+  /** Applies the rules and the guards to a URL in a header, such as `Destination`, and gives the path it ends at. */
   async follow(visitor: HttpRequest, location: Location): Promise<string> {
     const request = asServerRequest(visitor);
     const { site } = request;
@@ -156,7 +156,7 @@ export class WriteGate {
     const rest = path.slice(this.#prefix.length);
     if (rest.includes("/.")) throw new HttpError(403, "A name that starts with a dot cannot be written.");
     if (this.#tree.excludes(this.#nameOf(path))) throw closed();
-    // There these start another folder, name a stream, or are dropped.
+    // On Windows "\" starts a folder, ":" names a stream, a last dot or space is dropped, and "~1" is a short name.
     if (process.platform === "win32" && /[\\:]|[. ](?:\/|$)|~\d/.test(rest)) throw closed();
   }
 
@@ -194,7 +194,7 @@ export class WriteGate {
     return guards;
   }
 
-  /** A place is judged by the URL that was asked for, and by its own, which a link makes differ. */
+  /** Judges a place by the URL that was asked for and, where a link leads there, by the URL of its real path too. */
   async #pass(request: ServerRequest, place: Place): Promise<void> {
     if (nameBytes(place.real).length > LONGEST_PATH)
       throw new HttpError(400, `A path on disk would be longer than the limit of ${LONGEST_PATH} bytes.`);

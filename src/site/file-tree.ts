@@ -1,7 +1,8 @@
-import { join } from "node:path";
+import { dirname, join } from "node:path";
+import { attempt } from "../http/maybe.js";
 import { foldName, isWithin } from "../http/path.js";
 import { latestArrival } from "../system/files/arrivals.js";
-import { isSameFile, isSettled } from "../system/files/identity.js";
+import { identityOf, isSameFile, isSettled } from "../system/files/identity.js";
 import {
   below,
   escapeFrom,
@@ -16,7 +17,7 @@ import { realFile, realFolder, waysTo } from "../system/files/real-paths.js";
 import type { Exclusion } from "./exclusion.js";
 import type { FileCache } from "./file-cache.js";
 import type { Guard, Site } from "./model.js";
-import { LINK_TRUST_MS, type ProtectedPaths } from "./protected-paths.js";
+import { hasLapsed, LINK_TRUST_MS, type ProtectedPaths } from "./protected-paths.js";
 import { Derived, type ResolvedFile } from "./resolved-file.js";
 
 /** How a tree is served: the options of `retrieve`. */
@@ -44,8 +45,6 @@ export const PLAIN_TREE: TreeOptions = {
   labelEncodings: false,
 };
 
-export { createFileCache, type FileCache } from "./file-cache.js";
-
 interface TreeRules {
   readonly site: Site;
   readonly protectedPaths: ProtectedPaths;
@@ -64,6 +63,15 @@ const SIBLING_SUFFIX = /\.(?:gz|br)$/i;
 /** Whoever writes one of these beside a database or a store changes it, or locks it. */
 const COMPANION_SUFFIX = /(?:-wal|-shm|-journal|\.lock|\.lock-queue)$/i;
 let trees = 0;
+
+const isSameList = <T>(a: readonly T[], b: readonly T[]): boolean =>
+  a.length === b.length && a.every((item, index) => item === b[index]);
+
+/** One text that a folder's files share. Its `Stats`, kept by each of them, could take as much memory as their records. */
+function folderIdentity({ derived, stats }: ResolvedFile): string {
+  derived.identity ??= identityOf(stats);
+  return derived.identity;
+}
 
 /** The files below one root. */
 export class FileTree {
@@ -101,11 +109,15 @@ export class FileTree {
     const key = this.#id + name;
     const known = this.#cache.get(key);
     if (known && known.checked >= arrival) return known;
-    if (known && Date.now() < known.expires) {
+    const isDue = known !== undefined && hasLapsed(known.expires);
+    const folder = isDue ? this.#folderOf(known) : undefined;
+    if (known && (!isDue || (folder && this.#renew(known, folder)))) {
       const stats = statOn(known.remote, known.disk);
       if (typeof stats !== "string" && isSameFile(stats, known.stats)) return this.#checked(known, arrival);
     }
     if (this.#rules && hasDotName(name)) return "missing";
+    // The folder's record may be a second old, and so be of another folder than the one that holds the file now.
+    const holder = folder && this.find(folder.name, latestArrival());
     // A copy, since a name cut from a request would keep all of that request's head in the cache.
     const found = this.inspect(
       known?.key.slice(this.#id.length) ?? Buffer.from(name, "utf16le").toString("utf16le"),
@@ -113,8 +125,36 @@ export class FileTree {
     );
     if (known) this.#cache.delete(key);
     if (typeof found === "string") return found;
+    found.folder = typeof holder === "object" ? folderIdentity(holder) : undefined;
     if (isSettled(found.stats)) this.#cache.set(key, found);
     return this.#checked(found, arrival);
+  }
+
+  /** The settled folder of a local file that no link below the root leads to. Its files share one look each second. */
+  #folderOf({ key, name, real, realRoot, remote, stats }: ResolvedFile): ResolvedFile | undefined {
+    if (remote || !stats.isFile() || below(realRoot, real) !== name || !isWithin(realRoot, real))
+      return undefined;
+    // It was found in another Unicode form, and the one that was asked for may come to exist in another folder.
+    if (key !== this.#id + name) return undefined;
+    const above = name.slice(0, name.lastIndexOf("/") + 1);
+    const known = this.#cache.get(this.#id + above);
+    if (known && !hasLapsed(known.expires)) return known;
+    const found = this.find(above, latestArrival());
+    return typeof found !== "string" && this.#cache.has(found.key) ? found : undefined;
+  }
+
+  /** Trusts a file's record for as long as its folder's, if the folder is where and as it was, and so are the rules. */
+  #renew(known: ResolvedFile, folder: ResolvedFile): boolean {
+    const { name, real, realRoot } = known;
+    const isInPlace = !folder.remote && folder.realRoot === realRoot && folder.real === dirname(real);
+    if (!isInPlace || known.folder !== folderIdentity(folder)) return false;
+    const guards = attempt(() => this.#guardsOn(name, known, real, realRoot), missOf);
+    if (!Array.isArray(guards) || !isSameList(guards, known.guards)) return false;
+    if (this.#isWritable(real, realRoot, undefined) !== known.writable) return false;
+    known.expires = folder.expires;
+    // A sibling can be saved without its folder changing.
+    if (!known.variants?.alone) known.variants = undefined;
+    return true;
   }
 
   /** A remote mount's answer took time, so it may be older than the requests that came meanwhile. */
@@ -185,7 +225,10 @@ export class FileTree {
     const real = stats.isFile() ? realFile(path) : realFolder(path);
     const guards = this.#guardsOn(name, look, real, realRoot);
     if (typeof guards === "string") return guards;
-    const derived = known && isSameFile(known.stats, stats) ? known.derived : new Derived();
+    const writable = this.#isWritable(real, realRoot, remote);
+    // The replies that are kept have the sandbox and the ETag of a visitor's file, or lack them.
+    const derived =
+      known?.writable === writable && isSameFile(known.stats, stats) ? known.derived : new Derived();
     return {
       tree: this,
       name,
@@ -193,12 +236,14 @@ export class FileTree {
       realRoot,
       stats,
       guards,
-      writable: this.#isWritable(real, realRoot, remote),
+      writable,
       key: this.#id + asked,
       disk: path,
       remote,
       derived,
-      expires: Date.now() + LINK_TRUST_MS,
+      // Its guards rest on links that were followed earlier, so a whole second from now would make up to two.
+      expires: this.#rules?.protectedPaths.expires ?? Date.now() + LINK_TRUST_MS,
+      folder: undefined,
       checked: 0,
       variants: undefined,
     };

@@ -38,6 +38,12 @@ type Mark =
 /** How long links are trusted to point where they did. A file's content is checked for every request. */
 export const LINK_TRUST_MS = 1000;
 
+/** Whether a trust that was given for `LINK_TRUST_MS` is over. Setting the clock back does not prolong it. */
+export function hasLapsed(expires: number): boolean {
+  const left = expires - Date.now();
+  return left <= 0 || left > LINK_TRUST_MS;
+}
+
 /** The places on disk that are guarded or secret, so that no other way to a file escapes its rules. */
 export class ProtectedPaths {
   readonly #hidden = new Map<string, Exception | undefined>();
@@ -59,6 +65,11 @@ export class ProtectedPaths {
   /** The real paths of `#writable`, folded and outermost first. */
   #realWritable: string[] = [];
   #expires = 0;
+
+  /** Until when the links that the last `refresh` followed are trusted. */
+  get expires(): number {
+    return this.#expires;
+  }
 
   get hidden(): HiddenPath[] {
     return [...this.#known.values()];
@@ -135,7 +146,7 @@ export class ProtectedPaths {
 
   /** Follows the links again if that is due, or if a deploy has pointed `root` at another tree. */
   refresh(root: string, realRoot: string, remote?: RemoteMount): void {
-    const isDue = Date.now() >= this.#expires || this.#realRoots.get(root) !== realRoot;
+    const isDue = hasLapsed(this.#expires) || this.#realRoots.get(root) !== realRoot;
     if (!isDue && (!remote || this.#followed.has(remote))) return;
     const guarded = this.#guarded.flatMap((place) => [place.root, place.root + place.name]);
     this.#targets.follow([...this.hidden.map(({ path }) => path), ...guarded, ...this.#writable], remote);

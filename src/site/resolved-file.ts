@@ -29,10 +29,13 @@ export interface ResolvedFile {
   readonly disk: string;
   readonly remote: RemoteMount | undefined;
   readonly derived: Derived;
-  readonly expires: number;
+  /** Until when its links, guards and siblings are trusted. */
+  expires: number;
+  /** Its folder's identity just before this look. While that is unchanged, no link or sibling has come into it. */
+  folder: string | undefined;
   /** The latest request for which `stats` is known to be fresh. */
   checked: number;
-  /** These depend on the file's siblings too, so they expire with this record. */
+  /** These depend on the file's siblings too, so they expire with this record, unless it is renewed while `alone`. */
   variants: Variants | undefined;
 }
 
@@ -52,6 +55,8 @@ export class Derived {
   renditions: Map<string, Maybe<Reply>> | undefined = undefined;
   translations: Map<TranslatorEntry, Maybe<RenderedPage | KeptRefusal>> | undefined = undefined;
   entries: readonly FolderEntry[] | undefined = undefined;
+  /** A folder's `identityOf`. */
+  identity: string | undefined = undefined;
 }
 
 export interface FileBody {
@@ -68,6 +73,8 @@ export interface Variants {
   readonly fields: FieldsInit;
   readonly vary: string | undefined;
   readonly siblings: readonly Coding[];
+  /** Whether a sibling can come only by a change to the folder. One that is outdated, hidden or a dead link needs none. */
+  readonly alone: boolean;
   readonly compressible: boolean;
   readonly translator: TranslatorEntry | undefined;
   /** The file as it is, while it is small enough to hold. */

@@ -72,12 +72,12 @@ function withSlash({ path, encodedPath, queryString }: Location): Location {
   return { path: `${path}/`, encodedPath: `${encodedPath}/`, queryString };
 }
 
-/** A backslash that came second would name a host. */
+/** The location as a request target. Backslashes are encoded, since a browser reads `/\x` as the host `x`. */
 export function targetOf({ encodedPath, queryString }: Location): string {
   return encodedPath.replaceAll("\\", "%5C") + (queryString && `?${queryString}`);
 }
 
-/** Makes a redirect that adds a slash to the rewritten path add it to the one asked for, if that leads there too. */
+/** Points a folder's add-a-slash redirect at the path that was asked for, if the rules lead that to the same folder. */
 export function withSlashAsAsked(rules: readonly Rule[], { locations }: Ruling, reply: Reply): Reply {
   const given = reply.headers.location;
   if (given === undefined) return reply;

@@ -119,6 +119,7 @@ function weigh(text: string, { common, width }: Language): { share: number; enou
 /** Tells apart encodings that differ only in a few rare characters. */
 function variantOf(encoding: string, sample: Uint8Array): string {
   // GB18030 is GBK with characters of four bytes added, and fewer programs know its name.
+  // Their second and fourth bytes are digits, as no second byte of GBK is. Node 24's GBK decoder reads them too.
   if (encoding === "gb18030" && !/(?:[\x81-\xfe]\d){2}/.test(Buffer.from(sample).toString("latin1")))
     return "gbk";
   if (encoding === "koi8-r" && /[а-я][єіїґ]/.test(read(sample, "koi8-u"))) return "koi8-u";

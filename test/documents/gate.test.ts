@@ -1,6 +1,7 @@
 // Every way to reach a file, against every way to protect it. A new one of either is one row.
+import https from "node:https";
 import { gunzipSync } from "node:zlib";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { basic, digest, digestLine, HASHES, nonceIn } from "../guards/support.ts";
 import { issue, TLS, TLS_FILES } from "../support/certificates.ts";
 import { serveSite } from "../support/site.ts";
@@ -29,7 +30,7 @@ const PROTECTIONS: Record<string, Protection> = {
   },
   certificate: { guard: { auth: { certificate: true } }, pass: () => ({ cert, key }) },
   address: { guard: { allow: "192.0.2.1" }, pass: () => ({ headers: { "x-forwarded-for": "192.0.2.1" } }) },
-  function: { guard: { auth: { guard: "./guard.js" } }, pass: () => ({ headers: { key: "yes" } }) },
+  function: { guard: { auth: { guard: "./guard.mjs" } }, pass: () => ({ headers: { key: "yes" } }) },
   exclude: {},
   dotfile: {},
   hidden: {},
@@ -44,10 +45,10 @@ const FILES = {
   "ca.pem": authority.cert,
   users: `ann:${HASHES.sha1}\n`,
   digests: digestLine("ann"),
-  "guard.js": 'export default ({ headers }) => headers.key === "yes";',
+  "guard.mjs": 'export default ({ headers }) => headers.key === "yes";',
   "routines.js": ROUTINES,
-  "decline.js": "export default () => undefined;",
-  "hide.js": `export default {
+  "decline.mjs": "export default () => undefined;",
+  "hide.mjs": `export default {
     options: { paths: [""] },
     create: ({ paths }, context) => (paths.forEach((path) => context.hide(path)), () => undefined),
   };`,
@@ -61,9 +62,10 @@ function siteFor(way: Way) {
   const [exclude, paths]: string[][] = [[], []];
   const map = {
     "/": { exclude },
-    "/hide": { handler: "./hide.js", paths },
+    "/hide": { handler: "./hide.mjs", paths },
     "/login": DIGEST,
-    "/routines": "./routines.js",
+    // This one has to be compiled, so it is left out where nothing asks for it.
+    ...(valueAt(way.ask, "").startsWith("/routines") ? { "/routines": "./routines.js" } : {}),
     ...(way.mount ? { "/way": way.mount } : {}),
   };
   for (const { protection, scope, at } of CELLS) {
@@ -87,13 +89,16 @@ function siteFor(way: Way) {
 
 test.each(Object.entries(WAYS))("no protection is passed by %s", async (_, way) => {
   const site = await siteFor(way);
+  // A handshake costs more than ten requests. The agent keeps connections with a certificate apart from the rest.
+  const agent = new https.Agent({ keepAlive: true });
+  onTestFinished(() => agent.destroy());
   const [seen, expected] = [{}, {}];
   for (const { protection, scope, at } of CELLS) {
     const asked = valueAt(way.ask, at);
     const target = asked.startsWith("/") ? asked : `${at}/${asked}`;
     const send = async (method: string, path: string, headers: object, pass?: Protection["pass"]) => {
       const options = await pass?.(site, path, method);
-      return site.get(path, { ...options, method, headers: { ...headers, ...options?.headers } });
+      return site.get(path, { ...options, agent, method, headers: { ...headers, ...options?.headers } });
     };
     const shows = async (pass?: Protection["pass"]) => {
       const [method, from, to] = way.first ?? [];

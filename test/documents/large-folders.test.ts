@@ -1,10 +1,15 @@
 import { once } from "node:events";
-import { statSync, symlinkSync, writeFileSync } from "node:fs";
+import { mkdirSync, readdirSync, rmSync, statSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { setFlagsFromString } from "node:v8";
+import { runInNewContext } from "node:vm";
 import { defineHandler, walkFiles } from "plexus-server";
 import { describe, expect, test } from "vitest";
+import { readFolder, weightOf } from "../../src/system/files/folder.ts";
+import { Pacer } from "../../src/system/pacer.ts";
 import { rawSocket } from "../support/client.ts";
 import { serveSite } from "../support/site.ts";
+import { tree } from "../support/tree.ts";
 
 const numbered = (count, name, content = () => "word") =>
   Object.fromEntries(Array.from({ length: count }, (_, index) => [`htdocs/${name(index)}`, content(index)]));
@@ -121,4 +126,52 @@ test("every rule holds far down a tree", async () => {
   symlinkSync(join(site.folder, "outside"), join(bottom, "out"));
   writeFileSync(join(bottom, "open/old"), "");
   expect((await site.get("/walk")).json().paths).toEqual(["/a.txt", "/short/a.txt", "/open/in/a.txt"]);
+});
+
+test("a large folder that is read again shows each change, and its rules still hold", async () => {
+  const site = await serveSite({
+    files: { ...numbered(1500, (index) => `f${index}`), secret: "" },
+    config: {
+      map: { "/": { pageSize: 2000, exclude: ["*.bak"] }, "/Staff": { deny: ["127.0.0.0/8", "::1"] } },
+    },
+  });
+  const at = (name = "") => join(site.folder, "htdocs", name);
+  const listed = async () =>
+    (await site.get("/?format=json")).json().entries.map(({ href }) => href.slice(1));
+  const all = Array.from({ length: 1500 }, (_, index) => `f${index}`);
+  expect(await listed()).toEqual(all);
+
+  for (const name of ["f1", "f2", "f3"]) rmSync(at(name));
+  mkdirSync(at("f1"));
+  symlinkSync("../secret", at("f2"));
+  for (const name of ["a", "a.bak", "STAFF"]) writeFileSync(at(name), "");
+  const changed = ["f1/", "a", "f0", ...all.slice(4)];
+  expect(await listed()).toEqual(changed);
+
+  const gone = readdirSync(at()).filter((name) => /^f\d{3}$/.test(name));
+  for (const name of gone) rmSync(at(name));
+  expect(await listed()).toEqual(changed.filter((name) => !gone.includes(name)));
+});
+
+test.each([
+  ["ASCII", "Minutes of the meeting "],
+  ["Cyrillic", "Протокол заседания ".repeat(4)],
+])("entries with %s names count toward the cache for all the memory that they take", async (_, words) => {
+  const folder = join(tree(numbered(5000, (index) => `${words}${index}.txt`)), "htdocs");
+  setFlagsFromString("--expose-gc");
+  const collect = runInNewContext("gc");
+  const used = () => {
+    collect();
+    return process.memoryUsage().heapUsed;
+  };
+  const reads = [await readFolder(folder, new Pacer())];
+  const before = used();
+  for (let times = 0; times < 4; times++) reads.push(await readFolder(folder, new Pacer()));
+  const taken = used() - before;
+  const counted = reads
+    .slice(1)
+    .flat()
+    .reduce((sum, entry) => sum + weightOf(entry), 0);
+  expect(taken).toBeLessThan(counted);
+  expect(taken).toBeGreaterThan(counted / 3);
 });

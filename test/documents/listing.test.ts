@@ -83,3 +83,29 @@ test("a README is found in any case, and the best one shows", async () => {
     expect(article, folder).toEqual(shown && expect.stringContaining(shown));
   }
 });
+
+test("behind a rewrite, links keep the path that was asked for if only that leads to the files", async () => {
+  const site = await serveSite({
+    files: {
+      "htdocs/site/d/a b.txt": "a",
+      "htdocs/site/d/in/": "",
+      "htdocs/new/b.txt": "b",
+      "htdocs/new/up..": "",
+    },
+    config: {
+      rules: [
+        { regex: "^/new/up(.+)$", rewrite: "/new/$1" },
+        { match: "/old/*", rewrite: "/new/*" },
+        { regex: "^/(?!new/)(.*)$", rewrite: "/site/$1" },
+      ],
+    },
+  });
+  const hrefs = async (path: string) =>
+    (await site.get(`${path}?format=json`)).json().entries.map(({ href }) => href);
+  expect(await hrefs("/d/")).toEqual(["/d/in/", "/d/a%20b.txt"]);
+  expect((await site.get("/d/a%20b.txt")).text).toBe("a");
+  const { text } = await site.get("/d/in/");
+  expect(allOf(/href="(\/[^"]*)"/g, text)).toEqual(["/", "/d/"]);
+  expect(text).toContain("Index of /d/in/");
+  expect(await hrefs("/old/")).toEqual(["/new/b.txt", "/old/up.."]);
+});

@@ -2,10 +2,12 @@ import { once } from "node:events";
 import * as fs from "node:fs";
 import { get } from "node:http";
 import { join } from "node:path";
+import { Readable } from "node:stream";
 import { buffer } from "node:stream/consumers";
 import { crc32, inflateRawSync } from "node:zlib";
 import { expect, onTestFinished, test } from "vitest";
 import { CentralDirectory } from "../../src/documents/zip/directory.ts";
+import { ZipWriter } from "../../src/documents/zip/writer.ts";
 import { BIN, launch, startPlexus, whenListening } from "../support/plexus.ts";
 import { serveSite } from "../support/site.ts";
 import { tree } from "../support/tree.ts";
@@ -277,4 +279,13 @@ test("no name turns into .. for a reader that drops controls or trims spaces", a
   expect(Object.keys(await zipAt(site, "/d/")).sort()).toEqual(
     ["", " c.", "%01../", "%01../a", "%20.. /", "%20.. /b"].map((name) => `d/${name}`),
   );
+});
+
+test("an empty file has no data, even if it was to be streamed", async () => {
+  const zip = new ZipWriter(new CentralDirectory());
+  const description = { name: Buffer.from("a"), modified: new Date(), mode: 0o100644 };
+  await buffer(zip.stream(description, 0, Readable.from([])));
+  const bytes = await buffer(zip.end());
+  expect(unzip(bytes)).toEqual({ a: "" });
+  expect(bytes.readUInt32LE(bytes.indexOf("PK\x01\x02") + 20)).toBe(0);
 });

@@ -8,6 +8,7 @@ const AUTO = { charset: "auto" };
 test.each([
   ["gbk", CHINESE],
   ["gbk", `${"A long start in English.\n".repeat(5000)}${CHINESE}`],
+  ["gbk", `2024年1月2日，第3章第4节${CHINESE}`],
   ["big5", "這是一個用中文寫的文件，裡面有今天的潮汐時間。"],
   ["shift_jis", JAPANESE],
   ["shift_jis", "こんにちは"],

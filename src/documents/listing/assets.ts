@@ -18,7 +18,7 @@ export const STYLE = `
 @media(max-width:36rem){#plexusEntries.grid{grid-template-columns:repeat(auto-fill,minmax(6.25rem,1fr));gap:.75rem .5rem}}
 `.replaceAll("\n", "");
 
-/** Shows times in the visitor's zone, and narrows a listing of one page as they type. `listed` says that it is new. */
+/** Shows times in the visitor's zone, and narrows a listing of one page as they type. The event `listed` tells of new entries. */
 export const SCRIPT = `
 const box = document.getElementById("plexusFind");
 const fold = (text) => text.normalize("NFD").toLowerCase();

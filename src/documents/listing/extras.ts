@@ -46,7 +46,7 @@ async function fragment(
   if (!(await isAuthorized(request, guardsFor(request.site, path + name, found), path + name)))
     return undefined;
   const { charset } = request.app.config;
-  return html.raw(decodeText((await sampleOf(request, found)).bytes, { markup: true, charset }));
+  return html.raw(decodeText((await sampleOf(found)).bytes, { markup: true, charset }));
 }
 
 async function readmeAt(request: ServerRequest, path: string): Promise<Html | undefined> {
@@ -57,7 +57,7 @@ async function readmeAt(request: ServerRequest, path: string): Promise<Html | un
   if (translator && (translator.isSafe || !found.writable))
     return (await translation(request, found, translator)).body;
   if (found.stats.size > LARGEST_SMALL) return undefined;
-  const { bytes } = await sampleOf(request, found);
+  const { bytes } = await sampleOf(found);
   const { charset } = request.app.config;
   return isBinary(bytes, charset)
     ? undefined

@@ -10,7 +10,7 @@ import { type Icon, iconOf, iconStyle } from "./icons.js";
 import { type Listing, type ListingQuery, linkTo, parametersOf, type View } from "./model.js";
 
 interface ListingContent extends Extras {
-  /** The folder's URL path, decoded. */
+  /** The URL path that links to the folder, decoded. */
   readonly path: string;
   readonly listing: Listing;
   readonly query: ListingQuery;
@@ -75,7 +75,7 @@ export async function listingPage(content: ListingContent, pacer: Pacer): Promis
   const uploads = options.writing && (await import("./uploads.js")).uploadControls(path, content.bodySize);
   // An upload fetches `#plexusListing` and `#plexusReadme` anew. A footer lies in neither: it may close the header's tags.
   return page({
-    title: `Index of ${listing.path}`,
+    title: `Index of ${displayName(path)}`,
     head: html`<style>${html.raw(STYLE)}</style>${uploads?.head}`,
     body: html`${header ?? breadcrumbs(path)}
 <div class="row plexus-tools">${searchForm(query, options.searchBox)}\

@@ -176,7 +176,6 @@ async function gather(entry, names, found) {
   const ask = (object, method) => new Promise((resolve, reject) => object[method](resolve, reject));
   try {
     if (entry.isFile) return found.jobs.push({ names, file: await ask(entry, "file") });
-    if (!folderForm) return found.refused.push([entry.name, "Folders cannot be made here. Drop the files in it."]);
     found.jobs.push({ names });
     const reader = entry.createReader();
     for (let some; (some = await ask(reader, "readEntries")).length > 0; ) {
@@ -230,13 +229,11 @@ cancel.onclick = () => {
 };
 addEventListener("beforeunload", (event) => batch && event.preventDefault());
 
-if (folderForm) {
-  const folderPicker = Object.assign(document.createElement("input"), { type: "file", onchange: uploadChosen });
-  folderPicker.webkitdirectory = true;
-  byId("PickFolder").hidden = false;
-  byId("PickFolder").onclick = () => folderPicker.click();
-  folderForm.onsubmit = makeFolder;
-}
+const folderPicker = Object.assign(document.createElement("input"), { type: "file", onchange: uploadChosen });
+folderPicker.webkitdirectory = true;
+byId("PickFolder").hidden = false;
+byId("PickFolder").onclick = () => folderPicker.click();
+folderForm.onsubmit = makeFolder;
 
 // A picture that is dragged within the page counts as a file too.
 let fromPage = false;

@@ -9,7 +9,7 @@ const MADE_ON_UNIX = 3 << 8;
 
 /** The most bytes in a deflate block that is not compressed, and those of its head (RFC 1951 §3.2.4). */
 export const BLOCK = 0xffff;
-export const BLOCK_HEAD = 5;
+const BLOCK_HEAD = 5;
 
 export interface ZipEntry {
   /** A folder's ends in a slash. */
@@ -37,7 +37,7 @@ export const blockHead = (length: number, last: boolean): Buffer =>
   pack([1, Number(last)], [2, length], [2, length ^ 0xffff]);
 
 function packedSize({ size, streamed }: ZipEntry): number {
-  return streamed ? size + Math.max(Math.ceil(size / BLOCK), 1) * BLOCK_HEAD : size;
+  return streamed ? size + Math.ceil(size / BLOCK) * BLOCK_HEAD : size;
 }
 
 const isLarge = (entry: ZipEntry): boolean => packedSize(entry) >= FULL;

@@ -48,12 +48,16 @@ export class ZipWriter {
     size: number,
     blocks: AsyncIterable<Buffer>,
   ): AsyncGenerator<Buffer, number> {
+    // APPNOTE §4.3.8: an empty file has no data, not even an empty block.
+    if (size === 0) {
+      yield* this.add(description, Buffer.alloc(0));
+      return 0;
+    }
     const entry = { ...description, size, streamed: true };
     const offset = this.#offset;
     let crc = 0;
     let left = size;
     yield* this.#write(localHeader(entry, crc));
-    if (size === 0) yield* this.#write(blockHead(0, true));
     for await (const block of blocks) {
       crc = crc32(block, crc);
       yield* this.#write(blockHead(block.length, left <= BLOCK), block);

@@ -16,8 +16,8 @@ import { ZipWriter } from "./writer.js";
 const MOST_FOLDERS = 100_000;
 
 /**
- * What could lead out of the folder that is unpacked into: on Windows a backslash or a drive's colon, and a control
- * or a space that a reader may drop, to leave `..`.
+ * Characters by which a name could escape the folder that the zip is unpacked into: a backslash or a drive's colon
+ * on Windows, and a control or a space that an unpacker may drop, leaving `..`.
  */
 const MISLEADING = /\\|(?<=^.):|\p{Cc}|(?<=^|\/)\s(?=[\s.]*\/)/gu;
 

@@ -19,7 +19,7 @@ export interface Overrides {
   readonly encodings?: Readonly<Record<string, string>>;
 }
 
-export const BINARY = "application/octet-stream";
+const BINARY = "application/octet-stream";
 export const SAMPLE = 4096;
 
 /** Suffixes that name source code as often as they name a video, so the content decides. */

@@ -137,6 +137,7 @@ function closeList(id: number): void {
 
 const DISK_CALLS = {
   stat: (path: string): Stats | undefined => statSync(onDisk(path), QUIETLY),
+  lstat: (path: string): Stats | undefined => lstatSync(onDisk(path), QUIETLY),
   isLink: (path: string): boolean => lstatSync(onDisk(path)).isSymbolicLink(),
   access: (path: string, mode: number): void => accessSync(onDisk(path), mode),
   realPath,

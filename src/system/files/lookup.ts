@@ -40,6 +40,15 @@ export function statOn(remote: RemoteMount | undefined, path: string): Stats | M
   }
 }
 
+/** Whether nothing has this name, not even a link that leads nowhere. */
+export function isVacant(remote: RemoteMount | undefined, path: string): boolean {
+  try {
+    return callDisk(remote, "lstat", path) === undefined;
+  } catch (error) {
+    return missOf(error) === "missing";
+  }
+}
+
 export function statOrMiss(path: string | Buffer): Stats | Miss {
   const text = asText(path);
   return statOn(remoteOn(text), text);

@@ -12,8 +12,7 @@ import { OPEN_CHECKED } from "./safe-open.js";
 /** What only all of a file's bytes can tell. */
 export interface Scan {
   readonly etag: string;
-  readonly utf8: boolean;
-  /** If it is not, a little of its text, to tell the encoding by. */
+  /** If it is not UTF-8, a little of its text, to tell the encoding by. */
   readonly foreign: Uint8Array | undefined;
 }
 
@@ -87,7 +86,7 @@ async function scan(fd: number, size: number, buffer: Buffer): Promise<Scan | un
     if (!foreign && !isUtf8(piece)) foreign = foreignSample(piece);
     position += piece.length;
   }
-  return { etag: tagOf(hash), utf8: !foreign, foreign };
+  return { etag: tagOf(hash), foreign };
 }
 
 /** `undefined` means that the file is no longer the version that `stats` describes. */

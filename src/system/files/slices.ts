@@ -1,7 +1,6 @@
 import { constants, fstatSync, type Stats, statSync } from "node:fs";
 import { type FileHandle, open } from "node:fs/promises";
 import { PassThrough, type Readable } from "node:stream";
-import { promisify } from "node:util";
 import type { FileSlice } from "../../http/body.js";
 import { onDisk } from "../../http/path.js";
 import { Reply } from "../../http/reply.js";
@@ -58,8 +57,15 @@ export async function readSlice(
 /** A slice as a stream whose chunks are the reader's to keep. */
 export function copyOfSlice(slice: FileSlice): Readable {
   const stream = new PassThrough();
-  const write = promisify<Buffer, void>(stream.write.bind(stream));
-  readSlice(slice, (chunk) => write(Buffer.from(chunk)), 64 * 1024).then(
+  // A stream that is destroyed never answers the write that waits in it, which would keep the file open.
+  let abandon: ((error: Error) => void) | undefined;
+  stream.once("close", () => abandon?.(new Error("the reader has left")));
+  const write = (chunk: Buffer): Promise<void> =>
+    new Promise((resolve, reject) => {
+      abandon = reject;
+      stream.write(Buffer.from(chunk), (error) => (error ? reject(error) : resolve()));
+    });
+  readSlice(slice, write, SMALL_BUFFER_SIZE).then(
     () => stream.end(),
     (error) => stream.destroy(error),
   );
