@@ -228,6 +228,21 @@ test("references cannot make a huge page of a small source", async () => {
   );
 });
 
+test("nor can the short rows of tables, though cells that are written out do not count", async () => {
+  const table = (row, rows) => `${"|a".repeat(251)}\n${"|-".repeat(251)}\n${`${row}\n`.repeat(rows)}# Next\n`;
+  const cellsIn = async (text) => (await render(text)).split("<td>").length - 1;
+  const short = table("b", 200).repeat(2);
+  expect(await cellsIn(short + table("|".repeat(252), 2))).toBe(402 * 251);
+  const past = `${short}${short}> a|a|a\n> -|-|-\n> c|d\n> e|f|g\n\nEnd`;
+  expect(await cellsIn(past)).toBe(100_000 + 800 + 5);
+  expect((await render(past)).replaceAll("\n", "")).toContain(
+    "<tr><td>c</td><td>d</td></tr><tr><td>e</td><td>f</td><td>g</td></tr></tbody></table></div></blockquote><p>End</p>",
+  );
+  // Within a block of HTML, only the parser that finds the second ids of headings sees tables.
+  for (const start of ["", "<div>\n# A\n"])
+    await expect(render(`${start}${short.repeat(20)}a|a\n-|-\nb`)).rejects.toThrow("the limit of 2,000,000");
+});
+
 test.each([
   ["is nested too deep", "<div>".repeat(500)],
   ["leaves too many tags unclosed", `<p>${unclosed}${"<p>b".repeat(1000)}`],

@@ -2,6 +2,7 @@
 import markdownIt, { type MarkdownIt, type Token } from "markdown-it";
 import type { Heading } from "../../src/internal.js";
 import { idMaker } from "../anchors.js";
+import { limitShortRows } from "./short-rows.js";
 
 const PLAIN_FRONT_MATTER = /^---\n[\w-]+:(?: .*)?\n(?:.*\n)*?---(?:\n|$)/;
 /** Without any of these, plain CommonMark finds the same headings. */
@@ -28,8 +29,9 @@ function* headingTokens(tokens: readonly Token[]): Generator<[opening: Token, te
 const lastLine = ({ map }: Token): number => (map?.[1] ?? 0) - 1;
 
 function plainParser(html: boolean): MarkdownIt {
-  const parser = plainParsers.get(html) ?? markdownIt({ html, linkify: true });
-  if (plainParsers.has(html)) return parser;
+  const known = plainParsers.get(html);
+  if (known) return known;
+  const parser = markdownIt({ html, linkify: true }).use(limitShortRows);
   parser.linkify.set({ fuzzyLink: false });
   parser.core.ruler.after("block", "only_headings", (state) => {
     const { tokens } = state;

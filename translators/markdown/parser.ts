@@ -1,6 +1,7 @@
 import markdownIt, { type MarkdownIt, type Token } from "markdown-it";
 import { footnotes } from "./footnotes.js";
 import { alerts, formulas, singleTildes, tables, taskLists, wwwLinks } from "./github.js";
+import { limitShortRows } from "./short-rows.js";
 
 const parsers = new Map<boolean, MarkdownIt>();
 
@@ -8,7 +9,16 @@ function createParser(html: boolean): MarkdownIt {
   const parser = markdownIt({ html, linkify: true });
   // Without a scheme, file names such as README.md and main.py would pass for hosts.
   parser.linkify.set({ fuzzyLink: false });
-  for (const plugIn of [alerts, footnotes, formulas, singleTildes, tables, taskLists, wwwLinks])
+  for (const plugIn of [
+    alerts,
+    footnotes,
+    formulas,
+    limitShortRows,
+    singleTildes,
+    tables,
+    taskLists,
+    wwwLinks,
+  ])
     parser.use(plugIn);
   const { rules } = parser.renderer;
   const fence = rules.fence as NonNullable<typeof rules.fence>;

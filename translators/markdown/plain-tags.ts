@@ -1,5 +1,5 @@
-// Most HTML in a paragraph or a cell is a few tags that the sanitiser would leave as they are. To know them spares it
-// a large table, which it must otherwise parse whole. Whatever is in doubt goes to the sanitiser.
+// Most HTML in a paragraph or a cell is a few tags that the sanitiser would leave as they are. Recognising them here
+// saves it from parsing a large table whole. Whatever is in doubt goes to the sanitiser.
 import type { Token } from "markdown-it";
 
 /** A URL that has no scheme, or that of the web. An entity could hide a colon. */

@@ -60,7 +60,7 @@ export interface Stretch {
 }
 
 /**
- * Parts a document between blocks, so that only a stretch with HTML in it need be sanitised. One goes on while a tag
+ * Splits a document between blocks, so that only a stretch with HTML in it need be sanitised. One goes on while a tag
  * seems open. A miscount can only close an element early, since each stretch is made whole by itself.
  */
 export function stretchesOf(tokens: readonly Token[]): Stretch[] {
