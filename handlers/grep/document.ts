@@ -1,7 +1,7 @@
 import { buildFilters } from "./filter.js";
 import { type Folded, fold } from "./fold.js";
 
-/** What parts a line of a page from the next, weakest first. A phrase may run across a `Space`. */
+/** What separates a line of a page from the next, weakest first. A phrase may run across a `Space`. */
 export enum Join {
   Space,
   Line,

@@ -1,5 +1,5 @@
 import { endOf, lineCount, startOf, type Text, view } from "./document.js";
-import { fold, lastAtMost, translate } from "./fold.js";
+import { fold, lastAtMost, NO_OFFSETS, translate } from "./fold.js";
 import type { Query } from "./query.js";
 import { filteredScanner, scanner } from "./scan.js";
 
@@ -15,8 +15,6 @@ export interface Passage {
 
 /** Gives the lines that match, in order and as they are asked for, with up to `marks` matches in each. */
 export type Finder = (text: Text, marks: number) => Iterable<Passage>;
-
-const NO_OFFSETS = new Uint32Array(0);
 
 function literalFinder({ text: words, ignoreCase }: Query): Finder {
   const needle = ignoreCase ? fold(words).bytes : Buffer.from(words);

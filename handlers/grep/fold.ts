@@ -7,7 +7,7 @@ export interface Folded {
 }
 
 const CASED_BEYOND_ASCII = /(?![\0-\x7f])\p{Changes_When_Casemapped}/gu;
-const NO_OFFSETS = new Uint32Array(0);
+export const NO_OFFSETS = new Uint32Array(0);
 const encoder = new TextEncoder();
 const known = new Map<string, string>([["İ", "i"]]);
 

@@ -8,24 +8,10 @@ export interface LibraryOptions extends ReadOptions {
   readonly cacheSize: number;
 }
 
-const entryFor = ({ name }: { name: string }, key: string, version: string) => ({
-  name,
-  key: name + key,
-  version,
-});
-
-/** Making a key and hashing it costs more than the rest of a look-up, and one source is looked up many times. */
-const entries = new WeakMap<Source, ReturnType<typeof entryFor>>();
-
-function entryOf(form: { name: string }, source: Source): ReturnType<typeof entryFor> {
-  const known = entries.get(source);
-  if (known?.name === form.name) return known;
-  const entry = entryFor(form, source.key, source.version);
-  entries.set(source, entry);
-  return entry;
-}
-
-/** The text cache, which all forms share. It answers only for a source that a visitor's own listing names. */
+/**
+ * The text cache, which all forms share. It answers only for a source that a visitor's own listing names. That listing
+ * is made for one form, which is part of each source's key, so a look-up takes the form only for its types.
+ */
 export class Library {
   readonly #summaries: VersionCache<object | Unsearchable>;
   readonly #texts: VersionCache<object>;
@@ -48,13 +34,13 @@ export class Library {
     return this.#texts.beginSearch();
   }
 
-  summary<S extends object>(form: Form<object, S>, source: Source): S | Unsearchable | undefined {
-    return this.#summaries.get(entryOf(form, source)) as S | Unsearchable | undefined;
+  summary<S extends object>(_: Form<object, S>, source: Source): S | Unsearchable | undefined {
+    return this.#summaries.get(source) as S | Unsearchable | undefined;
   }
 
   /** A text that is held stays for as long as the searches under way. */
-  held<T extends object>(form: Form<T, object>, source: Source): T | undefined {
-    return this.#texts.get(entryOf(form, source)) as T | undefined;
+  held<T extends object>(_: Form<T, object>, source: Source): T | undefined {
+    return this.#texts.get(source) as T | undefined;
   }
 
   /** From the cache, else from the disk. Gives nothing if the file is gone. */
@@ -63,8 +49,8 @@ export class Library {
     source: Source,
     search: number,
   ): Promise<T | Unsearchable | undefined> {
-    const { key, version } = entryOf(form, source);
-    const known = this.#texts.get({ key, version }) ?? this.#underWay.get(`${key} ${version}`);
+    const { key, version } = source;
+    const known = this.#texts.get(source) ?? this.#underWay.get(`${key} ${version}`);
     if (known) return known as T | Promise<T>;
     const keep = (reading: Reading<T> | undefined) => reading && this.#keep(form, source, reading, search);
     // Only reading tells how large a packed file is.
@@ -83,7 +69,7 @@ export class Library {
     search: number,
   ): T | Unsearchable {
     if (version === undefined) return content;
-    const read = entryFor(form, source.key, version);
+    const read = { key: source.key, version };
     if (typeof content === "string") {
       this.#summaries.set(read, content, 0, search);
       this.#texts.delete(read.key);

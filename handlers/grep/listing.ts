@@ -71,7 +71,7 @@ async function* batchesOf(
       break;
     }
     if (file.stats.size === 0 && !byWords) continue;
-    const source = toSource(file);
+    const source = toSource(file, byWords);
     sources.push(byWords && !isListed(request, file.path) ? { ...source, unlisted: true } : source);
     length += SOURCE_LENGTH + file.path.length + file.file.length;
     if (length - sent < BATCH_LENGTH) continue;

@@ -1,7 +1,7 @@
 import { closeSync, constants, fstatSync, openSync, readSync, type Stats } from "node:fs";
-import { brotliDecompressSync, gunzipSync } from "node:zlib";
+import { gunzipSync } from "node:zlib";
 import { decodeText, isText } from "plexus-server";
-import { isHtml, keyOf, type Source } from "./source.js";
+import { isFileOf, isHtml, type Source } from "./source.js";
 
 /** Why a file has no text. */
 export type Unsearchable = "binary" | "too large";
@@ -30,9 +30,9 @@ function readStart(fd: number, length: number): Buffer {
   return bytes.subarray(0, filled);
 }
 
-function unpack(packed: Buffer, encoding: string, maxOutputLength: number): Buffer | Unsearchable {
+function unpack(packed: Buffer, maxOutputLength: number): Buffer | Unsearchable {
   try {
-    return (encoding === "br" ? brotliDecompressSync : gunzipSync)(packed, { maxOutputLength });
+    return gunzipSync(packed, { maxOutputLength });
   } catch (error) {
     return (error as NodeJS.ErrnoException).code === "ERR_BUFFER_TOO_LARGE" ? "too large" : "binary";
   }
@@ -44,7 +44,7 @@ function decode(fd: number, size: number, { type, encoding }: Source, options: R
   const looksLikeText = (bytes: Buffer): boolean => type.startsWith("text/") || isText(bytes, declares);
   if (!encoding && !looksLikeText(readStart(fd, SAMPLE))) return "binary";
   if (size > limit) return "too large";
-  const bytes = encoding ? unpack(readStart(fd, size), encoding, limit) : readStart(fd, size);
+  const bytes = encoding ? unpack(readStart(fd, size), limit) : readStart(fd, size);
   if (typeof bytes === "string") return bytes;
   if (!looksLikeText(bytes)) return "binary";
   const text = decodeText(bytes, declares);
@@ -64,7 +64,7 @@ export function readSource(
     const file = typeof source.file === "string" ? source.file : Buffer.from(source.file);
     fd = openSync(file, constants.O_RDONLY | constants.O_NONBLOCK);
     const stats = fstatSync(fd);
-    if (!stats.isFile() || keyOf(stats, source) !== source.key) return undefined;
+    if (!stats.isFile() || !isFileOf(source, stats)) return undefined;
     return { stats, content: decode(fd, stats.size, source, options) };
   } catch (error) {
     if (OUT_OF_REACH.test((error as NodeJS.ErrnoException).code ?? "")) return undefined;

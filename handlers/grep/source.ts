@@ -9,7 +9,7 @@ export interface Source {
   readonly file: string | number[];
   readonly type: string;
   readonly encoding: string | undefined;
-  /** Names the file and the way it is read, whatever path leads to it. */
+  /** Names the file, the way it is read and the form that it is kept in, whatever path leads to it. */
   readonly key: string;
   /** Changes when the file does. */
   readonly version: string;
@@ -23,16 +23,16 @@ const NEVER_TEXT = /^(image\/|audio\/|font\/|video\/(?!mp2t)|application\/(pdf|z
 export const isHtml = (type: string): boolean => type === "text/html" || type === XHTML;
 export const mayBeText = ({ type }: Pick<Source, "type">): boolean => !NEVER_TEXT.test(type);
 
-export function keyOf(stats: Stats, { type, encoding = "" }: Pick<Source, "type" | "encoding">): string {
-  return `${stats.dev} ${stats.ino} ${type} ${encoding}`;
-}
+const identityOf = ({ dev, ino }: Stats): string => `${dev} ${ino} `;
+export const isFileOf = ({ key }: Source, stats: Stats): boolean => key.startsWith(identityOf(stats));
 
 export function versionOf(stats: Stats): string {
   return `${stats.size} ${stats.mtimeMs} ${stats.ctimeMs}`;
 }
 
-export function toSource(found: SiteFile): Source {
+export function toSource(found: SiteFile, byWords: boolean): Source {
   const { path, file, type, encoding, stats } = found;
   const place = typeof file === "string" ? file : [...file];
-  return { path, file: place, type, encoding, key: keyOf(stats, found), version: versionOf(stats) };
+  const key = `${identityOf(stats)}${type} ${encoding ?? ""}${byWords ? " w" : ""}`;
+  return { path, file: place, type, encoding, key, version: versionOf(stats) };
 }

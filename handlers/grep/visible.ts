@@ -55,7 +55,7 @@ class Layout {
   }
 
   verbatim(text: string, number: number): void {
-    // Text from a later line of the source starts a new line at its first space, so no word is parted.
+    // Text from a later line of the source starts a new line at its first space, so no word is split.
     const gap = this.#line !== "" && number !== this.#number ? text.indexOf(" ") : -1;
     if (gap !== -1) {
       this.#line += text.slice(0, gap);

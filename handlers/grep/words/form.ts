@@ -18,7 +18,14 @@ export const isPage = (type: string): boolean => isHtml(type) || TRANSLATED.has(
 
 function linesOf(text: string, type: string): Iterable<Line> {
   if (isHtml(type)) return htmlLines(text, type === XHTML);
-  return ((text.length <= LARGEST_TRANSLATED && TRANSLATED.get(type)) || plainLines)(text);
+  const translated = text.length <= LARGEST_TRANSLATED ? TRANSLATED.get(type) : undefined;
+  try {
+    return (translated ?? plainLines)(text);
+  } catch (error) {
+    // A document that is past one of its translator's limits must not fail the search of all the others.
+    if (error instanceof RangeError) return plainLines(text);
+    throw error;
+  }
 }
 
 export const WORDS: Form<WordIndex, Vocabulary> = {

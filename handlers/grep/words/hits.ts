@@ -14,7 +14,7 @@ const SPARSE = 16;
 /** The most positions that are sorted. One array serves every document, since making one costs more than using it. */
 const gathered = new Uint32Array(2 ** 14);
 
-/** The positions at which a term may end, in order, until the next call. Nothing if they are too many. */
+/** The positions at which a term may end, in order, or nothing if they are too many. The next call overwrites them. */
 function sparseEnds({ postings, postingStarts }: WordIndex, terms: Terms): Uint32Array | undefined {
   const most = Math.min(gathered.length, postings.length / SPARSE);
   let count = 0;

@@ -72,11 +72,13 @@ function* parsedLines(source: string): Generator<Line> {
       const opening = tokens[at - 1];
       const isHeading = opening?.type === "heading_open" && !isTable;
       if (isHeading) section = { id: String(opening.attrGet("id")), level: Number(opening.tag[1]) };
+      let opens = true;
       for (const [index, { text, onlyLinks }] of lines.entries()) {
         const role = isHeading ? Role.Heading : onlyLinks ? Role.Links : Role.Text;
         const shown = isTable ? text.replaceAll("|", " ").trim() : text;
-        if (shown !== "")
-          yield { text: shown, number: first + index, role, section, opens: isTable || index === 0 };
+        if (shown === "") continue;
+        yield { text: shown, number: first + index, role, section, opens };
+        opens = isTable;
       }
     } else if (type === "fence" || type === "code_block") {
       for (const [index, text] of content.split("\n").entries()) {

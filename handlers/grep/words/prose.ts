@@ -41,10 +41,10 @@ export const titleLine = (text: string): Line => ({
 /** Stands for the rest of a document that goes on past a limit. */
 export const LEFT_OUT: Line = titleLine("");
 
-/** Text as it stands, in paragraphs between blank lines. `headingAt` is asked of each line in turn. */
+/** Text as it stands, in paragraphs between blank lines. `headingAt` gets the number of each line in turn. */
 export function* plainLines(
   source: string,
-  headingAt?: (line: string) => { section: Section; text: string } | undefined,
+  headingAt?: (number: number) => { section: Section; text: string } | undefined,
 ): Generator<Line> {
   let section = TOP;
   let opens = true;
@@ -53,7 +53,7 @@ export function* plainLines(
     const end = newline === -1 ? source.length : newline;
     const text = source.slice(start, end).trim();
     start = end + 1;
-    const heading = headingAt?.(text);
+    const heading = headingAt?.(number);
     if (heading) {
       section = heading.section;
       yield { text: heading.text, number, role: Role.Heading, section, opens: true };

@@ -30,7 +30,7 @@ function meanBy(weights: readonly number[]): Mean {
   return (value) => weights.reduce((sum, weight, term) => sum + weight * (value(term) ?? 0), 0) / total;
 }
 
-/** `held` is the mean of `inHeading`. */
+/** `held` is the mean of `inHeading` over the terms. */
 function headingScore({ section, fit }: SectionEvidence, held: number): number {
   return (LEVEL_WORTH[section.level] ?? 0) * held * held * (WEIGHT.heading + WEIGHT.fit * fit);
 }
@@ -75,18 +75,14 @@ export class Statistics {
       const text = mean((term) => (counts[term] ?? 0) / ((counts[term] ?? 0) + saturation));
       const named = mean((term) => name?.inName[term]);
       const nameScore = named * (1 + (name?.fit ?? 0));
+      const inHeading = mean((term) => best?.inHeading[term]);
       const score =
         WEIGHT.text * text +
         WEIGHT.nearness * Math.max(best?.nearness ?? 0, named * named) +
         WEIGHT.title * (hasTitle ? mean((term) => inTitle[term]) : nameScore * named) +
         WEIGHT.name * nameScore +
         WEIGHT.path * mean((term) => name?.inPath[term]) +
-        (best
-          ? headingScore(
-              best,
-              mean((term) => best.inHeading[term]),
-            )
-          : 0);
+        (best ? headingScore(best, inHeading) : 0);
       return isPage ? score : score * OTHER_FILE_WORTH;
     };
   }

@@ -14,7 +14,7 @@ const WORD = /(?:[\p{L}\p{N}\p{M}\xad_'’+#-]|(?<=\p{N})[.,:](?=\p{N}))+/gu;
 
 let segmenter: Intl.Segmenter | undefined;
 
-/** Parts a run of text without spaces by the dictionary. What that does not know comes in letters, which are rejoined. */
+/** Splits text without spaces into words, by the dictionary. An unknown word comes as single letters, which are rejoined. */
 function segmentsOf(word: string): string[] {
   if (![...word].some(isUnspaced)) return [word];
   segmenter ??= new Intl.Segmenter("und", { granularity: "word" });

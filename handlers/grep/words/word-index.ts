@@ -19,8 +19,9 @@ export interface WordIndex {
   /** By position: the token's id, and its offset in the text. */
   readonly ids: Uint16Array | Uint32Array;
   readonly offsets: Uint32Array;
-  /** All positions, in order of their token's id, and by id where its positions start among those. */
+  /** All positions, sorted by their token's id, and then in order. */
   readonly postings: Uint16Array | Uint32Array;
+  /** By id: where its positions start in `postings`. One more entry gives the end. */
   readonly postingStarts: Uint32Array;
   /** By line: its first position, its number in the source, and its section and role as `placeOf` packs them. */
   readonly lineStarts: Uint32Array;

@@ -1,6 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { gatherEvidence } from "../../../handlers/grep/words/evidence.ts";
+import { findHits, findHitsBetween } from "../../../handlers/grep/words/hits.ts";
 import { htmlLines } from "../../../handlers/grep/words/html.ts";
 import { markdownLines } from "../../../handlers/grep/words/markdown.ts";
 import { preview } from "../../../handlers/grep/words/passage.ts";
@@ -104,6 +105,27 @@ describe("an index", () => {
         );
         expect(counts).toEqual([document.reduce((sum, _, at) => sum + worthAt(at), 0)]);
       }),
+    );
+  });
+
+  test("finds by its postings the hits that reading every position does", () => {
+    const words = ["a", "ab", "abc", "b", "ba"];
+    // Up to 65,536 tokens, a position takes two bytes. The paragraph's break is a token too.
+    const lengths = fc.constantFrom(100, 2000, 65_535, 65_536, 70_000);
+    const queries = fc.array(text(words, 2), { minLength: 1, maxLength: 3 });
+    fc.assert(
+      fc.property(text(words, 20), text(words, 20), lengths, queries, (start, end, length, phrases) => {
+        const between = "x ".repeat(length - start.length - end.length);
+        const index = indexWords(plainLines(`${start.join(" ")} ${between}${end.join(" ")}`));
+        const query = [end.at(-1), ...phrases.map((phrase) => phrase.join("-"))].join(" ");
+        const terms = termsOf(query).map((term) => idsOf(index.vocabulary, term));
+        const [found, read] = [[], []];
+        findHits(index, terms, { take: (...hit) => found.push(hit) });
+        findHitsBetween(index, terms, { take: (...hit) => read.push(hit) }, 0, length + 1);
+        expect(found).toEqual(read);
+        expect(found).toContainEqual([0, length, length + 1, true]);
+      }),
+      { numRuns: 40 },
     );
   });
 

@@ -446,6 +446,30 @@ zeta
     }
   });
 
+  test("starts a paragraph after a line that has only a picture", async () => {
+    const site = await byWords({ "a.md": "![](logo.png)\nalpha beta\n\n![](badge.png)\ngamma" });
+    expect((await site.search("alpha")).results[0].matches).toEqual([{ line: 2, text: "alpha beta gamma" }]);
+    expect(await site.ranked('"beta gamma"')).toEqual([]);
+  });
+
+  test("in setext, takes no line of a table of contents for the heading that it names", async () => {
+    const site = await byWords({
+      "a.etx":
+        "Top\n===\n\n    Ebb\n    Flow\n    Neap tide\n\nEbb\n---\n  alpha\n\n2>Flow\n  beta\n\n2>Neap\ttide\n  gamma",
+    });
+    const urls = await Promise.all(["alpha", "beta", "gamma"].map(site.urls));
+    const { text } = await site.get("/a.etx", { headers: { accept: "text/html" } });
+    expect(urls.flat()).toEqual([...text.matchAll(/<h2 id="(.*?)"/g)].map(([, id]) => `/a.etx#${id}`));
+    expect((await site.search("alpha")).results).toMatchObject([
+      { url: "/a.etx#ebb", matches: [{ line: 10, text: "alpha" }] },
+    ]);
+  });
+
+  test("in setext, is plain text if its translator refuses it", async () => {
+    const site = await byWords({ "a.etx": `word\n${".. ? html~\n".repeat(65)}`, "b.txt": "word" });
+    expect((await site.ranked("word")).sort()).toEqual(["a.etx", "b.txt"]);
+  });
+
   test("is searched as it is shown, under the title in its front matter", async () => {
     const site = await byWords({ "a.md": NOTES, "b.md": "intro\n\n## Heading\n\ntitle: text" });
     await expectFound(site, [
