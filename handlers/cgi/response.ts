@@ -2,7 +2,8 @@
 import { Readable } from "node:stream";
 import { doGet, type HttpRequest, Reply } from "plexus-server";
 import { HeadParser, type ScriptHead } from "../common/cgi-head.js";
-import { outputOf, type Program, programFailed } from "../common/program.js";
+import { outputOf, type Program } from "../common/program.js";
+import { programFailed } from "../common/program-faults.js";
 
 async function readHead(program: Program, name: string): Promise<{ head: ScriptHead; rest: Buffer }> {
   const parser = new HeadParser();
@@ -19,7 +20,7 @@ async function readHead(program: Program, name: string): Promise<{ head: ScriptH
   }
 }
 
-/** The request's body ends with its reply, so the script's input must be safe before that is whole. */
+/** A request's body cannot be read once its reply is whole, so the rest of the script's input is received first. */
 async function dismiss(program: Program): Promise<void> {
   await program.receiveInput();
   program.dismiss();

@@ -5,7 +5,7 @@ import { askDisk, missOf, remoteOn } from "../../src/internal.js";
 import type { ScriptPlace } from "../common/cgi-variables.js";
 import { suffixOf } from "../common/script-folder.js";
 
-export type Argv = readonly [string, ...string[]];
+type Argv = readonly [string, ...string[]];
 
 /** Command lines by lower-case suffix, such as `.php`. */
 export type Interpreters = ReadonlyMap<string, Argv>;

@@ -1,4 +1,5 @@
 // The header section of a script's response (RFC 3875 §6).
+import { trimBlanks } from "../../src/internal.js";
 
 export const LONGEST_HEAD = 64 * 1024;
 
@@ -16,16 +17,6 @@ const CGI_FIELDS = ["content-type", "location", "status"];
 
 function quote(text: string): string {
   return JSON.stringify(text.length > 80 ? `${text.slice(0, 80)}...` : text);
-}
-
-/** `trim` would also take 0xA0, which is the last byte of many a UTF-8 character. */
-function trimBlanks(text: string): string {
-  const isBlank = (at: number): boolean => text[at] === " " || text[at] === "\t";
-  let start = 0;
-  let end = text.length;
-  while (start < end && isBlank(start)) start++;
-  while (end > start && isBlank(end - 1)) end--;
-  return text.slice(start, end);
 }
 
 /** §6.3.3. */

@@ -1,6 +1,6 @@
 // The options of the handlers that run programs.
 import { z } from "zod";
-import { count, duration } from "./options.js";
+import { count, timeLimit } from "./options.js";
 
 /** YAML reads `1` and `true` as a number and a boolean, but a program gets text. */
 const word = z
@@ -18,8 +18,7 @@ export const programOptions = {
     .record(z.string().regex(/^[^=\0]+$/), z.union([word, z.null().transform(() => "")]))
     .default({})
     .describe("Variables for the program, which inherits only PATH."),
-  timeout: duration
-    .refine((milliseconds) => milliseconds > 0, "the timeout must be longer than 0")
+  timeout: timeLimit
     .prefault("60s")
     .describe("How long the program may keep the visitor waiting before its process group is ended."),
   concurrency: count

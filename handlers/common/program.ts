@@ -1,9 +1,10 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { Readable } from "node:stream";
-import { HttpError, type MountContext } from "plexus-server";
+import type { MountContext } from "plexus-server";
 import { transientCode } from "../../src/internal.js";
 import { logLines } from "./log-lines.js";
 import { ProcessGroup } from "./process-group.js";
+import { programFailed, programTooSlow } from "./program-faults.js";
 import { ProgramInput } from "./program-input.js";
 
 export interface Launch {
@@ -21,14 +22,10 @@ export interface Launch {
   onExit(): void;
 }
 
-/** The output's end and the program's exit come together, or else the first waits this long for the second. */
+/** How long to wait for the program's exit once its output has ended, or for the output's end once it has exited. */
 const LINGER = 1000;
+/** A dismissed program that has no input is stopped once it has written this much more. */
 const MOST_DISMISSED = 1024 * 1024;
-
-/** The error for a program that gave no usable reply. Only the log sees `fault`. */
-export function programFailed(name: string, fault: string): HttpError {
-  return new HttpError(502, "The program behind this page failed.", { cause: `${name} ${fault}` });
-}
 
 /** One run of a program, with no shell, in a process group of its own. */
 export class Program {
@@ -105,7 +102,7 @@ export class Program {
         await this.#finish();
       } else if (!this.#input?.awaitsVisitor) {
         const cause = `${name} wrote nothing for ${timeout} ms and was ended; raise \`timeout\` if it needs longer`;
-        this.stop(new HttpError(504, "The program behind this page took too long.", { cause }));
+        this.stop(programTooSlow(cause));
       }
     }
   }

@@ -1,12 +1,10 @@
-import { HttpError } from "plexus-server";
+import type { HttpError } from "plexus-server";
+import { programBusy } from "./program-faults.js";
 
 const LONGEST_QUEUE = 1024;
 
 function busy(cause: string): HttpError {
-  return new HttpError(503, "The server is busy. Try again shortly.", {
-    headers: { "retry-after": 5 },
-    cause: `${cause}; raise \`concurrency\` if the machine has room`,
-  });
+  return programBusy(`${cause}; raise \`concurrency\` if the machine has room`);
 }
 
 /** Bounds how many jobs run at once. The rest wait their turn, for `patience` milliseconds at most. */

@@ -1,9 +1,10 @@
-// A MOVE that no rename can make. The original is removed afterwards, so the copy must lack nothing: it is made
-// from the disk itself, once all of it has been surveyed and reserved, and never from a listing that may be older.
+// The copy for a MOVE to another disk. The original is removed afterwards, so the copy must lack nothing: it reads
+// the folders themselves, which have been surveyed and reserved, and never a cached listing.
 import type { Stats } from "node:fs";
 import { chmod, mkdir, utimes } from "node:fs/promises";
+import { ignoring } from "../common/disk-errors.js";
 import { copyFile, piecesOf, type Source } from "./copier.js";
-import { disk, ignoring, namesIn, statOf, syncFolder } from "./disk.js";
+import { disk, namesIn, statOf, syncFolder } from "./disk.js";
 import { isStaged, type Staged } from "./staging.js";
 
 /** Some file systems have no modes, or give every file to one owner. */
@@ -14,7 +15,7 @@ async function keepDates(copy: string, { atime, mtime }: Stats): Promise<void> {
 }
 
 async function carryMembers(folder: Source, copy: string, signal: AbortSignal): Promise<void> {
-  // The server may have written the original only as one of its group.
+  // The server owns the copy and must be able to fill it, even if only the original's group could write.
   await disk(copy, (path) => chmod(path, (folder.stats.mode & 0o7777) | 0o700)).catch(UNSUPPORTED);
   for (const name of await namesIn(folder.real)) {
     signal.throwIfAborted();

@@ -4,12 +4,13 @@ import { rename } from "node:fs/promises";
 import { posix } from "node:path";
 import { HttpError, type HttpRequest, Reply } from "plexus-server";
 import { findExactly, isWithin, onDisk, type Place } from "../../src/internal.js";
+import { codeOf } from "../common/disk-errors.js";
 import { carry } from "./carrier.js";
 import { copyTo, type Source } from "./copier.js";
 import { copyProperties, forgetProperties } from "./dead-properties.js";
 import { takeAway } from "./delete.js";
 import { pathNamed } from "./destination.js";
-import { codeOf, disk, occupantOf, statOf, syncFolder } from "./disk.js";
+import { disk, occupantOf, statOf, syncFolder } from "./disk.js";
 import { findFinderFile, isFinderFile } from "./finder.js";
 import type { Locks } from "./lock-table.js";
 import { depthOf, existingPlace, notFound, placeAt, type Share } from "./share.js";
@@ -23,10 +24,16 @@ function sourceOf(request: HttpRequest, share: Share): Promise<Source> {
   return isFinderFile(request.path) ? findFinderFile(request, share) : findExactly(request, request.path);
 }
 
+/** A rename between two hard links of one file succeeds, and leaves both. */
+async function isHardLinkOf(file: Stats, real: string): Promise<boolean> {
+  const other = file.nlink > 1 ? await statOf(real) : undefined;
+  return other?.ino === file.ino && other.dev === file.dev;
+}
+
 /** The far end of a COPY or MOVE. */
 class Destination {
   readonly place: Place;
-  /** Gets what is replaced. */
+  /** Holds what a rename cannot replace, such as a folder, until it is discarded or put back. */
   readonly aside: Staged;
   readonly #overwrite: boolean;
 
@@ -63,7 +70,7 @@ class Destination {
   async receive(write: Write, locks: Locks, source: Source, from: string): Promise<Reply> {
     const { real } = this.place;
     const old = await this.check(write, locks);
-    const isInTheWay = old && !(old.isFile() && source.stats.isFile());
+    const isInTheWay = old && (!old.isFile() || !source.stats.isFile() || (await isHardLinkOf(old, from)));
     if (isInTheWay) await this.aside.take(real);
     try {
       await openStore(real);
@@ -130,7 +137,7 @@ export async function move(request: HttpRequest, share: Share): Promise<Reply> {
       await survey(request, share, to);
       return commit(from.real).catch(async (error) => {
         if (codeOf(error) !== "EXDEV") throw error;
-        // To another disk.
+        // No rename reaches another disk, so the source is copied there and then removed.
         return write.reserving([from.real], async () => {
           const stats = await statOf(from.real);
           if (!stats) throw notFound();

@@ -1,8 +1,9 @@
 // The properties that clients set (RFC 4918 §4). Those of one file or folder are one JSON file in a store.
 import { open, readFile, unlink } from "node:fs/promises";
 import { posix } from "node:path";
+import { ignoring } from "../common/disk-errors.js";
 import type { Source } from "./copier.js";
-import { disk, ignoring, syncFolder } from "./disk.js";
+import { disk, syncFolder } from "./disk.js";
 import { fill, type Staged } from "./staging.js";
 import { inStore, openStore, tidyStore } from "./store.js";
 import type { Name } from "./xml.js";
@@ -14,7 +15,7 @@ export interface Property extends Name {
 
 const ABSENT = ignoring("ENOENT", "ENOTDIR");
 
-/** No file that can be written has a name that starts with a dot, and Finder's start otherwise. */
+/** `.folder` clashes with nothing: the only dot names that can be written are Finder's `._NAME` and `.DS_Store`. */
 function fileOf(real: string, isFolder: boolean): string {
   return isFolder ? inStore(real, ".folder") : inStore(posix.dirname(real), posix.basename(real));
 }
@@ -52,7 +53,7 @@ export function forgetProperties(real: string): Promise<void> {
   return removeFile(fileOf(real, false));
 }
 
-/** To a copy that has none yet. */
+/** Gives the source's properties to a copy that has none yet. */
 export async function copyProperties(source: Source, copy: string): Promise<void> {
   const bytes = await storedFor(source);
   if (!bytes) return;

@@ -3,15 +3,16 @@ import { unlink } from "node:fs/promises";
 import { posix } from "node:path";
 import { type HttpRequest, Reply } from "plexus-server";
 import { isWithin } from "../../src/internal.js";
+import { codeOf, FULL } from "../common/disk-errors.js";
 import { forgetProperties } from "./dead-properties.js";
-import { codeOf, disk, FULL, removeAll, syncFolder } from "./disk.js";
+import { disk, removeAll, syncFolder } from "./disk.js";
 import { depthOf, existingPlace, notFound, type Share } from "./share.js";
 import { Staged } from "./staging.js";
 import { tidyStore } from "./store.js";
 import { checkSurveyed, foldersOf, refuseTop, survey } from "./survey.js";
 import { Write } from "./write.js";
 
-/** Takes away a file, or leaves a folder to `aside`, to be removed once other writers need not wait for that. */
+/** Removes a file. A folder is only renamed to `aside`, so that other writers do not wait while it is emptied. */
 export async function takeAway(real: string, isFolder: boolean, aside: Staged): Promise<void> {
   if (isFolder) {
     return aside.take(real).catch((error) => {

@@ -4,6 +4,7 @@ import { type FileHandle, lstat, open, readdir, rmdir, unlink } from "node:fs/pr
 import { posix } from "node:path";
 import { HttpError } from "plexus-server";
 import { nameFromBytes, onDisk, remoteAt, WorkQueue } from "../../src/internal.js";
+import { codeOf, ignoring, NO_FOLDER_SYNC, NO_LOCK, NO_ROOM } from "../common/disk-errors.js";
 
 type Path = string | Buffer;
 
@@ -31,17 +32,6 @@ export function disk<T>(real: string, call: (path: Path) => Promise<T>): Promise
   });
 }
 
-export const codeOf = (error: unknown): string => (error as NodeJS.ErrnoException | undefined)?.code ?? "";
-
-/** For `catch`: turns the errors with these codes into `undefined`, and throws the rest. */
-export function ignoring(...codes: string[]): (error: unknown) => undefined {
-  return (error) => {
-    if (!codes.includes(codeOf(error))) throw error;
-  };
-}
-
-export const FULL = ["ENOSPC", "EDQUOT"];
-
 export const noRoom = (cause: unknown): HttpError =>
   new HttpError(507, "There is no room for this on the server's disk.", { cause });
 
@@ -51,11 +41,11 @@ export const changedMeanwhile = (): HttpError =>
 /** What a failed call means to the visitor. */
 export function explained(error: unknown): unknown {
   const is = (...codes: string[]): boolean => codes.includes(codeOf(error));
-  if (is(...FULL, "EFBIG")) return noRoom(error);
+  if (is(...NO_ROOM)) return noRoom(error);
   if (is("EACCES", "EPERM", "EROFS", "EBUSY")) return new HttpError(403, "The server may not change this.");
   if (is("ENAMETOOLONG", "EINVAL", "EILSEQ")) return new HttpError(400, "The disk cannot hold such a name.");
   if (is("ENOENT", "ENOTDIR", "EISDIR", "EEXIST", "ENOTEMPTY")) return changedMeanwhile();
-  if (!is("ELOCKED", "ECOMPROMISED")) return error;
+  if (!is(...NO_LOCK)) return error;
   return new HttpError(503, "The server is too busy to write.", {
     headers: { "retry-after": 1 },
     cause: error,
@@ -88,12 +78,12 @@ export function sync(real: string, file: FileHandle, bytes = 0): Promise<void> {
   return remoteAt(real) ? disk(real, () => file.sync()) : syncs.run(bytes, () => file.sync());
 }
 
-/** A new name survives a power cut only once its folder is synced too. Some file systems have no such call. */
+/** A new name survives a power cut only once its folder is synced too. */
 export async function syncFolder(real: string): Promise<void> {
   const folder = await disk(real, (path) => open(path, "r")).catch(ignoring("ENOENT", "EACCES", "EISDIR"));
   if (!folder) return;
   await sync(real, folder)
-    .catch(ignoring("EINVAL", "ENOTSUP", "EPERM"))
+    .catch(ignoring(...NO_FOLDER_SYNC))
     .finally(() => disk(real, () => folder.close()));
 }
 

@@ -18,15 +18,14 @@ export const isFinderFetch = ({ headers, path }: HttpRequest): boolean =>
 export async function finderPlace(request: HttpRequest, { gate }: Share, path: string): Promise<Place> {
   const name = posix.basename(path);
   const described = /^\._([^.].*)/s.exec(name)?.[1];
-  const place = await gate.place(
-    request,
-    path.slice(0, -name.length) + (described ?? name.replaceAll(".", "_")),
-  );
+  // The gate refuses dot names, so one that describes no file is judged with underscores for its dots.
+  const judged = described ?? name.replaceAll(".", "_");
+  const place = await gate.place(request, path.slice(0, -name.length) + judged);
   const real = inStore(posix.dirname(place.real), name.normalize());
   return { ...place, path, real, stats: await statOf(real) };
 }
 
-/** The one at the request's path, for reading. */
+/** The Finder file at the request's path, for reading. */
 export async function findFinderFile(request: HttpRequest, share: Share): Promise<Source> {
   await findExactly(request, posix.dirname(request.path).replace(/\/?$/, "/"));
   const place = await finderPlace(request, share, request.path).catch((error) => {

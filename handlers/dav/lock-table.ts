@@ -4,17 +4,17 @@ import { readFile, rename, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { seize } from "plexus-server";
 import { isWithin, runtimeFolder } from "../../src/internal.js";
-import { FULL, ignoring } from "./disk.js";
+import { FULL, ignoring } from "../common/disk-errors.js";
 
 export interface WriteLock {
   readonly token: string;
-  /** What it is on. By the real path, a lock holds through every link and mount. */
+  /** The real path that is locked, so that the lock holds through every link and mount. */
   readonly real: string;
   readonly deep: boolean;
   readonly shared: boolean;
   readonly user: string | undefined;
   readonly expires: number;
-  /** What clients are told of it. The server's own have none, and are shown to nobody. */
+  /** What clients are told of it. The server's own reservations lack this, and are shown to nobody. */
   readonly shown?: { readonly href: string; readonly owner: string };
 }
 
@@ -63,7 +63,7 @@ export class LockTable {
 
   /** Runs `work` while no other write to the folder can, and keeps what it does to the locks. It must be brief. */
   async hold<T>(work: (locks: Locks) => Promise<T>): Promise<T> {
-    // On a full disk not even this can be had, and yet files must be deleted.
+    // A full disk has no room for the lock file. The work goes ahead without it, so that files can be deleted.
     const turn = await seize(this.#file).catch(ignoring(...FULL));
     try {
       const locks = await this.read();

@@ -12,7 +12,7 @@ import { Staged } from "./staging.js";
 import { locked, mayUse, Write } from "./write.js";
 import { childOf, dav, type Element, readXml, serialize, xmlReply } from "./xml.js";
 
-/** Clients refresh their locks, so only one that has died loses by this. */
+/** A client refreshes its locks, so this limit only frees those of a client that has died. */
 const LONGEST_SECONDS = 3600;
 const MOST_LOCKS = 1000;
 const LONGEST_OWNER = 1024;

@@ -1,20 +1,22 @@
 // What a listing's forms send when the page runs no script: files, or the name of a new folder.
+import type { Stats } from "node:fs";
+import { unlink } from "node:fs/promises";
 import { posix } from "node:path";
 import { HttpError, type HttpRequest, Reply } from "plexus-server";
 import { findExactly, type Place } from "../../src/internal.js";
-import { mimeTypeOf } from "../form-data/charset.js";
+import { ignoring } from "../common/disk-errors.js";
+import { MULTIPART, mediaTypeOf, refuseEncoded, URL_ENCODED } from "../form-data/body.js";
 import { parseUrlEncoded } from "../form-data/fields.js";
 import { readMultipart } from "../form-data/multipart.js";
-import { checkRoom, refuseEncoded, smallBody } from "./body.js";
-import { occupantOf, syncFolder } from "./disk.js";
+import { checkRoom, smallBody } from "./body.js";
+import { disk, occupantOf, statOf, syncFolder } from "./disk.js";
 import { addFile, makeFolder, taken } from "./put.js";
 import { hrefOf, notAllowed, placeAt, type Share } from "./share.js";
 import { type Content, Staged } from "./staging.js";
+import { tidyStore } from "./store.js";
 import { Write } from "./write.js";
 
 const LIMITS = { maxFields: 1000, maxTextSize: 64 * 1024 };
-const MULTIPART = "multipart/form-data";
-const URL_ENCODED = "application/x-www-form-urlencoded";
 
 function pathIn(folder: Place, name: string): string {
   if (name === "" || /[/\0]/.test(name)) throw new HttpError(400, "A name cannot be empty, or hold a slash.");
@@ -26,6 +28,14 @@ async function newFolder(request: HttpRequest, share: Share, folder: Place): Pro
   const name = fields.get("folder")?.trim() ?? "";
   const place = await share.gate.place(request, pathIn(folder, name));
   if (!(await makeFolder(request, share, place))) throw taken(name);
+}
+
+/** Removes a file that this post has added, unless another program has changed it or put its own there. */
+async function takeBack(real: string, own: Stats | undefined): Promise<void> {
+  const now = await statOf(real).catch(ignoring("EINVAL", "EILSEQ", "ENAMETOOLONG"));
+  if (!now || now.ino !== own?.ino || now.size !== own.size || now.mtimeMs !== own.mtimeMs) return;
+  await disk(real, unlink).catch(ignoring("ENOENT"));
+  await tidyStore(real);
 }
 
 /** If one name is refused or taken, no file is kept. */
@@ -43,12 +53,22 @@ async function addAll(
       seen.add(real.normalize());
       write.demandEntry(locks, real);
     }
-    for (const [{ real }, staged] of files) await addFile(staged, real);
+    const added = new Map<string, Stats | undefined>();
+    try {
+      for (const [{ real }, staged] of files) {
+        added.set(real, await statOf(staged.real));
+        await addFile(staged, real);
+      }
+    } catch (error) {
+      // Some refusals come only from the disk: FAT has no "?" in a name, and takes "A" for "a".
+      for (const [real, own] of added) await takeBack(real, own);
+      throw error;
+    }
   });
   await syncFolder(folder.real);
 }
 
-async function newFiles(request: HttpRequest, share: Share, folder: Place, type: string): Promise<void> {
+async function newFiles(request: HttpRequest, share: Share, folder: Place): Promise<void> {
   refuseEncoded(request);
   await checkRoom(request, folder.real);
   const all: Staged[] = [];
@@ -58,12 +78,13 @@ async function newFiles(request: HttpRequest, share: Share, folder: Place, type:
       for await (const _ of content) throw new HttpError(400, "A file has no name.");
       return undefined;
     }
-    const staged = new Staged({ ...folder, real: `${folder.real}/file` });
+    const staged = Staged.inside(folder);
     all.push(staged);
     await staged.write(content);
     return { staged };
   };
   try {
+    const type = request.headers["content-type"] ?? "";
     const { files } = await readMultipart(request.stream(), type, LIMITS, save);
     if (files.length === 0) throw new HttpError(400, "Choose a file to upload.");
     const places = new Map<Place, Staged>();
@@ -79,10 +100,9 @@ export async function post(request: HttpRequest, share: Share): Promise<Reply> {
   const found = await findExactly(request, request.path);
   if (!found.stats.isDirectory()) throw notAllowed(share, "A form is posted to a folder, not to a file.");
   const folder = await share.gate.folder(request, request.path);
-  const type = request.headers["content-type"] ?? "";
-  const essence = mimeTypeOf(type)?.essence;
-  if (essence === MULTIPART) await newFiles(request, share, folder, type);
-  else if (essence === URL_ENCODED) await newFolder(request, share, folder);
+  const type = mediaTypeOf(request);
+  if (type === MULTIPART) await newFiles(request, share, folder);
+  else if (type === URL_ENCODED) await newFolder(request, share, folder);
   else throw new HttpError(415, `The Content-Type must be ${MULTIPART} or ${URL_ENCODED}.`);
   return Reply.redirect(hrefOf(request, true), 303);
 }

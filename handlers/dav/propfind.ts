@@ -10,17 +10,25 @@ import { LockTable } from "./lock-table.js";
 import { multistatus, propstat, response } from "./multistatus.js";
 import { depthOf, hrefOf, notListed, type Share } from "./share.js";
 import { STORE } from "./store.js";
-import { childOf, dav, type Element, elementsIn, emptyElement, type Name, readXml, xmlReply } from "./xml.js";
+import {
+  childOf,
+  dav,
+  type Element,
+  elementsIn,
+  emptyElement,
+  keyOf,
+  type Name,
+  readXml,
+  xmlReply,
+} from "./xml.js";
 
 const MOST_NAMES = 256;
 
 interface Query {
-  /** What is wanted of all the properties that there are. */
+  /** Whether every property is wanted with its value (`allprop`), or by name alone (`propname`). */
   readonly all: "values" | "names" | undefined;
   readonly named: readonly Name[];
 }
-
-export const keyOf = ({ uri, local }: Name): string => `${local} ${uri}`;
 
 function queryOf(body: Element | undefined): Query {
   if (childOf(body, "propname")) return { all: "names", named: [] };

@@ -1,11 +1,11 @@
 // PROPPATCH (RFC 4918 §9.2). All of its changes are made, or none.
 import { utimes } from "node:fs/promises";
 import { HttpError, type HttpRequest, type Reply } from "plexus-server";
+import { ignoring } from "../common/disk-errors.js";
 import { type Property, propertiesOf, saveProperties } from "./dead-properties.js";
-import { disk, ignoring } from "./disk.js";
+import { disk } from "./disk.js";
 import { isProtected } from "./live-properties.js";
 import { propstat, response } from "./multistatus.js";
-import { keyOf } from "./propfind.js";
 import { existingPlace, hrefOf, notFound, type Share } from "./share.js";
 import { Staged } from "./staging.js";
 import { Write } from "./write.js";
@@ -15,6 +15,7 @@ import {
   elementsIn,
   emptyElement,
   isDav,
+  keyOf,
   readXml,
   serialize,
   xmlReply,
@@ -54,7 +55,7 @@ function applied(before: readonly Property[], changes: readonly Change[]): Prope
 async function setDate(real: string, changes: readonly Change[]): Promise<void> {
   const given = changes.findLast(({ element, sets }) => sets && keyOf(element) === WINDOWS_DATE);
   const date = new Date(String(given?.element.children[0]));
-  // Only a file's owner may set its date, and Windows would undo the whole copy.
+  // Only a file's owner may set its date. That is no reason to fail, since Windows would then undo its whole copy.
   if (date.getTime() > 0) await disk(real, (path) => utimes(path, new Date(), date)).catch(ignoring("EPERM"));
 }
 
@@ -74,7 +75,7 @@ export async function proppatch(request: HttpRequest, share: Share): Promise<Rep
   const { real } = place;
   const changes = changesIn(await readXml(request, "propertyupdate"));
   const write = await Write.begin(request, share, place);
-  const staged = new Staged(place.stats?.isDirectory() ? { ...place, real: `${real}/file` } : place);
+  const staged = place.stats?.isDirectory() ? Staged.inside(place) : new Staged(place);
   const isRefused = ({ element }: Change): boolean => isProtected(element);
   const content = await write
     .commit(async (locks, stats) => {

@@ -4,7 +4,8 @@ import { access, constants, mkdir } from "node:fs/promises";
 import { posix } from "node:path";
 import { HttpError, type HttpRequest, Reply } from "plexus-server";
 import type { Place } from "../../src/internal.js";
-import { checkRoom, chunksOf, refuseEncoded, smallBody } from "./body.js";
+import { refuseEncoded } from "../form-data/body.js";
+import { checkRoom, fileBody, smallBody } from "./body.js";
 import { forgetProperties } from "./dead-properties.js";
 import { disk, statOf, syncFolder } from "./disk.js";
 import type { Locks } from "./lock-table.js";
@@ -16,7 +17,7 @@ import { etagOf, Write } from "./write.js";
 export const taken = (name: string): HttpError =>
   new HttpError(409, `The name ${JSON.stringify(name)} is taken, and nothing is replaced here.`);
 
-/** A file that another program deleted may have left its properties. */
+/** Gives a staged file a free name, and drops the properties that an earlier file of that name may have left. */
 export async function addFile(staged: Staged, real: string): Promise<void> {
   await staged.add(real);
   await forgetProperties(real);
@@ -35,7 +36,7 @@ export async function put(request: HttpRequest, share: Share): Promise<Reply> {
     if (!old) return write.demandEntry(locks, real);
     if (share.addOnly) throw taken(posix.basename(place.path));
     write.demand(locks, real);
-    // A rename would not ask.
+    // The rename that replaces a file takes no notice of its being read-only.
     await disk(real, (path) => access(path, constants.W_OK));
   };
   await write.rehearse(check);
@@ -43,7 +44,7 @@ export async function put(request: HttpRequest, share: Share): Promise<Reply> {
 
   const staged = new Staged(place);
   try {
-    await staged.write(chunksOf(request), place.stats);
+    await staged.write(fileBody(request), place.stats);
     const reply = await write.commit(async (locks, old) => {
       await check(locks, old);
       await (old ? staged.replace(real) : addFile(staged, real));

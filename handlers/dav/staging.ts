@@ -5,7 +5,8 @@ import { type FileHandle, link, mkdir, open, realpath, rename, unlink } from "no
 import { hostname } from "node:os";
 import { posix } from "node:path";
 import { onDisk, type Place, remoteOn } from "../../src/internal.js";
-import { codeOf, disk, namesIn, removeAll, statOf, sync } from "./disk.js";
+import { codeOf } from "../common/disk-errors.js";
+import { disk, namesIn, removeAll, statOf, sync } from "./disk.js";
 import { folderOf, openStore } from "./store.js";
 
 export type Content = AsyncIterable<Buffer> | Iterable<Buffer>;
@@ -20,7 +21,7 @@ const NO_HARD_LINKS = ["EPERM", "ENOTSUP", "ENOSYS", "EMLINK"];
 
 /** The names that this process has in use. */
 const live = new Set<string>();
-/** When each folder was last swept, of those from which nothing can be moved to the top. */
+/** When each folder was last swept, of those whose staged files cannot move to the mount's own folder. */
 const swept = new Map<string, number>();
 
 export const isStaged = (name: string): boolean => STAGED.test(name);
@@ -33,7 +34,7 @@ function hasEnded(pid: number): boolean {
   }
 }
 
-/** Removes what dead processes have left in a folder. Of another machine's, only the age can tell. */
+/** Removes what dead processes have left in a folder. What another machine left is judged by its age alone. */
 async function sweep(folder: string): Promise<void> {
   for (const name of await namesIn(folder)) {
     const [, machine, pid] = STAGED.exec(name) ?? [];
@@ -79,6 +80,12 @@ export class Staged {
   readonly #name = `.plexus-${MACHINE}-${process.pid}-${randomBytes(8).toString("hex")}`;
   readonly #top: string;
 
+  /** For something that is to go in this folder, or in its store. */
+  static inside({ real, top }: Place): Staged {
+    return new Staged({ real: `${real}/file`, top });
+  }
+
+  /** Makes nothing on disk yet. */
   constructor({ real, top }: Pick<Place, "real" | "top">) {
     this.real = posix.join(folderOf(real), this.#name);
     this.#top = top.real;
@@ -111,7 +118,7 @@ export class Staged {
     live.delete(this.#name);
   }
 
-  /** For a file. It fails with EEXIST even if another program has only just taken the name. */
+  /** Gives this file a free name. Unlike a rename, it fails (EEXIST) if another program has just taken the name. */
   async add(real: string): Promise<void> {
     await openStore(real);
     try {
@@ -129,8 +136,9 @@ export class Staged {
   }
 
   /**
-   * It starts beside its place, to get that folder's group and access lists, and then waits in the mount's own
-   * folder. There one look finds it after a crash, and no MOVE can carry it off.
+   * Moves this to the mount's own folder, where a sweep finds it after a crash, and no MOVE can take it along.
+   * It is made beside its final place only to get that folder's group and access lists. If it cannot move, as from
+   * another disk, it stays, and that folder is swept too.
    */
   async #raise(): Promise<void> {
     const folder = posix.dirname(this.real);

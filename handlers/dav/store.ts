@@ -1,7 +1,8 @@
-// What WebDAV keeps about a folder and its files lies in a dot folder within it, and so goes wherever that goes.
+// A folder's store is a dot folder inside it, for properties and Finder's files. So these move when the folder does.
 import { mkdir, rmdir } from "node:fs/promises";
 import { posix } from "node:path";
-import { disk, ignoring, syncFolder } from "./disk.js";
+import { ignoring } from "../common/disk-errors.js";
+import { disk, syncFolder } from "./disk.js";
 
 export const STORE = ".plexus-dav";
 

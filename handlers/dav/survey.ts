@@ -10,7 +10,7 @@ import { STORE } from "./store.js";
 
 const MOST_ENTRIES = 100_000;
 
-/** Gives a function to call for each entry. */
+/** Gives a function to call for each entry. It throws past the limit, or once the visitor has left. */
 export function entryCounter({ signal }: HttpRequest): () => void {
   let count = 0;
   return () => {
@@ -27,7 +27,7 @@ const holdsOthers = (): HttpError =>
     "This folder holds a link, or something that is hidden or guarded, so it stays as it is.",
   );
 
-/** The visitor is not told what it is, or asked to log in for it. */
+/** Turns any refusal of an entry into one 403, which neither names the entry nor asks for a password. */
 function conceal(error: unknown): never {
   throw error instanceof HttpError && error.status < 500 ? holdsOthers() : error;
 }

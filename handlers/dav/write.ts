@@ -3,8 +3,9 @@ import { randomUUID } from "node:crypto";
 import type { Stats } from "node:fs";
 import { HttpError, type HttpRequest } from "plexus-server";
 import { copyTag, failedPrecondition, type Place } from "../../src/internal.js";
+import { FULL, ignoring } from "../common/disk-errors.js";
 import { pathNamed } from "./destination.js";
-import { FULL, ignoring, occupantOf, statOf } from "./disk.js";
+import { occupantOf, statOf } from "./disk.js";
 import { type Condition, type ConditionList, parseIf } from "./if-header.js";
 import { type Locks, LockTable, type WriteLock } from "./lock-table.js";
 import { placeAt, type Share } from "./share.js";
@@ -45,7 +46,7 @@ export class Write {
   readonly #target: string;
   readonly #table: LockTable;
   readonly #lists: readonly ConditionList[];
-  /** Where each resource that `If` names lies, if this visitor may know. */
+  /** The real path of each resource that `If` names, or `undefined` if the gate refuses it to this visitor. */
   readonly #reals = new Map<string, string | undefined>();
   readonly #tokens: Set<string>;
 

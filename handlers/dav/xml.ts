@@ -1,4 +1,4 @@
-// The XML of requests, read under limits, and the pieces of that of replies.
+// Reads the XML of requests, under limits, and writes the XML of replies.
 import { decodeText, HttpError, type HttpRequest, Reply, type ReplyInit } from "plexus-server";
 import { SaxesParser, type SaxesTagNS } from "saxes";
 import { smallBody } from "./body.js";
@@ -63,6 +63,8 @@ export async function readXml(request: HttpRequest, local: string): Promise<Elem
     throw new HttpError(400, `The body must be a ${local} element in the namespace DAV:.`);
   return root;
 }
+
+export const keyOf = ({ uri, local }: Name): string => `${local} ${uri}`;
 
 export const isDav = (name: Name, local: string): boolean => name.uri === DAV && name.local === local;
 

@@ -1,8 +1,9 @@
 // One request to the backend, from the connection to the last record.
 import { PassThrough, type Readable } from "node:stream";
-import { HttpError, type Logger } from "plexus-server";
+import type { HttpError, Logger } from "plexus-server";
 import { transientCode } from "../../src/internal.js";
 import { logLines } from "../common/log-lines.js";
+import { programBusy, programFailed, programTooSlow } from "../common/program-faults.js";
 import type { Backend, Caller } from "./backend.js";
 import type { Connection, ConnectionListener } from "./connection.js";
 import type { ScriptOutput } from "./output.js";
@@ -113,13 +114,7 @@ export class Call implements Caller, ConnectionListener, RecordListener {
   }
 
   onEnd(protocolStatus: number): void {
-    if (protocolStatus === OVERLOADED) {
-      const cause = `${this.#backend.name} is overloaded`;
-      throw new HttpError(503, "The server is busy. Try again shortly.", {
-        headers: { "retry-after": 5 },
-        cause,
-      });
-    }
+    if (protocolStatus === OVERLOADED) throw programBusy(`${this.#backend.name} is overloaded`);
     if (protocolStatus !== 0)
       throw new SyntaxError(`was refused, with the protocol status ${protocolStatus}`);
     this.#close();
@@ -168,12 +163,11 @@ export class Call implements Caller, ConnectionListener, RecordListener {
     const cure =
       "raise `timeout` if the script needs longer, or give the backend more children if all were busy";
     const cause = `${name} at ${this.#backend.name} wrote nothing for ${timeout} ms; ${cure}`;
-    this.#fail(new HttpError(504, "The program behind this page took too long.", { cause }));
+    this.#fail(programTooSlow(cause));
   }
 
   #badGateway(fault: string): HttpError {
-    const cause = `${this.#job.name} at ${this.#backend.name} ${fault}`;
-    return new HttpError(502, "The program behind this page failed.", { cause });
+    return programFailed(`${this.#job.name} at ${this.#backend.name}`, fault);
   }
 
   #fail(error: unknown): void {

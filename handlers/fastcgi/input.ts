@@ -1,4 +1,4 @@
-// A request's body on its way to the backend, which gives a request a child from its first byte on.
+// A request's body on its way to the backend, where a request occupies a child process from its first byte on.
 import { Readable } from "node:stream";
 import type { HttpRequest } from "plexus-server";
 import { spool } from "../common/spool.js";

@@ -1,11 +1,5 @@
 import { formatSize, HttpError } from "plexus-server";
-import {
-  decodePairs,
-  formCharsetOf,
-  percentDecode,
-  type RawPair,
-  type RawText,
-} from "../form-data/charset.js";
+import { decodePairs, formCharsetOf, percentDecode, type RawPair, type RawText } from "./charset.js";
 
 export interface TextLimits {
   readonly maxFields: number;

@@ -1,7 +1,7 @@
 import type { Readable } from "node:stream";
 import { HttpError } from "plexus-server";
-import { decodeField, decodePairs, formCharsetOf, mimeTypeOf, type RawPair } from "../form-data/charset.js";
-import { type TextLimits, tooManyFields, tooMuchText } from "../form-data/fields.js";
+import { decodeField, decodePairs, formCharsetOf, mimeTypeOf, type RawPair } from "./charset.js";
+import { type TextLimits, tooManyFields, tooMuchText } from "./fields.js";
 import { type PartHead, readPartHead } from "./part-head.js";
 import { type Part, splitParts } from "./parts.js";
 
@@ -29,7 +29,7 @@ function labelOf({ name, fileName, type }: PartHead, charset: string | undefined
   };
 }
 
-/** Hands each file of a multipart body to `save` as it arrives. Text is decoded last, since `_charset_` may be. */
+/** Hands each file of a multipart body to `save` as it arrives. Text is decoded at the end, as `_charset_` may come last. */
 export async function readMultipart<T extends object>(
   body: Readable,
   contentType: string,

@@ -1,5 +1,6 @@
 // What the head of a form's part says (RFC 7578 §4).
-import { mimeTypeOf, percentDecode, type RawText } from "../form-data/charset.js";
+import { trimBlanks } from "../../src/internal.js";
+import { mimeTypeOf, percentDecode, type RawText } from "./charset.js";
 import { badPart, type Part } from "./parts.js";
 
 export interface PartHead {
@@ -10,7 +11,7 @@ export interface PartHead {
 }
 
 const FIELD = /^([!#$%&'*+.^_`|~0-9A-Za-z-]+):([^\r\n]*)$/;
-/** A quoted value has escapes, or else none, as from a browser: there it may end in a backslash. */
+/** A quoted value is first read with backslash escapes, and then without: a browser's may end in a backslash. */
 const PARAMETER = /;[ \t]*(?:([^\s;="]+)[ \t]*=(?:[ \t]*"((?:\\.|[^"\\])*|[^"]*)"[ \t]*|([^;"]*)))?(?=;|$)/gy;
 const NO_ENCODING = /^(?:7bit|8bit|binary|identity)?$/i;
 
@@ -25,11 +26,6 @@ function fieldsOf({ head, number }: Part): Map<string, string> {
     fields.set(name, value);
   }
   return fields;
-}
-
-/** `trim` would also take 0xA0, which is the last byte of many a UTF-8 character. */
-function trimBlanks(text: string): string {
-  return /[^ \t](?:.*[^ \t])?/.exec(text)?.[0] ?? "";
 }
 
 function parametersOf(text: string, number: number): Map<string, string> {

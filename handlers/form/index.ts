@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import Negotiator from "negotiator";
 import { defineHandler, HttpError, type HttpRequest, html, isSameOrigin, page, Reply } from "plexus-server";
+import { codeOf, NO_LOCK, NO_ROOM } from "../common/disk-errors.js";
 import type schema from "./options.js";
 import { storePath, uploadsPath } from "./places.js";
 import { isJsonPost, readPost } from "./read-post.js";
@@ -27,14 +28,13 @@ function wantsJson(request: HttpRequest): boolean {
 }
 
 function explained(error: unknown): unknown {
-  const { code = "" } = error as NodeJS.ErrnoException;
-  if (code === "ELOCKED" || code === "ECOMPROMISED") return storeBusy(error);
-  if (!["ENOSPC", "EDQUOT", "EFBIG"].includes(code)) return error;
+  if (NO_LOCK.includes(codeOf(error))) return storeBusy(error);
+  if (!NO_ROOM.includes(codeOf(error))) return error;
   return new HttpError(507, "There is no room to save the form. Please try again later.", { cause: error });
 }
 
 export default defineHandler<typeof schema>({
-  // Room for the default limits, which are the ones that a visitor meets.
+  // More than the default limits on text and files add up to, so that a visitor gets their clearer messages.
   bodySize: 128 * 2 ** 20,
   create(settings, context) {
     const store = new Store(storePath(context, settings.store), context.log);
@@ -52,7 +52,7 @@ export default defineHandler<typeof schema>({
         await store.append(recordLine(id, request, fields, files));
       } catch (error) {
         // After a lost lock the record may be in the store all the same, and then it needs its files.
-        if ((error as NodeJS.ErrnoException).code !== "ECOMPROMISED") await uploads.discard();
+        if (codeOf(error) !== "ECOMPROMISED") await uploads.discard();
         throw explained(error);
       }
       return wantsJson(request) ? Reply.json({ id }, { status: 201 }) : thanks;

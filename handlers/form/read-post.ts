@@ -1,34 +1,15 @@
 import { HttpError, type HttpRequest } from "plexus-server";
+import { MULTIPART, mediaTypeOf, readWhole, refuseEncoded, URL_ENCODED } from "../form-data/body.js";
 import { fieldsJson, parseUrlEncoded, type TextLimits, tooMuchText } from "../form-data/fields.js";
 import { readMultipart } from "../form-data/multipart.js";
 import { jsonOnOneLine } from "./json.js";
 import type { SavedFile, Uploads } from "./uploads.js";
 
-const URL_ENCODED = "application/x-www-form-urlencoded";
-const MULTIPART = "multipart/form-data";
-
-function mediaType(request: HttpRequest): string {
-  const [type = ""] = (request.headers["content-type"] ?? "").split(";", 1);
-  return type.trim().toLowerCase();
-}
-
 export function isJsonPost(request: HttpRequest): boolean {
-  return /^application\/(?:[^/]+\+)?json$/.test(mediaType(request));
+  return /^application\/(?:[^/]+\+)?json$/.test(mediaTypeOf(request));
 }
 
-async function readText(request: HttpRequest, limit: number): Promise<Buffer> {
-  if (Number(request.headers["content-length"]) > limit) throw tooMuchText(limit);
-  const chunks: Buffer[] = [];
-  let size = 0;
-  for await (const chunk of request.stream().iterator({ destroyOnReturn: false })) {
-    size += chunk.length;
-    if (size > limit) throw tooMuchText(limit);
-    chunks.push(chunk);
-  }
-  return Buffer.concat(chunks);
-}
-
-export interface Post {
+interface Post {
   /** The JSON of one object. */
   readonly fields: string;
   readonly files: readonly SavedFile[];
@@ -37,17 +18,13 @@ export interface Post {
 /** Reads a post, and saves its files to `uploads`. */
 export async function readPost(request: HttpRequest, limits: TextLimits, uploads: Uploads): Promise<Post> {
   const { maxFields, maxTextSize } = limits;
-  const { "content-type": contentType = "", "content-encoding": encoding = "identity" } = request.headers;
-  if (encoding.toLowerCase() !== "identity") {
-    throw new HttpError(415, "This form takes no compressed body.", {
-      headers: { "accept-encoding": "identity" },
-    });
-  }
-  if (isJsonPost(request))
-    return { fields: jsonOnOneLine(await readText(request, maxTextSize), maxFields), files: [] };
-  switch (mediaType(request)) {
+  const contentType = request.headers["content-type"] ?? "";
+  const readText = (): Promise<Buffer> => readWhole(request, maxTextSize, tooMuchText);
+  refuseEncoded(request);
+  if (isJsonPost(request)) return { fields: jsonOnOneLine(await readText(), maxFields), files: [] };
+  switch (mediaTypeOf(request)) {
     case URL_ENCODED: {
-      const pairs = parseUrlEncoded(await readText(request, maxTextSize), maxFields, contentType);
+      const pairs = parseUrlEncoded(await readText(), maxFields, contentType);
       return { fields: fieldsJson(pairs), files: [] };
     }
     case MULTIPART: {

@@ -5,7 +5,7 @@ import { formatSize, HttpError } from "plexus-server";
 import type { FileLabel } from "../form-data/multipart.js";
 import { FILE_MODE, makeFolder, syncFolder } from "./disk.js";
 
-export interface UploadOptions {
+interface UploadOptions {
   readonly uploads?: string | undefined;
   readonly maxFiles: number;
   readonly maxFileSize: number;

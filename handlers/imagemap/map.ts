@@ -28,7 +28,7 @@ export interface ImageMap {
   configFile?: { file: string; line: number; alone: boolean };
 }
 
-export interface Fault {
+interface Fault {
   readonly line: number;
   readonly message: string;
 }

@@ -60,7 +60,7 @@ export class NamedFiles {
     const inRoot = lookIn(root, file, arrival);
     if (inRoot) return { path: root.base + inRoot.name, found: inRoot };
     if (!beside) return undefined;
-    // The root's refusal stands, unless it is a refusal of the whole folder that the config chose.
+    // What the root refuses stays refused, unless the root refuses the whole folder of `file`, such as a dot folder.
     const isSetApart =
       nameOf(root, beside.root, arrival) !== undefined && !lookIn(root, beside.root, arrival);
     if (nameOf(root, file, arrival) !== undefined && !isSetApart) return undefined;

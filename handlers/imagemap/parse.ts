@@ -22,7 +22,8 @@ export function parseMap(bytes: Buffer): MapFile {
     return parseHtml(markup);
   }
   checkCount(statements.length, "lines");
-  // A NAME may be `circle` and a URL may be `title`, so the lines vote, and one that NCSA can read is NCSA's.
+  // One line can fit both dialects, since a NAME may be `circle` and a URL may be `title`. So the dialect with more
+  // lines wins, and a line that fits both counts for NCSA.
   const ncsa = parseNcsa(statements);
   const refused = new Set(ncsa.faults.map(({ line }) => line));
   const plexusVotes = statements.filter((each) => refused.has(each.line) && isPlexusStatement(each)).length;

@@ -19,12 +19,12 @@ function broken(cause: string): HttpError {
   return new HttpError(500, "This image map is broken. The server's log says why.", { cause });
 }
 
-/** Throws on what says nothing about the map: a failure of the disk, as a 503, or the signal of `withDisk`. */
-function unlessDiskFailure(error: unknown): void {
+/** A failure of the disk is no fault of the map, and becomes a 503. What `withDisk` throws to retry passes too. */
+function rethrowDiskFailure(error: unknown): void {
   if (isDiskFailure(error) || !(error instanceof Error)) missOf(error);
 }
 
-/** The maps of one mount, and the files that they name. Each is parsed, and its faults logged, once a change. */
+/** The maps of one mount, and the files that they name. A file is parsed, and its faults logged, when it changes. */
 export class MapStore {
   readonly read: (file: string) => MapFile;
   readonly #files: NamedFiles;
@@ -51,7 +51,7 @@ export class MapStore {
       const { maps } = this.read(file);
       return maps instanceof Map && maps.has(mapName(path));
     } catch (error) {
-      unlessDiskFailure(error);
+      rethrowDiskFailure(error);
       return false;
     }
   }
@@ -83,7 +83,7 @@ export class MapStore {
       this.#reported.delete(shape);
       return mask;
     } catch (error) {
-      unlessDiskFailure(error);
+      rethrowDiskFailure(error);
       if (!this.#reported.has(shape)) this.#log.warn(`${file}:${line}: ${(error as Error).message}`);
       this.#reported.add(shape);
       return undefined;
@@ -94,7 +94,7 @@ export class MapStore {
     try {
       return await withDisk(() => this.read(file));
     } catch (error) {
-      unlessDiskFailure(error);
+      rethrowDiskFailure(error);
       throw broken(`cannot read the map ${file}: ${(error as Error).message}`);
     }
   }

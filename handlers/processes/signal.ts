@@ -1,4 +1,5 @@
 import { HttpError, type HttpRequest, isSameOrigin } from "plexus-server";
+import { mediaTypeOf, URL_ENCODED } from "../form-data/body.js";
 import { statOf } from "./table.js";
 
 export const SIGNALS = ["TERM", "KILL", "HUP", "INT", "QUIT", "STOP", "CONT", "USR1", "USR2"];
@@ -14,8 +15,8 @@ export function noSuchProcess(pid: number): HttpError {
 }
 
 async function fieldsOf(request: HttpRequest): Promise<URLSearchParams> {
-  const type = request.headers["content-type"]?.split(";", 1)[0]?.trim().toLowerCase();
-  if (type === "application/x-www-form-urlencoded") return new URLSearchParams(await request.text());
+  const type = mediaTypeOf(request);
+  if (type === URL_ENCODED) return new URLSearchParams(await request.text());
   if (type !== "application/json") throw new HttpError(415, "Send pid in a URL-encoded form, or as JSON.");
   const entries = Object.entries((await request.json()) ?? {});
   const asText = (value: unknown): string => (typeof value === "string" ? value : JSON.stringify(value));

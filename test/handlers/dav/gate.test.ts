@@ -145,7 +145,19 @@ test("nothing is written where it would be run or loaded, by any mount", async (
   expect(await statuses(free, site.put)).toEqual(each(free, 201));
 });
 
-test("nor are the files that an option names, or code where a command starts", async () => {
+test("a module that a handler imports later is closed once it has loaded", async () => {
+  const files = {
+    "htdocs/late/a.js": 'export default "own";',
+    "conf/app.js": 'export default async () => (await import("../htdocs/late/a.js")).default;',
+  };
+  const config = { workers: { count: 1 }, map: { "/": DAV, "/app": "./conf/app.js" } };
+  const site = client(await startPlexus({ files, config }));
+  expect(await site.put("/late/early.js")).toBe(201);
+  expect((await site.get("/app")).text).toBe("own");
+  expect([await site.put("/late/a.js"), await site.put("/late/b.js")]).toEqual([403, 403]);
+});
+
+test("the files that an option names are closed, and so is code where a command starts", async () => {
   const ca = TLS_FILES[TLS.cert];
   const site = await serveShare(
     { ...OWN, "ca.pem": ca, "acme.pem": ca, banner: "", "work/": "", "acme/": "" },

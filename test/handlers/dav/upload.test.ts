@@ -200,6 +200,13 @@ test("a form adds files or a folder, all or none, and never replaces one", async
   expect(site.read("a b/old.txt")).toBe("old");
 });
 
+test("a form keeps no file if the disk refuses a later one", async () => {
+  // Finder's file belongs in a folder of this name, so only the attempt to put it there fails.
+  const site = await serveShare({ ".plexus-dav": "" });
+  const { status } = await site.post("/", { "a.txt": "1", "b.txt": "2", "._b.txt": "3" });
+  expect([status, site.all()]).toEqual([409, [".plexus-dav"]]);
+});
+
 test("over HTTP/2, after another handler and with isolate, it is the same", async () => {
   const beside = { ...TLS_FILES, "decline.js": "export default () => undefined;" };
   const map = {

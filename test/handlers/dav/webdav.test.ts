@@ -1,5 +1,5 @@
 // What litmus does not ask: see test/interop/dav.test.ts for the rest.
-import { statSync } from "node:fs";
+import { linkSync, statSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { expect, test } from "vitest";
@@ -107,6 +107,12 @@ test("properties go with their file or folder, and leave nothing behind", async 
   expect((await site.get("/.plexus-dav/b")).status).toBe(404);
   for (const path of ["/d", "/f", "/b", "/c"]) await site.status("DELETE", path);
   expect(site.all()).toEqual(["plain"]);
+});
+
+test("a MOVE onto another hard link of the same file takes the source's name away", async () => {
+  const site = await serveShare({ a: "text" });
+  linkSync(join(site.root, "a"), join(site.root, "b"));
+  expect([await site.move("/a", "/b"), site.all(), site.read("b")]).toEqual([204, ["b"], "text"]);
 });
 
 test("a PROPPATCH that fails in part changes nothing", async () => {

@@ -3,6 +3,7 @@ import { existsSync, readdirSync, readFileSync, renameSync } from "node:fs";
 import { connect } from "node:net";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { syncFolder } from "../../../handlers/form/disk.js";
 import { basic, HASHES } from "../../guards/support.js";
 import { serveSite } from "../../support/site.js";
 
@@ -195,4 +196,10 @@ test("a store behind a guard is allowed, but never served", async () => {
   const headers = { authorization: basic("ann") };
   expect((await post(encoded("a=1"), headers)).status).toBe(200);
   expect((await site.get("/contact/posts.jsonl", { headers })).status).toBe(404);
+});
+
+test("a file system that cannot sync a folder fails no post, but a folder that has gone does", async () => {
+  // procfs answers EINVAL, as some network and FUSE file systems do.
+  await expect(syncFolder("/proc")).resolves.toBeUndefined();
+  await expect(syncFolder("/proc/none")).rejects.toMatchObject({ code: "ENOENT" });
 });
