@@ -2,7 +2,7 @@
 const STEADY_MS = 5000;
 const LONGEST_MS = 10_000;
 
-/** Holds back the next start while workers keep failing. The first failure is made good at once. */
+/** Holds back the next start while workers keep failing. After a first failure there is no wait. */
 export class Backoff {
   #failures = 0;
   #timer: NodeJS.Timeout | undefined;

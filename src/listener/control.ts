@@ -43,7 +43,7 @@ function answer(socket: Socket, execute: Execute): void {
     const command = COMMANDS.find((known) => known === String(data));
     const outcome: Outcome = await (command
       ? execute(command)
-      : Promise.reject(new Error("unknown order"))
+      : Promise.reject(new Error("unknown command"))
     ).then(
       (message) => ({ ok: true, message }),
       (error) => ({ ok: false, message: messageOf(error) }),
@@ -83,7 +83,7 @@ function onFolderChange(folder: string, check: () => void): () => void {
 const exists = (path: string): boolean => lstatSync(path, { throwIfNoEntry: false }) !== undefined;
 
 /**
- * Takes orders until the result is called. A link beside the socket says which config or folder is served.
+ * Takes commands until the result is called. A link beside the socket says which config or folder is served.
  * Both are put back if a cleaner of temporary files removes them.
  */
 export async function listenForCommands(subject: string, execute: Execute): Promise<() => void> {
@@ -126,7 +126,7 @@ export async function listenForCommands(subject: string, execute: Execute): Prom
   };
 }
 
-/** Gives an order to each of this user's servers of `subject`, and waits for what comes of it. */
+/** Sends a command to each of this user's servers of `subject`, and waits for what comes of it. */
 export async function sendCommand(command: Command, subject: string): Promise<Outcome[]> {
   const wasWiped = !existsSync(runtimePath());
   const folder = runtimeFolder();

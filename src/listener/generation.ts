@@ -166,7 +166,9 @@ export class Generation {
         if (worker.role === "pool") this.#noteFailure(worker);
         this.#replenish();
       },
-      bind: async (key, endpoint) => {
+      // Only ports: a worker that has dropped root must not have root make a socket in the file system.
+      bind: async (key, asked) => {
+        const endpoint = { ...asked, unix: undefined };
         this.keys.add(key);
         for (const { handle, protocol, address, port } of await shared.sockets.obtain(endpoint, key)) {
           await worker.calls.hand("take", handle, key, { protocol, address, port });

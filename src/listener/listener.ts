@@ -285,7 +285,7 @@ export class Listener {
     await Promise.all([acmeStopped, ...[...shared.workers].map(({ ended }) => ended)]);
     this.#releasePidFile();
     await Promise.all([shared.logs.close(), shared.stdout.close()]);
-    // After the answer to whoever gave the order.
+    // After the answer to whoever sent the command.
     setImmediate(this.#finish);
   }
 }

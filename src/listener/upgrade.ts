@@ -17,7 +17,7 @@ export interface Inheritance {
   readonly login?: string | undefined;
 }
 
-/** A process that has begun to serve, and its words. */
+/** A process that has begun to serve, and the lines that announce its URLs. */
 interface Started {
   readonly child: ChildProcess;
   readonly message: string;
@@ -62,10 +62,10 @@ function startAgain(
       reject(new Error(`the new process ended (${killer ?? `code ${code}`}) before it was ready`)),
     );
     child.once("message", ({ ok, message }: Outcome) => {
-      if (ok) clearTimeout(timer);
-      if (ok && child.connected) child.disconnect();
-      if (ok) resolve({ child, message });
-      else reject(new Error(message));
+      if (!ok) return reject(new Error(message));
+      clearTimeout(timer);
+      if (child.connected) child.disconnect();
+      resolve({ child, message });
     });
   });
 }

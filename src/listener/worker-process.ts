@@ -10,6 +10,7 @@ import { adviceOnLimits, descriptorLimit } from "../system/process/descriptors.j
 import { killGroups } from "../system/process/groups.js";
 import { Monitor } from "../system/process/monitor.js";
 import { workingFolder } from "../system/process/working-folder.js";
+import { LONGEST_TIMER } from "../text/units.js";
 import type { Pems } from "../transport/tls/certificates.js";
 import type { ListenerCalls, Prepared, Role, WorkerCalls, WorkerSetup } from "../worker/protocol.js";
 
@@ -166,7 +167,7 @@ export class WorkerProcess {
         this.overdue = true;
         this.kill();
       },
-      Math.min(grace + 3000, 2 ** 31 - 1),
+      Math.min(grace + 3000, LONGEST_TIMER),
     );
     void this.ended.then(() => clearTimeout(timer));
     await this.calls.call("drain", grace).catch(() => {});

@@ -1,4 +1,5 @@
 // With `user`, the listener acts as root on nothing that a worker says after it has become that user.
+import { readdirSync } from "node:fs";
 import { userInfo } from "node:os";
 import { expect, test } from "vitest";
 import { childrenOf, isAlive, launch, startPlexus } from "../support/plexus.ts";
@@ -53,4 +54,22 @@ test("the listener ends the process groups that a worker started, and no other t
   await expect.poll(() => isAlive(own)).toBe(false);
   other.child.kill("SIGTERM");
   expect(await other.exited).toBe("SIGTERM");
+});
+
+test("the listener binds no Unix socket that a worker asks for", async () => {
+  const handler = `export default () => {
+    const unix = import.meta.dirname + "/planted.sock";
+    process.send({ plexus: "call", name: "bind", args: ["key", { protocol: "tcp", port: 0, unix }] });
+    return "asked";
+  };`;
+  const config = {
+    user,
+    workers: { count: 1 },
+    map: { "/": "./h.ts", "/status": { handler: "status", allow: "127.0.0.1" } },
+  };
+  const server = await startPlexus({ files: { "h.ts": handler }, config });
+  expect((await server.get("/")).text).toBe("asked");
+  // The listener answers this after it has read the note.
+  expect((await server.get("/status")).status).toBe(200);
+  expect(readdirSync(server.folder).filter((name) => name.endsWith(".sock"))).toEqual([]);
 });

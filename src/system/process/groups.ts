@@ -15,7 +15,7 @@ export function killGroups(table: Iterable<number>): void {
   }
 }
 
-/** Whether a process is below `ancestor`. Where there is no /proc to say, any but the first counts. */
+/** Whether a process is below `ancestor`. Where there is no /proc to say, any process but pid 1 counts. */
 export function descendsFrom(pid: number, ancestor: number): boolean {
   if (!Number.isInteger(pid) || pid <= 1) return false;
   try {

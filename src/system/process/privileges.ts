@@ -23,13 +23,22 @@ function lookUp(user: string | number): Account {
   }
 }
 
+/** A container may run as a user id that has no name. */
+function ownName(): string | undefined {
+  try {
+    return userInfo().username;
+  } catch {
+    return undefined;
+  }
+}
+
 export const isRoot = (): boolean => process.geteuid?.() === 0;
 
 /** The account to switch to, if a switch is needed. Throws if this process cannot make it. */
 export function accountOf(given: string | number): Account | undefined {
   const user = /^\d+$/.test(String(given)) ? Number(given) : given;
   if (isRoot()) return lookUp(user);
-  if (user === process.geteuid?.() || user === userInfo().username) return undefined;
+  if (user === process.geteuid?.() || user === ownName()) return undefined;
   throw new Error(`only root can become "${user}". Start the server as root, or remove this key`);
 }
 
