@@ -5,9 +5,9 @@ import type { RequestHead } from "../http/request.js";
 export interface Attempts {
   /** The address, as it is counted. */
   readonly visitor: string;
-  /** Before a costly check, which is spared if the answer would be a 429 anyway. */
+  /** Called before a costly check, so that none is made for a request that would get a 429 anyway. */
   begin(proof: string): Maybe<void>;
-  /** `proof` is what the visitor will show again, and is then known by. */
+  /** Records a login. `proof` identifies it in later requests: Basic's credentials, or Digest's user name. */
   right(proof: string): Maybe<void>;
   /** Counts once for a request, however many guards it meets; and not at all for a `proof` that was once right. */
   wrong(head: RequestHead, proof?: string): Maybe<void>;

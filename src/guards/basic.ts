@@ -54,7 +54,10 @@ class UserTable {
     this.#decoyKey = hash("sha256", JSON.stringify(this.#hashes));
   }
 
-  /** Each visitor has verdicts of their own: a right guess that was ready would overtake the count of the wrong ones. */
+  /**
+   * Verdicts are cached for each visitor apart. Otherwise, in a burst of guesses, a password that someone else had
+   * logged in with would be accepted from the cache before the wrong ones had been hashed and counted.
+   */
   verify(credentials: string, visitor: string): Maybe<Verdict> {
     const key = hash("sha256", `${this.#salt} ${visitor} ${credentials}`, "base64");
     return (

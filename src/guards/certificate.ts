@@ -6,7 +6,7 @@ import type { Guard } from "../site/model.js";
 const ALTERNATIVE_NAME = /([A-Za-z ]+):("(?:[^"\\]|\\.)*"|[^,]*)(?:, |$)/gy;
 
 /** What a certificate can be listed by: its common name, each alternative name, and its whole subject. */
-export function namesOf({ subject, subjectaltname = "" }: PeerCertificate): string[] {
+function namesOf({ subject, subjectaltname = "" }: PeerCertificate): string[] {
   const parts = Object.entries(subject ?? {}).flatMap(([key, values]) =>
     [values ?? []].flat().map((value) => `${key}=${value.replace(/[,\\]/g, "\\$&")}`),
   );

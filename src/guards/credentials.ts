@@ -4,7 +4,7 @@ import { HttpError } from "../http/error.js";
 import type { RequestHead } from "../http/request.js";
 
 /** Digest repeats the request's target, so this leaves room for a long one. */
-export const LONGEST_CREDENTIALS = 16 * 1024;
+const LONGEST_CREDENTIALS = 16 * 1024;
 
 const TOKEN = "[!#$%&'*+.^_`|~0-9A-Za-z-]+";
 const PARAMETER = new RegExp(

@@ -2,7 +2,7 @@ import { HttpError } from "../http/error.js";
 import { fileCache } from "../system/files/file-cache.js";
 import type { Logger } from "../system/log/logger.js";
 import { decodeText } from "../text/decode.js";
-import { isOutOfDescriptors, reasonOf } from "../text/errors.js";
+import { codeOf, isOutOfDescriptors, reasonOf } from "../text/errors.js";
 
 export const LARGEST_PASSWORD_FILE = 16 * 2 ** 20;
 const MOST_WARNINGS = 20;
@@ -17,7 +17,7 @@ export interface PasswordLine {
   readonly rest: string;
 }
 
-export function isBlankOrComment(line: string): boolean {
+function isBlankOrComment(line: string): boolean {
   return /^\s*(?:#|$)/.test(line);
 }
 
@@ -54,7 +54,7 @@ export function passwordFile<T>(file: string, log: Logger, parse: (text: string,
   }
   const read = fileCache(load, { fileSize: LARGEST_PASSWORD_FILE });
   const unreadable = (error: unknown): Error => {
-    const cure = (error as NodeJS.ErrnoException).code === "ENOENT" ? '. Make it with "plexus passwd"' : "";
+    const cure = codeOf(error) === "ENOENT" ? '. Make it with "plexus passwd"' : "";
     return new Error(`cannot read the password file ${file}: ${reasonOf(error)}${cure}`, { cause: error });
   };
 

@@ -42,7 +42,7 @@ function runHandler(request: ServerRequest, mount: Mount): Maybe<Reply | undefin
 
 const takesWrites = ({ tree }: Mount): boolean => Boolean(tree?.options.writing);
 
-/** Whether a mount of files is a read-only part of a share, which answers for it when WebDAV reads. */
+/** Whether a mount of files lies within a `dav` mount, which then answers PROPFIND and COPY for it. */
 function isPartOfShare({ route }: ServerRequest, mount: Mount): boolean {
   const mounts = route?.mounts ?? [];
   const outer = mounts.slice(mounts.indexOf(mount)).find((each) => takesWrites(each) || !each.servesFiles);

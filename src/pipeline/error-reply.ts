@@ -44,7 +44,7 @@ function toHttpError(error: unknown): HttpError {
 }
 
 /** What the visitor may know of a failure. What the server is to blame for is logged. */
-export function publicError(request: ServerRequest, thrown: unknown): HttpError {
+function publicError(request: ServerRequest, thrown: unknown): HttpError {
   const error = toHttpError(thrown);
   const { status, cause } = error;
   if (status >= 500 && cause !== undefined) {

@@ -1,3 +1,4 @@
+import { trimBlanks } from "../http/blanks.js";
 import { reasonPhrase } from "../http/error.js";
 import { type FieldsInit, isFieldValue, isToken, mergeFields } from "../http/fields.js";
 
@@ -5,16 +6,6 @@ import { type FieldsInit, isFieldValue, isToken, mergeFields } from "../http/fie
 type HeaderTable = Record<string, string | string[]>;
 
 const HEAD_LIMIT = 64 * 1024;
-
-/** Unlike `trim`, leaves 0xA0, which may be the last byte of a UTF-8 character. */
-function trimBlanks(text: string): string {
-  const isBlank = (at: number): boolean => text[at] === " " || text[at] === "\t";
-  let start = 0;
-  let end = text.length;
-  while (start < end && isBlank(start)) start++;
-  while (end > start && isBlank(end - 1)) end--;
-  return text.slice(start, end);
-}
 
 function quote(text: string): string {
   return JSON.stringify(text.length > 60 ? `${text.slice(0, 60)}…` : text);

@@ -18,7 +18,7 @@ function pointerName(bytes: number[]): string {
 
 async function confirmedName(resolver: Resolver, address: string): Promise<string | undefined> {
   const { default: ipaddr } = await import("ipaddr.js");
-  // The resolver reports a want of sockets as it does a server that refuses.
+  // Out of descriptors, the resolver would report a refusal by the server, and that would be cached.
   checkSpareDescriptors();
   const bytes = ipaddr.process(address.replace(/%.*/, "")).toByteArray();
   const isSame = (other: string): boolean => ipaddr.parse(other).toByteArray().join() === bytes.join();

@@ -1,7 +1,7 @@
 import { fileCache } from "../system/files/file-cache.js";
 import { checkSize, type Mask, parseBitmap, rowLength } from "./mask-formats.js";
 
-/** A bitmap that knows its size, or else bytes that may be a raw mask, with what kept them from being a bitmap. */
+/** An XBM or a PBM, or else bytes that may be a raw mask. `fault` says why they failed to parse as a bitmap. */
 type MaskFile = Mask | { bytes: Buffer; fault: string | undefined };
 
 const readMaskFile = fileCache((bytes): MaskFile => {

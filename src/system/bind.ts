@@ -54,9 +54,9 @@ export function bindFailure(place: Place, error: unknown): Error {
   );
 }
 
-/** `family` is any address of the socket's kind. */
-export async function boundDatagrams(family: string, where: BindOptions): Promise<DatagramSocket> {
-  const socket = createSocket(isIPv6(family) ? "udp6" : "udp4");
+/** `address` only chooses between IPv4 and IPv6. */
+export async function boundDatagrams(address: string, where: BindOptions): Promise<DatagramSocket> {
+  const socket = createSocket(isIPv6(address) ? "udp6" : "udp4");
   try {
     // Given a descriptor, `bind` announces the result before it returns.
     await Promise.all([once(socket, "listening"), socket.bind(where)]);
@@ -86,7 +86,7 @@ async function bindAddress(protocol: Protocol, address: string, port: number): P
   }
 }
 
-export function isListening(path: string): Promise<boolean> {
+function isListening(path: string): Promise<boolean> {
   return new Promise((resolve) => {
     const probe = connect(path, () => resolve(probe.destroy().destroyed));
     probe.on("error", (error) => resolve(codeOf(error) === "EAGAIN"));

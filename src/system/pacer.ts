@@ -1,4 +1,4 @@
-/** Milliseconds of work between two pauses. Jobs that start together do not queue for the first, so it is short. */
+/** Milliseconds of work between two pauses. The first slice is shorter, since jobs that start together all take it at once. */
 const FIRST_SLICE = 2;
 const SLICE = 4;
 
@@ -11,7 +11,7 @@ interface Paused {
 const paused: Paused[] = [];
 let turns = 0;
 
-/** In turn the job that has waited longest, so that none starves, and the youngest, so that a small one ends soon. */
+/** Alternates between the job that has waited longest, so that none starves, and the youngest, so that small ones end soon. */
 function resumeOne(): void {
   let next = 0;
   if (++turns % 2 === 0) {

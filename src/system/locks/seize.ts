@@ -1,3 +1,4 @@
+import { LONGEST_TIMER } from "../../text/units.js";
 import { type ProcessSettings, processSettings } from "../process/settings.js";
 import type { Backend, Release } from "./backend.js";
 import { takeTurn } from "./local-queue.js";
@@ -32,7 +33,6 @@ const BACKENDS: Record<ProcessSettings["locking"], () => Promise<{ acquire: Back
 export const loadLocking = (): Promise<{ acquire: Backend }> => BACKENDS[processSettings().locking]();
 
 const DEFAULT_TIMEOUT = 30_000;
-const LONGEST_TIMER = 2 ** 31 - 1;
 
 function lockError(code: string, message: string, options?: ErrorOptions): Error {
   return Object.assign(new Error(message, options), { code });
