@@ -10,7 +10,7 @@ data:
     # Set this to the addresses of your ingress, and of nothing else.
     # trustProxy: 10.0.0.0/24
     workers:
-      count: 2          # the default counts the node's cores, not the pod's share
+      count: 2          # with no CPU limit, the default would be one for each of the node's cores
       stopDelay: 10s    # keeps accepting while the pod's removal reaches every proxy
       grace: 30s
     # For `tls: auto`, add a listener on 8443, and make the Service a LoadBalancer with 443 leading there.
@@ -50,7 +50,7 @@ spec:
       securityContext:
         runAsNonRoot: true
         fsGroup: 1000
-        # Or each start of a pod would open the keys to the group.
+        # Without this, each start of a pod would make the keys readable by the group.
         fsGroupChangePolicy: OnRootMismatch
         seccompProfile: { type: RuntimeDefault }
       topologySpreadConstraints:
