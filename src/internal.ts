@@ -43,6 +43,7 @@ export { Pacer } from "./system/pacer.js";
 export {
   assignSocket,
   BareStream,
+  demandAssignSocket,
   hasBareStreams,
   markUpgrade,
   setRawHeaders,

@@ -1,6 +1,7 @@
 // Runs code that is written for node:http. It gets Node's own request and response, over a socket in memory.
+import { ServerResponse } from "node:http";
 import { defineHandler, type HttpRequest } from "plexus-server";
-import { listMembers } from "../../src/internal.js";
+import { demandAssignSocket, listMembers } from "../../src/internal.js";
 import { Answer } from "./answer.js";
 import { startApp } from "./apps.js";
 import { incomingMessage } from "./message.js";
@@ -22,6 +23,7 @@ function asksToUpgrade({ headers, httpVersion, hasBody }: HttpRequest): boolean 
 
 export default defineHandler<Options>({
   async create({ app, stripPrefix, standalone = false }, context) {
+    demandAssignSocket(ServerResponse);
     const { server, onRequest, onUpgrade } = await startApp(app, standalone, context);
     return (request) => {
       const socket = new VisitorSocket(request, server);

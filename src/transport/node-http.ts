@@ -8,8 +8,10 @@ import { ServerRequest } from "../site/server-request.js";
 import { arrive } from "../system/files/arrivals.js";
 import {
   HALF_OPEN,
+  hideEnd,
   holdParser,
   markAnswered,
+  mayKeepAlive,
   releaseParser,
   startDeadlines,
 } from "../system/process/node-internals.js";
@@ -75,7 +77,7 @@ class Reader implements Http1Reader {
     this.#failed = true;
     // When the client closes its side, node:http would close too, since it knows of no reply to the fault.
     const connection = this.#connection;
-    connection.wire.socket.removeAllListeners("end").on("end", () => connection.peerEnded());
+    hideEnd(connection.wire.socket).on("end", () => connection.peerEnded());
     const last = this.#queue.at(-1);
     if (!last?.message || last.message.complete) this.add({ refusal });
     else if (last === this.#queue[0] && this.#exchange) {
@@ -131,7 +133,7 @@ class Reader implements Http1Reader {
       request,
       connection,
       this,
-      !request.refusal && Boolean(response?.shouldKeepAlive),
+      !request.refusal && response !== undefined && mayKeepAlive(response),
     );
     this.#exchange = connection.current = exchange;
     connection.begin(exchange);

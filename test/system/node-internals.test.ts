@@ -1,4 +1,5 @@
-// What Plexus needs of Node's undocumented parts. The transport's are held by the tests of HTTP/1 and TLS.
+// What Plexus needs of Node's undocumented parts. The transport's are held by the tests of HTTP/1 and TLS,
+// and test/transport/fallbacks.test.ts takes them away.
 import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import { IncomingMessage } from "node:http";
@@ -12,14 +13,16 @@ import {
   BareStream,
   bindOnly,
   bytesFlushed,
-  demandSocketBeneath,
   forgetPause,
   hasBareStreams,
+  hasSocketBeneath,
   holdDatagrams,
+  isReset,
   respondAgain,
   respondAndPack,
   setRawHeaders,
   surviveWriteErrors,
+  unblockPipe,
 } from "../../src/system/process/node-internals.ts";
 import { rawSocket, request2, session2 } from "../support/client.ts";
 import { startPlexus } from "../support/plexus.ts";
@@ -129,13 +132,20 @@ test("a socket that cannot write several pieces at once still survives a failed 
   expect(noted).toEqual(["a", "b"]);
 });
 
-test("a Node that cannot hold datagrams, or trace a TLS socket to its connection, is named", () => {
+test("a Node that cannot hold datagrams is named", () => {
   expect(() => holdDatagrams({})).toThrow(`Node ${process.version} cannot hold a UDP socket`);
-  expect(demandSocketBeneath).not.toThrow();
-  const { Socket } = net;
-  onTestFinished(() => void Object.assign(net, { Socket }));
-  net.Socket = class {};
-  expect(demandSocketBeneath).toThrow(`Node ${process.version} cannot tell which connection`);
+});
+
+test("this Node traces a TLS socket to its connection", () => {
+  expect(hasSocketBeneath()).toBe(true);
+});
+
+test("a handle that cannot name its peer shows no reset, and one that has no mode is left alone", () => {
+  expect(isReset({ _handle: { getpeername: () => -107 } })).toBe(true);
+  expect(isReset({ _handle: {} })).toBe(false);
+  const setBlocking = vi.fn();
+  for (const _handle of [undefined, {}, { setBlocking }]) unblockPipe({ _handle });
+  expect(setBlocking.mock.calls).toEqual([[false]]);
 });
 
 test("without a handle's counts, flushed bytes are those of the writes that are through", () => {

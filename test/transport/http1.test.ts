@@ -4,11 +4,8 @@ import { setTimeout as delay } from "node:timers/promises";
 import { Reply } from "plexus-server";
 import { describe, expect, test } from "vitest";
 import { exchange, rawSocket, statusesIn } from "../support/client.ts";
+import { bodiesIn, CLOSE, get } from "./raw-requests.ts";
 import { READERS } from "./readers.ts";
-
-const get = (path, more = "") => `GET ${path} HTTP/1.1\r\nHost: a\r\n${more}\r\n`;
-const CLOSE = "Connection: close\r\n";
-const bodiesIn = (text) => [...text.matchAll(/\[(.*?)\]/g)].map(([, body]) => body);
 
 describe.each(Object.entries(READERS))("through %s", (_, serveSite) => {
   async function start(config = {}) {

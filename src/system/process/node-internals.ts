@@ -86,11 +86,11 @@ export function holdDatagrams(socket: DatagramSocket): Handle {
   return handle;
 }
 
-/** Refuses a Node on which `socketBeneath` would find nothing. */
-export function demandSocketBeneath(): void {
-  if (!("_parent" in new net.Socket())) throw cannot("tell which connection a TLS handshake belongs to");
+export function hasSocketBeneath(): boolean {
+  return "_parent" in new net.Socket();
 }
 
+/** The socket that a TLS socket was made over. Ask `hasSocketBeneath` first. */
 export function socketBeneath(socket: TLSSocket): net.Socket {
   return (socket as unknown as { _parent: net.Socket })._parent;
 }
@@ -117,16 +117,27 @@ export function unblockPipe(stream: NodeJS.WriteStream): void {
 
 /** Makes node:http stop reading a socket until `releaseParser`. It undoes a plain `pause` by itself. */
 export function holdParser(socket: net.Socket): void {
-  Object.assign(socket, { _paused: true }).pause();
+  // If node:http would not hear the release, the socket would never be read again.
+  if (socket.listenerCount("drain") > 0) Object.assign(socket, { _paused: true }).pause();
 }
 
 export function releaseParser(socket: net.Socket): void {
   socket.emit("drain");
 }
 
+/** Whether the client wants its connection kept, and node:http will hear `markAnswered`. Else requests would pile up. */
+export function mayKeepAlive(response: ServerResponse): boolean {
+  return response.listenerCount("finish") > 0 && Boolean(response.shouldKeepAlive);
+}
+
 /** Tells node:http that a reply which it did not write is over, so that it lets go of the request. */
 export function markAnswered(response: ServerResponse): void {
   response.emit("finish");
+}
+
+/** Keeps node:http from closing a socket when its client has closed its side. This drops other listeners too. */
+export function hideEnd(socket: net.Socket): net.Socket {
+  return socket.removeAllListeners("end");
 }
 
 /** Makes a server that never listens enforce its `headersTimeout`. */
@@ -154,6 +165,11 @@ export function setRawHeaders(message: IncomingMessage, raw: string[]): void {
   const { _addHeaderLines: addLines } = message as { _addHeaderLines?(raw: string[], count: number): void };
   if (addLines) addLines.call(message, raw, raw.length);
   else setFieldsByHand(message, raw);
+}
+
+/** Refuses a Node on which `assignSocket` would fail. */
+export function demandAssignSocket({ prototype }: typeof ServerResponse): void {
+  if (typeof prototype.assignSocket !== "function") throw cannot("give an app a response of its own");
 }
 
 /** Makes a response write to `socket`, as node:http does when the response's turn comes. */

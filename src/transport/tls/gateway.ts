@@ -4,7 +4,7 @@ import { createServer, type PeerCertificate, type Server, type TLSSocket } from 
 import type { Listen } from "../../config/listen.js";
 import { hostName } from "../../http/target.js";
 import type { App } from "../../site/model.js";
-import { demandSocketBeneath, socketBeneath } from "../../system/process/node-internals.js";
+import { hasSocketBeneath, socketBeneath } from "../../system/process/node-internals.js";
 import type { Connection } from "../connection.js";
 import { Wire } from "../wire.js";
 import type { Pems } from "./certificates.js";
@@ -53,12 +53,12 @@ export class TlsGateway {
   readonly #credentialsFor: (name: string) => Credentials | undefined;
   readonly #servers = new Map<Credentials, Server>();
   readonly #handshakes = new WeakMap<Socket, Connection>();
+  readonly #canTrace = hasSocketBeneath();
   readonly #pems: Pems;
   #day = 0;
 
   /** `pems` is kept up to date by its owner, who then calls `renew`. */
   constructor(app: App, listen: Listen, pems: Pems, protocols: string[], onSecure: OnSecure) {
-    demandSocketBeneath();
     this.#app = app;
     this.#listen = listen;
     this.#pems = pems;
@@ -103,24 +103,32 @@ export class TlsGateway {
     if (connection.closing) return;
     const credentials = this.#credentialsFor(name);
     if (credentials && this.#pems[credentials.pair]) {
-      this.#handshakes.set(connection.raw.socket, connection);
-      this.#serverFor(credentials).emit("connection", connection.raw.socket);
+      this.#serverFor(credentials, connection).emit("connection", connection.raw.socket);
     } else {
       connection.raw.socket.write(credentials ? INTERNAL_ERROR : UNRECOGNIZED_NAME);
       connection.close();
     }
   }
 
-  #serverFor(credentials: Credentials): Server {
+  #serverFor(credentials: Credentials, connection: Connection): Server {
     const day = Math.floor(Date.now() / DAY_MS);
     if (day !== this.#day) this.#servers.clear();
     this.#day = day;
-    const server = this.#servers.get(credentials) ?? this.#createServer(credentials);
+    // Where a handshake cannot be traced to its connection, each gets a server of its own, which is slower.
+    if (!this.#canTrace) return this.#createServer(credentials, () => connection);
+    this.#handshakes.set(connection.raw.socket, connection);
+    const server = this.#servers.get(credentials) ?? this.#createServer(credentials, this.#trace);
     this.#servers.set(credentials, server);
     return server;
   }
 
-  #createServer({ scope: name, pair, clientCa }: Credentials): Server {
+  readonly #trace = (socket: TLSSocket): Connection =>
+    this.#handshakes.get(socketBeneath(socket)) as Connection;
+
+  #createServer(
+    { scope: name, pair, clientCa }: Credentials,
+    connectionOf: (socket: TLSSocket) => Connection,
+  ): Server {
     const { config, runtime } = this.#app;
     const { address, port, unix } = this.#listen;
     const ca = clientCa && this.#pems[clientCa];
@@ -147,7 +155,7 @@ export class TlsGateway {
     });
     server.on("tlsClientError", (_, socket) => socket.destroy());
     return server.on("secureConnection", (socket) => {
-      const connection = this.#handshakes.get(socketBeneath(socket)) as Connection;
+      const connection = connectionOf(socket);
       socket.on("error", () => socket.destroy()).disableRenegotiation();
       connection.wire = new Wire(socket);
       connection.tls = {
