@@ -47,7 +47,7 @@ for (const [measurements, head] of [
   [compared, ["Work", "Server", "Rate or time", "Plexus's speed to it", "p99, ms", "Memory, MiB"]],
   [RELEVANCE, ["Search", "Queries", "Asked", "Right page first", "In the first three"]],
   [STARTS, ["Work", "Plexus", "Peer", "Ratio"]],
-  [STALLS, ["Job", "Its answer", "Longest wait, ms", "Worker's peak, MiB"]],
+  [STALLS, ["Job", "Its answer", "Longest wait, ms", "On a new connection, ms", "Worker's peak, MiB"]],
   [COSTS, ["Plexus with", "Result"]],
 ]) {
   const chosen = Object.keys(measurements).filter(

@@ -118,15 +118,15 @@ const JOBS = {
   ],
 };
 
-async function longestWait(smallUrls, job) {
+async function longestWaits(smallUrls, job) {
   const prober = new Worker(here("prober.js"), { workerData: smallUrls });
   await once(prober, "message");
   const before = performance.now();
   const statuses = [...new Set(await job())].sort();
   const outcome = `${statuses.join(", ")} after ${figure((performance.now() - before) / 1000)} s`;
   prober.postMessage("done");
-  const [wait] = await once(prober, "message");
-  return [wait, outcome];
+  const [waits] = await once(prober, "message");
+  return [waits, outcome];
 }
 
 async function measure([what, size, prepare]) {
@@ -139,12 +139,13 @@ async function measure([what, size, prepare]) {
     };
     const server = await startServer("Plexus", { root, config });
     const [worker] = childrenOf(server.pid);
-    const [wait, outcome] = await longestWait(
+    const [waits, outcome] = await longestWaits(
       small.paths.map((path) => `${server.url}/small${path}`),
       () => Promise.all(paths.map((path) => visit(server.url + path, holdMs))),
     );
     if (childrenOf(server.pid)[0] !== worker) throw new Error(`the worker was replaced: ${server.errors}`);
-    printRow(`${count.toLocaleString("en")} ${what}`, outcome, `**${figure(wait)}**`, figure(peakOf(worker)));
+    const figures = waits.map((wait) => `**${figure(wait)}**`);
+    printRow(`${count.toLocaleString("en")} ${what}`, outcome, ...figures, figure(peakOf(worker)));
     await server.stop();
   }
 }
