@@ -17,6 +17,8 @@ export interface Loaded {
   readonly problems: Problem[];
   /** What is doubtful, but does not keep the config from use. */
   readonly warnings: readonly Problem[];
+  /** Whether it comes from a file with no bytes. */
+  readonly isEmpty: boolean;
   /** One line for each, with its file and line. */
   describe(problems: readonly Problem[]): string;
 }
@@ -74,5 +76,5 @@ export function configOf(
   checkWhole(config, problems);
   const describe = (found: readonly Problem[]): string =>
     source?.describe(found.map(blameFlags)) ?? plainly(found.map(blameFlags));
-  return { config, problems, warnings, describe };
+  return { config, problems, warnings, isEmpty: source?.isEmpty ?? false, describe };
 }

@@ -44,6 +44,8 @@ export class ConfigSource {
   readonly escaped = new Set<string>();
   /** Whether the file was read as Windows-1252, for want of any sign of Unicode. */
   readonly isWindows1252: boolean = false;
+  /** Whether the file has no bytes at all. */
+  readonly isEmpty: boolean = false;
   readonly #lines = new LineCounter();
   /** Variables that are not set, as written. They stay in their values, and explain any fault of those. */
   readonly #unset = new Set<string>();
@@ -56,6 +58,7 @@ export class ConfigSource {
     try {
       const { bytes } = readWhole(file, LARGEST_CONFIG);
       const text = decodeText(bytes);
+      this.isEmpty = bytes.length === 0;
       this.isWindows1252 = !isUtf8(bytes) && !announcedEncoding(bytes, false) && !text.includes("\ufffd");
       this.values = this.#parse(text);
     } catch (error) {

@@ -39,6 +39,11 @@ export interface ListenerOptions {
   readonly quiet: boolean;
 }
 
+const EMPTIED: Problem = {
+  at: [],
+  message: "is empty, as in the middle of a save. Try again, or write {} in it to serve the defaults",
+};
+
 /** The parent process. It binds the sockets and keeps the workers, and reads no request. */
 export class Listener {
   /** Resolves when the last worker has gone and the logs are flushed. */
@@ -50,6 +55,7 @@ export class Listener {
   #generation: Generation | undefined;
   #starting: Generation | undefined;
   #urls: string[] = [];
+  #hasConfigText: boolean;
   #pidFile: PidFile | undefined;
   #turn: Promise<unknown> = Promise.resolve();
   #nextReload: Promise<string> | undefined;
@@ -60,6 +66,7 @@ export class Listener {
 
   constructor(options: ListenerOptions) {
     this.#options = options;
+    this.#hasConfigText = options.inheritance?.hasConfigText ?? false;
     this.#watcher = options.watch && new Watcher(options.watch, () => void this.reload().catch(() => {}));
     this.finished = new Promise((resolve) => {
       this.#finish = resolve;
@@ -120,7 +127,8 @@ export class Listener {
       const { startTimeout = 0, reloadGrace = 0 } = this.#generation?.config.workers ?? {};
       this.#upgrading = new AbortController();
       const limits = { timeout: startTimeout + 5000, signal: this.#upgrading.signal };
-      const starting = startSuccessor(this.#shared.sockets, this.#pidFile, limits, this.config?.login);
+      const settings = { login: this.config?.login, hasConfigText: this.#hasConfigText };
+      const starting = startSuccessor(this.#shared.sockets, this.#pidFile, limits, settings);
       const { message, child } = await this.#reporting(
         "the upgrade failed, so this server goes on",
         starting,
@@ -195,8 +203,10 @@ export class Listener {
       config: given,
       problems,
       warnings,
+      isEmpty,
       describe,
     } = await this.#options.load(shared.sockets.activated);
+    if (isEmpty && this.#hasConfigText) throw new Error(describe([EMPTIED]));
     const { checkMounts } = await import("../setup/check-mounts.js");
     // Whichever of the old and the new is left in these three is closed at the end.
     let acme: AcmeProcess | undefined;
@@ -225,6 +235,7 @@ export class Listener {
 
       this.#starting = undefined;
       this.#generation = generation;
+      this.#hasConfigText = !isEmpty;
       [shared.logs, logs] = [logs, shared.logs];
       [shared.acme, acme] = [acme, shared.acme];
       [this.#pidFile, pidFile] = [pidFile, this.#pidFile];

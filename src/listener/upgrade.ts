@@ -15,6 +15,8 @@ export interface Inheritance {
   readonly pidFile?: { readonly path: string; readonly fd: number } | undefined;
   /** The hashed password of `--auth`, so that it is asked for only once. */
   readonly login?: string | undefined;
+  /** Whether the config in force has any text, and so is not to be replaced by an empty file. */
+  readonly hasConfigText?: boolean;
 }
 
 /** A process that has begun to serve, and the lines that announce its URLs. */
@@ -78,7 +80,7 @@ export async function startSuccessor(
   table: SocketTable,
   pidFile: PidFile | undefined,
   limits: StartLimits,
-  login: string | undefined,
+  settings: Pick<Inheritance, "login" | "hasConfigText">,
 ): Promise<Started> {
   if (process.pid === 1) throw new Error("process 1 cannot be upgraded: its container would end with it");
   const sockets = await socketsToPassOn(table);
@@ -89,7 +91,7 @@ export async function startSuccessor(
       key,
     })),
     pidFile: pidFile && { path: pidFile.path, fd: FIRST_FD + sockets.length },
-    login,
+    ...settings,
   };
   return startAgain(
     inheritance,

@@ -48,6 +48,31 @@ test("a reload that fails says why, and the old config goes on", async () => {
   expect(await server.exited).toBe(0);
 });
 
+test("an emptied config does not replace a running one, by a reload or an upgrade", async () => {
+  const server = await startPlexus({
+    files: { "htdocs/a": "a" },
+    config: { map: { "/a": { deny: "all" } } },
+  });
+  writeTree(server.folder, { "local.yaml": "" });
+  for (const command of ["reload", "upgrade"]) {
+    expect(await server.order(command)).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining("local.yaml: is empty, as in the middle of a save"),
+    });
+    expect((await server.get("/a")).status).toBe(403);
+  }
+});
+
+test("a server that was started on an empty config reloads it, until it has had another", async () => {
+  const server = await startPlexus({ files: { "local.yaml": Buffer.alloc(0) }, args: ["--port", "0"] });
+  const codes = [];
+  for (const text of ["", "{}", ""]) {
+    writeTree(server.folder, { "local.yaml": text });
+    codes.push((await server.order("reload")).code);
+  }
+  expect(codes).toEqual([0, 0, 1]);
+});
+
 test("of several reloads at once the last config wins", async () => {
   const server = await startPlexus({ files: { "htdocs/index.html": "" } });
   for (const round of ["1", "2", "3", "4"]) {
