@@ -125,7 +125,7 @@ export class FileTree {
     );
     if (known) this.#cache.delete(key);
     if (typeof found === "string") return found;
-    found.folder = typeof holder === "object" ? folderIdentity(holder) : undefined;
+    found.folder = typeof holder === "object" && isSettled(holder.stats) ? folderIdentity(holder) : undefined;
     if (isSettled(found.stats)) this.#cache.set(key, found);
     return this.#checked(found, arrival);
   }

@@ -1,5 +1,6 @@
 // A file's record is renewed by a look at its folder. What has changed must still show within the second.
-import { renameSync, rmSync, symlinkSync, utimesSync, writeFileSync } from "node:fs";
+import fs, { renameSync, rmSync, symlinkSync, utimesSync, writeFileSync } from "node:fs";
+import { syncBuiltinESMExports } from "node:module";
 import { join } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
 import { gzipSync } from "node:zlib";
@@ -40,6 +41,27 @@ test("a new sibling is noticed", async () => {
   const { at, later } = await renewed();
   writeFileSync(at("htdocs/a/b/page.txt.gz"), gzipSync("page"));
   expect((await later()).headers["content-encoding"]).toBe("gzip");
+});
+
+test("a new sibling is noticed if it comes in the same tick as its folder's last change", async () => {
+  const { at, later } = await renewed();
+  await later(600);
+  await later(500, "/a/b/?filter=nothing");
+  const { statSync } = fs;
+  const tick = { ctimeMs: Math.floor(Date.now() / 1000) * 1000, mtimeMs: 0 };
+  const spy = vi.spyOn(fs, "statSync").mockImplementation((path, options) => {
+    const stats = statSync(path, options);
+    return path === at("htdocs/a/b/") ? Object.assign(stats, tick) : stats;
+  });
+  syncBuiltinESMExports();
+  onTestFinished(() => {
+    spy.mockRestore();
+    syncBuiltinESMExports();
+  });
+  writeFileSync(at("htdocs/a/b/page.txt"), "PAGE");
+  expect((await later(0)).text).toBe("PAGE");
+  writeFileSync(at("htdocs/a/b/page.txt.gz"), gzipSync("PAGE"));
+  expect((await later(3000)).headers["content-encoding"]).toBe("gzip");
 });
 
 test("an outdated sibling that is saved in place is noticed", async () => {
