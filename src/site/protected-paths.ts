@@ -2,6 +2,8 @@ import { basename } from "node:path";
 import { foldName, isWithin } from "../http/path.js";
 import { stemOf } from "../system/files/folder.js";
 import { LinkTargets } from "../system/files/link-targets.js";
+import { realPath } from "../system/files/lookup.js";
+import { remoteOn } from "../system/files/mount-table.js";
 import type { RemoteMount } from "../system/files/remote-mount.js";
 import type { Guard, Site } from "./model.js";
 import { PrefixMap } from "./prefix-map.js";
@@ -42,6 +44,15 @@ export const LINK_TRUST_MS = 1000;
 export function hasLapsed(expires: number): boolean {
   const left = expires - Date.now();
   return left <= 0 || left > LINK_TRUST_MS;
+}
+
+/** Whether a local root that led through a link to `real` no longer does. A root that fails must not fail the others. */
+function hasMoved(root: string, real: string): boolean {
+  try {
+    return root !== "" && root !== real && !remoteOn(root) && realPath(root) !== real;
+  } catch {
+    return true;
+  }
 }
 
 /** The places on disk that are guarded or secret, so that no other way to a file escapes its rules. */
@@ -165,6 +176,8 @@ export class ProtectedPaths {
     for (const { path } of this.#inherited.values()) mark(path, { except: undefined, path });
     for (const place of this.#guarded)
       mark(place.root + place.name, { ...place, realRoot: this.#targets.realOf(place.root) });
+    // The marks now lie in the new release of any root that has moved, so its way back is a deploy too.
+    for (const [path, real] of this.#realRoots) if (hasMoved(path, real)) this.#realRoots.delete(path);
     if (isDue) this.#expires = Date.now() + LINK_TRUST_MS;
   }
 

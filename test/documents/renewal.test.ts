@@ -149,6 +149,30 @@ test("a root that is pointed at another folder judges the file by its place in t
   expect((await later()).status).toBe(404);
 });
 
+test.each([
+  ["a renewal", ["/new.txt", "/a/b/page.txt"], 0],
+  ["another root", ["/other/"], 1001],
+])("a release that is rolled back at once keeps its guards, after %s", async (_, between, wait) => {
+  const files = {
+    "htdocs/shut/secret.txt": "secret",
+    "htdocs/leak.txt": { link: "shut/secret.txt" },
+    "next/new.txt": "",
+    "other/": "",
+    current: { link: "htdocs" },
+  };
+  const map = { "/shut": { deny: "all" }, "/other": { root: "other" } };
+  const { at, later } = await renewed(files, { root: "current", map });
+  const deploy = (release) => {
+    rmSync(at("current"));
+    symlinkSync(release, at("current"));
+  };
+  await later(1001, "/a/b/?filter=nothing");
+  deploy("next");
+  for (const path of between) await later(wait, path);
+  deploy("htdocs");
+  expect((await later(0, "/leak.txt")).status).toBe(403);
+});
+
 test("a file that comes to lie in a share is sandboxed, compressed or not", async () => {
   const files = { "htdocs/a/b/long.html": "<p>".repeat(1000), "other/": "", share: { link: "other" } };
   const map = { "/share": { handler: "dav", root: "share", public: true } };
