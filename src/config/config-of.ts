@@ -5,7 +5,7 @@ import { checkCharacters } from "./check-characters.js";
 import { checkWhole } from "./check-whole.js";
 import { SELF_SIGNED } from "./listen.js";
 import { applyMapFlags } from "./map-flags.js";
-import type { Problem } from "./problems.js";
+import { type Problem, withoutEchoes } from "./problems.js";
 import { resolveConfig } from "./resolve.js";
 import type { Config } from "./schema.js";
 import type { ConfigSource } from "./source.js";
@@ -74,7 +74,9 @@ export function configOf(
   if (flags.quiet && config.log.access === true) config.log.access = false;
   if (!source) config.notFoundPage = "/404.html";
   checkWhole(config, problems);
-  const describe = (found: readonly Problem[]): string =>
-    source?.describe(found.map(blameFlags)) ?? plainly(found.map(blameFlags));
+  const describe = (found: readonly Problem[]): string => {
+    const told = withoutEchoes(found).map(blameFlags);
+    return source?.describe(told) ?? plainly(told);
+  };
   return { config, problems, warnings, isEmpty: source?.isEmpty ?? false, describe };
 }

@@ -19,8 +19,8 @@ export function expectOnDisk(
   try {
     const stats = statSync(path);
     if (kind === "folder" ? !stats.isDirectory() : !stats.isFile())
-      problems.push({ at, message: `${path} is not a ${kind}` });
+      problems.push({ at, message: `${path} is not a ${kind}`, absent: path });
   } catch (error) {
-    problems.push({ at, message: `the ${kind} ${path} cannot be used: ${reasonOf(error)}` });
+    problems.push({ at, message: `the ${kind} ${path} cannot be used: ${reasonOf(error)}`, absent: path });
   }
 }

@@ -12,6 +12,8 @@ export interface Problem {
   readonly line?: number;
   /** For an unknown key, the valid one that is nearest. */
   readonly meant?: string | undefined;
+  /** For a file or folder that is not there to be used, its path. */
+  readonly absent?: string;
 }
 
 /** Whether a problem is with the value at `place`, or with something inside it. */
@@ -20,10 +22,15 @@ export const isAbout = (place: ConfigPath, { at }: Problem): boolean =>
 
 export const REQUIRED = "is required";
 
-/** A key that is misspelt is one mistake, so it is not called missing as well. */
+/** One mistake is told once: a misspelt key is not missing as well, and a mount does not tell again of an absent root. */
 export function withoutEchoes(problems: readonly Problem[]): Problem[] {
   const misspelt = new Set(problems.map(({ at, meant }) => meant && at.with(-1, meant).join("\n")));
-  return problems.filter(({ at, message }) => message !== REQUIRED || !misspelt.has(at.join("\n")));
+  const paths = problems.flatMap(({ absent }) => absent ?? []);
+  const isEcho = ({ at, message, absent }: Problem): boolean =>
+    message === REQUIRED
+      ? misspelt.has(at.join("\n"))
+      : !absent && at.at(-1) === "root" && paths.some((path) => message.includes(` ${path} `));
+  return problems.filter((problem) => !isEcho(problem));
 }
 
 export function unknownKey(at: ConfigPath, key: string, valid: readonly string[]): Problem {

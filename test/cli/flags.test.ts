@@ -167,3 +167,25 @@ test.each([
   await expect.poll(log).toBe(`warning: --open: ${cause}. Open ${url} yourself, or set BROWSER\n`);
   expect((await get("/")).status).toBe(200);
 });
+
+test.each([
+  ["gone --upload", "", ""],
+  ["--upload", "root: gone", "local.yaml:1: root: "],
+  ["check", "root: gone\nmap: { /: { handler: dav, public: true } }", "local.yaml:1: root: "],
+  ["check", "map: { /a: { handler: dav, public: true, root: gone } }", "local.yaml:1: map./a.root: "],
+])("plexus %s tells once of a missing folder to write to, given %j", async (args, config, place) => {
+  const cwd = tree({ "local.yaml": config });
+  const { code, stderr } = await runPlexus(args.split(" "), { cwd });
+  const message = `the folder ${cwd}/gone cannot be used: no such file or directory`;
+  expect([code, stderr]).toEqual([1, `${place}${message}\n`]);
+});
+
+test("a missing root does not hide another missing folder to write to", async () => {
+  const config = "root: gone\nmap: { /a: { handler: dav, public: true } }";
+  const cwd = tree({ "local.yaml": config });
+  expect((await runPlexus(["check"], { cwd })).stderr.split("\n")).toEqual([
+    `local.yaml:1: root: the folder ${cwd}/gone cannot be used: no such file or directory`,
+    `local.yaml:2: map./a.root: there is no folder ${cwd}/gone/a to write to. Make it, or set "root"`,
+    "",
+  ]);
+});
