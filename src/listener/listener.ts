@@ -43,6 +43,7 @@ const EMPTIED: Problem = {
   at: [],
   message: "is empty, as in the middle of a save. Try again, or write {} in it to serve the defaults",
 };
+const GONE = "the config file is gone, as in the middle of a save. Try again once it is back";
 
 /** The parent process. It binds the sockets and keeps the workers, and reads no request. */
 export class Listener {
@@ -207,6 +208,8 @@ export class Listener {
       describe,
     } = await this.#options.load(shared.sockets.activated);
     if (isEmpty && this.#hasConfigText) throw new Error(describe([EMPTIED]));
+    // A successor looks for the usual files anew, and with none would serve its working folder.
+    if (given.file === undefined && this.#hasConfigText) throw new Error(GONE);
     const { checkMounts } = await import("../setup/check-mounts.js");
     // Whichever of the old and the new is left in these three is closed at the end.
     let acme: AcmeProcess | undefined;
@@ -235,7 +238,7 @@ export class Listener {
 
       this.#starting = undefined;
       this.#generation = generation;
-      this.#hasConfigText = !isEmpty;
+      this.#hasConfigText = given.file !== undefined && !isEmpty;
       [shared.logs, logs] = [logs, shared.logs];
       [shared.acme, acme] = [acme, shared.acme];
       [this.#pidFile, pidFile] = [pidFile, this.#pidFile];

@@ -15,7 +15,7 @@ export interface Inheritance {
   readonly pidFile?: { readonly path: string; readonly fd: number } | undefined;
   /** The hashed password of `--auth`, so that it is asked for only once. */
   readonly login?: string | undefined;
-  /** Whether the config in force has any text, and so is not to be replaced by an empty file. */
+  /** Whether the config in force has any text, and so is not to be replaced by an empty file, or by none. */
   readonly hasConfigText?: boolean;
 }
 

@@ -5,7 +5,15 @@ import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { exchange, rawSocket, request } from "../support/client.ts";
 import { keepBusy } from "../support/load.ts";
-import { childrenOf, isAlive, launch, runPlexus, startPlexus } from "../support/plexus.ts";
+import {
+  BIN,
+  childrenOf,
+  isAlive,
+  launch,
+  runPlexus,
+  startPlexus,
+  whenListening,
+} from "../support/plexus.ts";
 import { tree, writeTree } from "../support/tree.ts";
 
 const says = (text) => `export default () => ${JSON.stringify(text)};`;
@@ -61,6 +69,18 @@ test("an emptied config does not replace a running one, by a reload or an upgrad
     });
     expect((await server.get("/a")).status).toBe(403);
   }
+});
+
+test("an upgrade does not serve the working folder in place of a config that has gone", async () => {
+  const folder = tree({ a: "a", "local.yaml": "root: .\nworkers: { count: 1 }\nmap: { /a: { deny: all } }" });
+  const server = await whenListening(launch(process.execPath, [BIN, "--port", "0"], { cwd: folder }));
+  renameSync(join(folder, "local.yaml"), join(folder, "local.yaml~"));
+  const { code, stderr } = await runPlexus(["upgrade", "-c", "local.yaml"], { cwd: folder });
+  const { status } = await server.get("/a");
+  // A successor would outlive the test.
+  await runPlexus(["stop"], { cwd: folder });
+  expect({ code, status }).toEqual({ code: 1, status: 403 });
+  expect(stderr).toContain("the config file is gone");
 });
 
 test("a server that was started on an empty config reloads it, until it has had another", async () => {
