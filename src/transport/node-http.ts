@@ -22,6 +22,8 @@ import { faultOf, hasBody, headOf, isIgnoredUpgrade, refusalOf, withoutUpgrade }
 /** Reading pauses while this many pipelined requests wait. A client that gets far past that is cut off. */
 const PIPELINE_PAUSE = 32;
 const PIPELINE_LIMIT = 20_000;
+/** So is one with this many bytes unparsed. Each ignored upgrade makes node:http read more, however much waits. */
+const UNPARSED_LIMIT = 2 ** 20;
 
 interface Pending {
   readonly message?: IncomingMessage;
@@ -61,7 +63,7 @@ class Reader implements Http1Reader {
     const { message, upgradeBytes } = pending;
     // At once, since bytes cannot be put back after the socket's end.
     if (message && upgradeBytes && isIgnoredUpgrade(message))
-      connection.wire.stopReading(Buffer.concat([withoutUpgrade(message), upgradeBytes]));
+      connection.wire.putBack(Buffer.concat([withoutUpgrade(message), upgradeBytes]));
     const waiting = this.#queue.push({ ...pending, arrival: arrive() });
     if (waiting === 1) this.#start();
     else if (waiting > PIPELINE_LIMIT) connection.destroy();
@@ -107,7 +109,8 @@ class Reader implements Http1Reader {
   /** node:http lets go of a connection at any `Upgrade`, so it is given the request again without one. */
   #reparse(): void {
     const { socket } = this.#connection.wire;
-    this.#connection.wire.stopReading();
+    if (socket.readableLength > UNPARSED_LIMIT) this.#connection.destroy();
+    if (socket.destroyed) return;
     this.#server.emit("connection", socket);
     socket.resume();
   }

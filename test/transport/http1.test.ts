@@ -40,6 +40,15 @@ describe.each(Object.entries(READERS))("through %s", (_, serveSite) => {
     ]);
   });
 
+  test("pipelined h2c offers are answered, but a client that sends megabytes ahead of them is cut off", async () => {
+    const { port } = await start();
+    const paths = Array.from({ length: 2000 }, (_, index) => `/${index}`);
+    const offers = paths.map((path) => get(path, "Connection: Upgrade\r\nUpgrade: h2c\r\n")).join("");
+    const last = (size) => get("/slow", `Content-Length: ${size}\r\n${CLOSE}`) + "x".repeat(size);
+    expect(bodiesIn(await exchange(port, offers + last(1)))).toEqual([...paths, "slow"]);
+    expect(bodiesIn(await exchange(port, offers + last(2 ** 22)))).not.toContain(paths.at(-1));
+  });
+
   test("thousands of pipelined requests are all answered", async () => {
     const { port } = await start();
     const paths = Array.from({ length: 6000 }, (_, index) => `/${index}`);
