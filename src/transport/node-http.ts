@@ -17,7 +17,15 @@ import {
 } from "../system/process/node-internals.js";
 import { type Connection, SWEEP_MS } from "./connection.js";
 import { Http1Exchange, type Http1Reader } from "./http1-exchange.js";
-import { faultOf, hasBody, headOf, isIgnoredUpgrade, refusalOf, withoutUpgrade } from "./node-messages.js";
+import {
+  faultOf,
+  hasBody,
+  headOf,
+  isDeclinedUpgrade,
+  isIgnoredUpgrade,
+  refusalOf,
+  withoutUpgrade,
+} from "./node-messages.js";
 
 /** Reading pauses while this many pipelined requests wait. A client that gets far past that is cut off. */
 const PIPELINE_PAUSE = 32;
@@ -132,12 +140,8 @@ class Reader implements Http1Reader {
     const request = new ServerRequest(connection.group.app, connection, headOf(message), arrival, source);
     request.refusal = refusal ?? (message && faultOf(message));
     if (refusal?.status === 408) request.outcome = "timedOut";
-    const exchange = new Http1Exchange(
-      request,
-      connection,
-      this,
-      !request.refusal && response !== undefined && mayKeepAlive(response),
-    );
+    const keepAlive = message && response && mayKeepAlive(response) && !isDeclinedUpgrade(message);
+    const exchange = new Http1Exchange(request, connection, this, !request.refusal && Boolean(keepAlive));
     this.#exchange = connection.current = exchange;
     connection.begin(exchange);
   }
@@ -156,7 +160,7 @@ export class NodeHttp {
 
   #createServer(): Server {
     const limits = this.#limits;
-    const server = createServer({
+    const options = {
       maxHeaderSize: limits.headerSize,
       headersTimeout: limits.headerTimeout,
       connectionsCheckingInterval: SWEEP_MS,
@@ -165,8 +169,9 @@ export class NodeHttp {
       requireHostHeader: false,
       joinDuplicateHeaders: true,
       insecureHTTPParser: false,
-    });
-    Object.assign(server, HALF_OPEN, { maxHeadersCount: 0 });
+      shouldUpgradeCallback: (message: IncomingMessage): boolean => !isDeclinedUpgrade(message),
+    };
+    const server = Object.assign(createServer(options), HALF_OPEN, { maxHeadersCount: 0 });
     const readers = this.#readers;
     const onRequest = (message: IncomingMessage, response: ServerResponse, refusal?: HttpError): void =>
       readers.get(message.socket)?.add({ message, response, refusal });

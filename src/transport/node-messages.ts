@@ -52,6 +52,14 @@ export function isIgnoredUpgrade(message: IncomingMessage): boolean {
   );
 }
 
+/** From Node 26 on, node:http takes the body of an upgrade before it lets go, so that cannot be parsed again. */
+const TAKES_UPGRADE_BODY = Number.parseInt(process.versions.node, 10) >= 26;
+
+/** Whether node:http is to treat an upgrade as a plain request. It may then drop what follows, so nothing can. */
+export function isDeclinedUpgrade(message: IncomingMessage): boolean {
+  return TAKES_UPGRADE_BODY && message.headers.upgrade !== undefined && hasBody(message);
+}
+
 /** The request's head again, as if it had offered no upgrade. */
 export function withoutUpgrade({ method, url, httpVersion, rawHeaders }: IncomingMessage): Buffer {
   const lines = rawHeaders.flatMap((name, index) =>

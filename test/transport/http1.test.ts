@@ -7,6 +7,8 @@ import { exchange, rawSocket, statusesIn } from "../support/client.ts";
 import { bodiesIn, CLOSE, get } from "./raw-requests.ts";
 import { READERS } from "./readers.ts";
 
+const H2C = "Connection: Upgrade, HTTP2-Settings\r\nUpgrade: h2c\r\nHTTP2-Settings: AA\r\n";
+
 describe.each(Object.entries(READERS))("through %s", (_, serveSite) => {
   async function start(config = {}) {
     const endings = [];
@@ -22,22 +24,31 @@ describe.each(Object.entries(READERS))("through %s", (_, serveSite) => {
 
   test("h2c offers, GETs with bodies and pipelined requests get ordinary answers, in order", async () => {
     const { port } = await start();
-    const h2c = "Connection: Upgrade, HTTP2-Settings\r\nUpgrade: h2c\r\nHTTP2-Settings: AA\r\n";
     const requests = [
       get("/slow"),
       get("/1"),
-      get("/2", h2c),
-      `${get("/3", `${h2c}Content-Length: 1\r\n`)}x`,
-      `${get("/4", "Content-Length: 1\r\n")}y`,
+      get("/2", H2C),
+      `${get("/3", "Content-Length: 1\r\n")}x`,
+      `${get("/4", `${H2C}Content-Length: 1\r\n`)}y`,
     ];
+    // From Node 26 on, an offer with a body ends its connection.
+    const rest = Number.parseInt(process.versions.node, 10) < 26 ? ["/5"] : [];
     expect(bodiesIn(await exchange(port, requests.join("") + get("/5", CLOSE)))).toEqual([
       "slow",
       "/1",
       "/2",
       "/3x",
       "/4y",
-      "/5",
+      ...rest,
     ]);
+  });
+
+  test("an h2c offer keeps a body that comes after its head", async () => {
+    const client = await rawSocket((await start()).port);
+    client.socket.write(get("/a", `${H2C}Expect: 100-continue\r\nTransfer-Encoding: chunked\r\n`));
+    await expect.poll(() => client.received).toBe("HTTP/1.1 100 Continue\r\n\r\n");
+    client.socket.end("2\r\nhi\r\n0\r\n\r\n");
+    expect(bodiesIn(await client.closed)).toEqual(["/ahi"]);
   });
 
   test("pipelined h2c offers are answered, but a client that sends megabytes ahead of them is cut off", async () => {
