@@ -12,6 +12,7 @@ import {
   holdParser,
   markAnswered,
   mayKeepAlive,
+  parseFromStream,
   releaseParser,
   startDeadlines,
 } from "../system/process/node-internals.js";
@@ -72,6 +73,8 @@ class Reader implements Http1Reader {
     // At once, since bytes cannot be put back after the socket's end.
     if (message && upgradeBytes && isIgnoredUpgrade(message))
       connection.wire.putBack(Buffer.concat([withoutUpgrade(message), upgradeBytes]));
+    // node:http may have stopped the socket's read under way. An empty chunk ends that one, so that another can start.
+    else if (upgradeBytes) connection.wire.socket.push(Buffer.alloc(0));
     const waiting = this.#queue.push({ ...pending, arrival: arrive() });
     if (waiting === 1) this.#start();
     else if (waiting > PIPELINE_LIMIT) connection.destroy();
@@ -202,6 +205,7 @@ export class NodeHttp {
     this.#readers.set(socket, reader);
     connection.readMark = 0;
     connection.onSlowHead = () => reader.fail(headTooSlow());
+    if (connection.tls) parseFromStream(socket);
     this.#server.emit("connection", socket);
     socket.on("end", () => connection.peerEnded()).resume();
   }

@@ -1,8 +1,10 @@
 import { once } from "node:events";
 import { Readable } from "node:stream";
 import { setTimeout as delay } from "node:timers/promises";
+import tls from "node:tls";
 import { Reply } from "plexus-server";
 import { describe, expect, test } from "vitest";
+import { TLS, TLS_FILES } from "../support/certificates.ts";
 import { exchange, rawSocket, statusesIn } from "../support/client.ts";
 import { bodiesIn, CLOSE, get } from "./raw-requests.ts";
 import { READERS } from "./readers.ts";
@@ -66,6 +68,19 @@ describe.each(Object.entries(READERS))("through %s", (_, serveSite) => {
     expect(
       bodiesIn(await exchange(port, paths.map((path) => get(path)).join("") + get("/end", CLOSE))),
     ).toEqual([...paths, "/end"]);
+  });
+
+  test("so they are over TLS, which delivers records that it has read even after a pause", async () => {
+    const { port } = await serveSite({
+      files: TLS_FILES,
+      config: { listen: { port: 0, tls: TLS }, map: { "/": ({ path }) => `[${path}]` } },
+    });
+    const client = await rawSocket({ port, host: "127.0.0.1", rejectUnauthorized: false }, tls.connect);
+    const paths = Array.from({ length: 3000 }, (_, index) => `/${index}`);
+    client.socket.write(
+      paths.map((path) => get(path, "Content-Length: 0\r\n")).join("") + get("/end", CLOSE),
+    );
+    expect(bodiesIn(await client.closed)).toEqual([...paths, "/end"]);
   });
 
   test.each([
@@ -231,6 +246,16 @@ describe.each(Object.entries(READERS))("through %s", (_, serveSite) => {
     ]);
     expect(statusesIn(await exchange(site.port, get("/up/shut", upgrade)))).toEqual([403]);
     expect((await site.get("/up")).status).toBe(400);
+  });
+
+  test("an upgrade behind many pipelined requests is still read from", async () => {
+    const echo = () => Reply.takeOver((socket) => void socket.pipe(socket).write("[up]"));
+    const client = await rawSocket((await start({ map: { "/up": echo } })).port);
+    const before = get("/a", "Content-Length: 0\r\n").repeat(40);
+    client.socket.write(before + get("/up", "Connection: upgrade\r\nUpgrade: own\r\n"));
+    await expect.poll(() => client.received).toContain("[up]");
+    client.socket.end("[later]");
+    expect(bodiesIn(await client.closed).slice(40)).toEqual(["up", "later"]);
   });
 
   test.each([{ connections: 2 }, { connectionsPerAddress: 2 }])(

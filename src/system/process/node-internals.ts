@@ -125,6 +125,12 @@ export function releaseParser(socket: net.Socket): void {
   socket.emit("drain");
 }
 
+/** Makes node:http parse what the socket emits, and not what its handle reads, which TLS does even when paused. */
+export function parseFromStream(socket: net.Socket): void {
+  const { _handle: handle } = socket as { _handle?: object | null };
+  if (handle) Object.assign(handle, { _consumed: true });
+}
+
 /** Whether the client wants its connection kept, and node:http will hear `markAnswered`. Else requests would pile up. */
 export function mayKeepAlive(response: ServerResponse): boolean {
   return response.listenerCount("finish") > 0 && Boolean(response.shouldKeepAlive);
