@@ -6,10 +6,14 @@ export interface Job {
 
 /** The least time that each turn gives to newcomers. */
 const NEWCOMERS_MS = 4;
+/** They also get the time that they lost to other work since the last turn, up to this. */
+const MOST_OWED_MS = 20;
 
 let waiting: Job[] = [];
 const newcomers: Job[] = [];
 let isDue = false;
+/** When the last turn ended, if it left newcomers waiting. */
+let leftAt: number | undefined;
 
 function runSoon(): void {
   if (!isDue) setImmediate(runTurn);
@@ -24,9 +28,11 @@ function runTurn(): void {
   const start = performance.now();
   for (const job of jobs) job.run();
   const now = performance.now();
-  const end = now + Math.max(now - start, NEWCOMERS_MS);
+  const owed = Math.min(start - (leftAt ?? start), MOST_OWED_MS);
+  const end = now + Math.max(now - start + owed, NEWCOMERS_MS);
   do newcomers.shift()?.run();
   while (newcomers.length > 0 && performance.now() < end);
+  leftAt = newcomers.length > 0 ? performance.now() : undefined;
   if (newcomers.length > 0) runSoon();
 }
 

@@ -8,14 +8,17 @@ function jobs() {
   let now = 0;
   const clock = vi.spyOn(performance, "now").mockImplementation(() => now);
   onTestFinished(() => clock.mockRestore());
+  const spend = (milliseconds) => {
+    now += milliseconds;
+  };
   const add = (name, milliseconds, isNewcomer) => {
     const run = () => {
-      now += milliseconds;
+      spend(milliseconds);
       ran.push(name);
     };
     schedule({ run }, isNewcomer);
   };
-  return { ran, add };
+  return { ran, add, spend };
 }
 
 test("a burst of newcomers is served in order, and does not hold up a connection that is under way", async () => {
@@ -34,3 +37,19 @@ test("newcomers get as long as the others took", async () => {
   expect(ran.join("")).toBe("KEPTabcd");
   await expect.poll(() => ran.at(-1)).toBe("e");
 });
+
+test.each([
+  [15, "abcd"],
+  [1000, "abcde"],
+])(
+  "newcomers who waited through %i ms of other work get that time too, up to a bound",
+  async (lost, names) => {
+    const { ran, add, spend } = jobs();
+    for (const name of "abcdef") add(name, 5, true);
+    await nextTurn();
+    spend(lost);
+    await nextTurn();
+    expect(ran.join("")).toBe(names);
+    await expect.poll(() => ran.at(-1)).toBe("f");
+  },
+);
