@@ -27,7 +27,7 @@ type CreateHandle = (
 ) => Handle | number;
 
 const cannot = (what: string): Error =>
-  new Error(`Node ${process.version} cannot ${what}. Use Node 20, 22 or 24`);
+  new Error(`Node ${process.version} cannot ${what}. Use Node 20, 22, 24 or 26`);
 
 /** The first thing that a server needs, so a Node without it is refused at the start. */
 const createHandle: CreateHandle = (...where) => {
