@@ -12,6 +12,7 @@ import {
 import { resolvePath } from "../config/paths.js";
 import type { ConfigPath } from "../config/problems.js";
 import { isWithin } from "../http/path.js";
+import { SCRIPT_RUNNERS } from "../site/authorize.js";
 import { FILE_SERVERS } from "./mount-keys.js";
 
 export interface WrittenMount {
@@ -35,7 +36,7 @@ export const servesFiles = (mount: WrittenMount | undefined): boolean =>
   mount?.handlers.some((name) => FILE_SERVERS.includes(name)) ?? false;
 
 export const runsScripts = ({ handlers }: WrittenMount): boolean =>
-  handlers.includes("cgi") || handlers.includes("fastcgi");
+  handlers.some((name) => SCRIPT_RUNNERS.includes(name));
 
 export class WrittenMap {
   readonly name: string;
