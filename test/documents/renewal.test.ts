@@ -89,12 +89,15 @@ test("a folder that gives way to one in which the name is a link to the same fil
   expect((await later()).status).toBe(404);
 });
 
-test("a guarded link that is pointed at the file's folder guards it", async () => {
+test.each([
+  ["a second later", 1001],
+  ["when the clock is set back", -3_600_000],
+])("a guarded link that is pointed at the file's folder guards it %s", async (_, wait) => {
   const files = { "htdocs/other/": "", "htdocs/shut": { link: "other" } };
   const { at, later } = await renewed(files, { map: { "/shut": { deny: "all" } } });
   rmSync(at("htdocs/shut"));
   symlinkSync("a/b", at("htdocs/shut"));
-  expect((await later()).status).toBe(403);
+  expect((await later(wait)).status).toBe(403);
 });
 
 test("a sibling that is a dead link is noticed once it leads somewhere", async () => {
@@ -214,14 +217,6 @@ test("a file that a handler hides later is hidden", async () => {
   const { later } = await renewed({}, { map: { "/hide": hider } });
   expect((await later(0, "/hide")).text).toBe("hidden");
   expect((await later()).status).toBe(404);
-});
-
-test("a clock that is set back prolongs no trust", async () => {
-  const files = { "htdocs/other/": "", "htdocs/shut": { link: "other" } };
-  const { at, later } = await renewed(files, { map: { "/shut": { deny: "all" } } });
-  rmSync(at("htdocs/shut"));
-  symlinkSync("a/b", at("htdocs/shut"));
-  expect((await later(-3_600_000)).status).toBe(403);
 });
 
 test("a reply that is kept bears the date of each request", async () => {
